@@ -1,0 +1,59 @@
+/**
+ * @file
+ * The arena: allocation is a pointer bump, and everything is freed at once.
+ *
+ * Freeing a block gains room only if it is the newest. An arena belongs to one thread at a time. Tenure's
+ * other kinds may stand on it and be used from many threads, while nothing uses the arena directly.
+ */
+#ifndef TENURE_ARENA_H
+#define TENURE_ARENA_H
+
+#include <tenure/allocator.h>
+
+TN_BEGIN_DECLS
+
+/** Options for an arena. Zero means the default. */
+typedef struct {
+    TNIndex version;      /**< 0. */
+    const char *name;     /**< For descriptions and reports. Copied. */
+    TNIndex chunkSize;    /**< The first chunk taken from the parent; 4 KiB. Later ones double, to 8 MiB. */
+    TNIndex maxIdleBytes; /**< The most that a rewind or reset keeps for reuse; 64 MiB. 1 keeps nothing. */
+} TNArenaOptions;
+
+/** A position in an arena, to rewind to. */
+typedef struct {
+    /** @cond INTERNAL */
+    TNIndex reservedPosition;
+    TNIndex reservedEpoch;
+    /** @endcond */
+} TNArenaMark;
+
+/** A buffer of this size, at any address, holds an arena and one block of up to 64 bytes. */
+enum { kTNArenaMinimumBufferSize = 1024 /**< In bytes. */ };
+
+/** Creates an arena that takes chunks from `parent` and returns them all when it ends. */
+TN_EXPORT TNAllocatorRef TNArenaAllocatorCreate(TNAllocatorRef parent, const TNArenaOptions *options);
+
+/**
+ * Creates an arena that lives in `buffer` and never uses other memory. The buffer is yours again after the
+ * last release. One that is too small gives ENOMEM.
+ */
+TN_EXPORT TNAllocatorRef TNArenaAllocatorCreateInBuffer(void *buffer, TNIndex size);
+
+/** The present position. It is good until a reset, or a rewind to an earlier mark. O(1). */
+TN_EXPORT TNArenaMark TNArenaGetMark(TNAllocatorRef arena);
+
+/**
+ * Frees all that was allocated, or moved by a resize, since `mark`. O(chunks).
+ *
+ * @return false with EBUSY while any object or allocator lives in the arena, or with EINVAL for a mark from
+ *         another arena, from before a reset, or beyond the present position.
+ */
+TN_EXPORT bool TNArenaRewind(TNAllocatorRef arena, TNArenaMark mark);
+
+/** Frees every block. Fails with EBUSY while any object or allocator lives in the arena. O(chunks). */
+TN_EXPORT bool TNArenaReset(TNAllocatorRef arena);
+
+TN_END_DECLS
+
+#endif

@@ -1,0 +1,211 @@
+/**
+ * @file
+ * The arena's and the pool's usual paths, which allocator.h inlines into their callers under gcc and clang.
+ *
+ * Programs must not use these names. Define TN_NO_INLINE to make every call go to the library.
+ *
+ * Compiled programs depend on the constants, four structs and one variable here, so those never change.
+ * The library can still turn the paths off: it gives an allocator another tag, or a cache a limit of 0.
+ */
+#ifndef TENURE_INLINE_H
+#define TENURE_INLINE_H
+
+#include <tenure/allocator.h>
+
+/** @cond INTERNAL */
+#if defined(__GNUC__)
+
+TN_BEGIN_DECLS
+
+#define TN_INLINE static inline __attribute__((always_inline, unused))
+#define TN_LIKELY(condition) __builtin_expect(!!(condition), 1)
+
+/* glibc keeps room for this model even in libraries that are loaded late; other C libraries do not. */
+#if defined(__GLIBC__)
+#define TN_THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
+#else
+#define TN_THREAD_LOCAL __thread
+#endif
+
+/* The first byte of an allocator that bumps, and of one that has thread caches. */
+enum { kTNInlineBumpTag = 0xc2, kTNInlineCacheTag = 0xc3, kTNInlineGrain = 16 };
+
+typedef struct {
+    void *head;   /* Each free block starts with the address of the next. */
+    TNIndex room; /* How many more blocks it may take. */
+} TNInlineBin;
+
+/* The owner sets `busy` and then reads `limit`. Others zero `limit`, fence all threads, and wait on `busy`. */
+typedef struct {
+    size_t busy;
+    size_t limit; /* The largest size that the bins serve just now. */
+    TNInlineBin bins[64];
+} TNInlineCache;
+
+typedef struct {
+    unsigned char tag;
+    unsigned char reservedBytes[7];
+    void *reservedPointers[2];
+    char *cursor;
+    char *end;
+    size_t cacheCount;
+    TNInlineCache **caches; /* Indexed by TNInlineThreadNumber. */
+} TNInlineAllocator;
+
+/* Stands one grain before a plain block that is built on a request. */
+typedef struct {
+    TNIndex size;
+    TNOptionFlags hint;
+} TNInlinePlainHeader;
+
+TN_EXPORT TN_THREAD_LOCAL size_t TNInlineThreadNumber;
+
+TN_INLINE TNInlineAllocator *TNInlineGetHead(TNAllocatorRef allocator) {
+    return (TNInlineAllocator *)(uintptr_t)allocator;
+}
+
+TN_INLINE bool TNInlineHasTag(TNAllocatorRef allocator, int tag) {
+    return allocator != NULL && *(const unsigned char *)allocator == tag;
+}
+
+TN_INLINE bool TNInlineIsSimple(TNIndex alignment, const void *stream) {
+    return (size_t)alignment <= kTNInlineGrain && (alignment & (alignment - 1)) == 0 && stream == NULL;
+}
+
+/* The room is a whole number of grains, and a size below 1 wraps past any room. */
+TN_INLINE bool TNInlineBump(TNAllocatorRef allocator, size_t size, void **block) {
+    TNInlineAllocator *const head = TNInlineGetHead(allocator);
+    char *const cursor = head->cursor;
+    if (!TN_LIKELY(size - 1 < (uintptr_t)head->end - (uintptr_t)cursor)) {
+        return false;
+    }
+    head->cursor = cursor + ((size - 1) | (kTNInlineGrain - 1)) + 1;
+    *block = cursor;
+    return true;
+}
+
+TN_INLINE TNInlineCache *TNInlineGetCache(TNAllocatorRef allocator) {
+    TNInlineAllocator *const head = TNInlineGetHead(allocator);
+    const size_t number = TNInlineThreadNumber;
+    if (!TN_LIKELY(number < __atomic_load_n(&head->cacheCount, __ATOMIC_ACQUIRE))) {
+        return NULL;
+    }
+    return __atomic_load_n(&head->caches, __ATOMIC_ACQUIRE)[number];
+}
+
+TN_INLINE size_t TNInlineEnter(TNInlineCache *cache) {
+    __atomic_store_n(&cache->busy, 1, __ATOMIC_RELAXED);
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    return __atomic_load_n(&cache->limit, __ATOMIC_ACQUIRE);
+}
+
+TN_INLINE void TNInlineLeave(TNInlineCache *cache) {
+    __atomic_store_n(&cache->busy, 0, __ATOMIC_RELEASE);
+}
+
+TN_INLINE bool TNInlinePop(TNInlineCache *cache, size_t limit, size_t size, void **block) {
+    if (TN_LIKELY(size - 1 < limit)) {
+        TNInlineBin *const bin = &cache->bins[(size - 1) / kTNInlineGrain];
+        void *const head = bin->head;
+        if (TN_LIKELY(head != NULL)) {
+            __builtin_memcpy(&bin->head, head, sizeof(void *));
+            bin->room++;
+            *block = head;
+            return true;
+        }
+    }
+    return false;
+}
+
+TN_INLINE bool TNInlinePush(TNInlineCache *cache, size_t limit, size_t size, void *block) {
+    if (TN_LIKELY(size - 1 < limit)) {
+        TNInlineBin *const bin = &cache->bins[(size - 1) / kTNInlineGrain];
+        const TNIndex room = bin->room;
+        if (TN_LIKELY(room > 0)) {
+            __builtin_memcpy(block, &bin->head, sizeof(void *));
+            bin->head = block;
+            bin->room = room - 1;
+            return true;
+        }
+    }
+    return false;
+}
+
+TN_INLINE bool TNInlineTake(TNAllocatorRef allocator, size_t size, void **block) {
+    TNInlineCache *const cache = TNInlineGetCache(allocator);
+    bool done = false;
+    if (TN_LIKELY(cache != NULL)) {
+        done = TNInlinePop(cache, TNInlineEnter(cache), size, block);
+        TNInlineLeave(cache);
+    }
+    return done;
+}
+
+TN_INLINE bool TNInlineGive(TNAllocatorRef allocator, size_t size, void *block) {
+    TNInlineCache *const cache = TNInlineGetCache(allocator);
+    bool done = false;
+    if (TN_LIKELY(cache != NULL)) {
+        done = TNInlinePush(cache, TNInlineEnter(cache), size, block);
+        TNInlineLeave(cache);
+    }
+    return done;
+}
+
+TN_INLINE void *TNInlineMakePlain(void *block, TNIndex size, TNOptionFlags hint) {
+    TNInlinePlainHeader *const header = (TNInlinePlainHeader *)block;
+    header->size = size;
+    header->hint = hint;
+    return (char *)block + kTNInlineGrain;
+}
+
+TN_INLINE void *TNInlineAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
+    void *block = NULL;
+    if (TNInlineHasTag(allocator, kTNInlineBumpTag) && size > 0 && (hint & kTNHintZero) == 0 &&
+        TNInlineBump(allocator, (size_t)size + kTNInlineGrain, &block)) {
+        return TNInlineMakePlain(block, size, hint);
+    }
+    return TNAllocatorAllocate(allocator, size, hint);
+}
+
+TN_INLINE void *TNInlineAllocateBlock(TNAllocatorRef allocator, TNRequest request) {
+    void *block = NULL;
+    if (TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream) && (request.hint & kTNHintZero) == 0)) {
+        if (TNInlineHasTag(allocator, kTNInlineBumpTag)) {
+            if (TNInlineBump(allocator, (size_t)request.size, &block)) {
+                return block;
+            }
+        } else if (TN_LIKELY(TNInlineHasTag(allocator, kTNInlineCacheTag) &&
+                             TNInlineTake(allocator, (size_t)request.size, &block))) {
+            return block;
+        }
+    }
+    {
+        /* A copy, so that the usual path can keep the request in registers. */
+        const TNRequest copy = {request.size, request.alignment, request.hint, request.stream};
+        return TNAllocatorAllocateBlock(allocator, copy);
+    }
+}
+
+TN_INLINE void TNInlineDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request) {
+    /* Hides where the block came from, or gcc warns of a link written into a small one that is no pool's. */
+    __asm__("" : "+r"(block));
+    if (!TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream) && block != NULL &&
+                   TNInlineHasTag(allocator, kTNInlineCacheTag) &&
+                   TNInlineGive(allocator, (size_t)request.size, block))) {
+        const TNRequest copy = {request.size, request.alignment, request.hint, request.stream};
+        TNAllocatorDeallocateBlock(allocator, block, copy);
+    }
+}
+
+#if !defined(TN_NO_INLINE) && !defined(__clang_analyzer__)
+#define TNAllocatorAllocate(...) TNInlineAllocate(__VA_ARGS__)
+#define TNAllocatorAllocateBlock(...) TNInlineAllocateBlock(__VA_ARGS__)
+#define TNAllocatorDeallocateBlock(...) TNInlineDeallocateBlock(__VA_ARGS__)
+#endif
+
+TN_END_DECLS
+
+#endif
+/** @endcond */
+
+#endif

@@ -1,0 +1,75 @@
+/**
+ * @file
+ * What every object can do, allocators included. All of these are thread-safe.
+ */
+#ifndef TENURE_OBJECT_H
+#define TENURE_OBJECT_H
+
+#include <stdio.h>
+#include <tenure/base.h>
+
+TN_BEGIN_DECLS
+
+/** Adds a reference and returns `object`. One that gathers 2^31 references is never freed. O(1). */
+TN_EXPORT TNTypeRef TNRetain(TNTypeRef object);
+
+/**
+ * Ends a reference. The last one finalizes the object here and now, frees it, and then releases its
+ * allocator. Nesting of any depth is safe: past 64 finalizers within finalizers, an object waits until
+ * the one that released it has returned. Never allocates.
+ */
+TN_EXPORT void TNRelease(TNTypeRef object);
+
+/** Counts references, for debugging. Constants and built-in allocators give LONG_MAX. */
+TN_EXPORT TNIndex TNGetRetainCount(TNTypeRef object);
+
+/**
+ * The allocator that `object` came from; for an allocator, its parent, or itself if it has none.
+ * Constants, built-in allocators and NULL give #kTNAllocatorSystemDefault.
+ */
+TN_EXPORT TNAllocatorRef TNGetAllocator(TNTypeRef object);
+
+/** The object's type, which mutability does not affect. */
+TN_EXPORT TNTypeID TNGetTypeID(TNTypeRef object);
+
+/** A type's name, such as "TNArray", valid for good. NULL if there is no such type. */
+TN_EXPORT const char *TNGetTypeName(TNTypeID type);
+
+/**
+ * Compares by value, in time linear in the values. Types must match; mutability and allocators do not
+ * matter. An allocator, or a container that leads back to itself, equals only itself.
+ *
+ * Past 32 levels of nesting, the walk borrows pages from the system in place of call stack. If there
+ * are none, the result is false with errno ENOMEM.
+ */
+TN_EXPORT bool TNEqual(TNTypeRef first, TNTypeRef second);
+
+/**
+ * Hashes the whole value, with a seed that differs from process to process. Equal objects hash alike.
+ * Values that a container compares with a callback of yours count only by their number. Deep nesting is
+ * handled as by TNEqual(); failure gives 0.
+ */
+TN_EXPORT TNHashCode TNHash(TNTypeRef object);
+
+/**
+ * Describes `object` for people, in a string from the thread's default allocator. The wording may
+ * change. A cycle shows as `<cycle>`; nesting past 32 levels, or text past 64 MiB, as `<...>`.
+ * NULL gives NULL.
+ */
+TN_EXPORT TNStringRef TNCopyDescription(TNTypeRef object);
+
+/**
+ * Writes the description and a newline to `file`; a string is written bare, NULL as "(null)". It needs
+ * no memory, and description callbacks run with the system's allocator as their default, so it works
+ * when your allocators are exhausted.
+ *
+ * @return false if writing failed.
+ */
+TN_EXPORT bool TNWriteDescription(TNTypeRef object, FILE *file);
+
+/** TNWriteDescription() to stderr. */
+TN_EXPORT void TNShow(TNTypeRef object);
+
+TN_END_DECLS
+
+#endif

@@ -1,0 +1,116 @@
+/*
+ * The pool's shared store: slabs, each cut into blocks of one size. The caller holds the pool's lock.
+ *
+ * Slabs need no alignment, so any parent will do. A block finds its slab through a hash of the 64 KiB span
+ * in which the slab starts, which is the block's own span or the one before. A class's slabs start at 2 KiB
+ * and grow with what it holds, so little is tied up in classes that are hardly used.
+ */
+#ifndef TN_ALLOCATORS_SLABS_H
+#define TN_ALLOCATORS_SLABS_H
+
+#include "core/thread_cache.h"
+#include "platform/marks.h"
+
+#include <string.h>
+
+enum {
+    TN_SLAB_ORDERS = 6,
+    TN_SMALLEST_SLAB = 2 << 10,
+    TN_LARGEST_SLAB = TN_SMALLEST_SLAB << (TN_SLAB_ORDERS - 1),
+    TN_SLAB_ALIGNMENT = 64, /* Of a slab's first block. */
+    TN_FIRST_BUCKETS = 32
+};
+
+typedef struct tn_slab {
+    struct tn_slab *next_in_bucket;
+    struct tn_slab *next; /* Among its class's open slabs, or the idle ones. */
+    struct tn_slab *previous;
+    void *free_head;
+    void *free_tail;
+    int32_t size;
+    int32_t uncut; /* The offset of the first byte that was never handed out. */
+    int32_t free_count;
+    int32_t taken_count;
+    bool open;
+} tn_slab;
+
+typedef struct {
+    tn_slab *open; /* Those with a block to give. */
+    TNIndex held;
+} tn_slab_class;
+
+typedef struct {
+    bool marked;
+    void *stray; /* A block that was put back but is in no slab, for the caller to report. */
+    TNIndex held;
+    TNIndex idle_bytes;
+    TNIndex taken_bytes;
+    TNIndex count;
+    TNIndex returned_count;
+    tn_slab **buckets;
+    TNIndex bucket_count;
+    tn_slab *idle[TN_SLAB_ORDERS];
+    tn_slab *first_buckets[TN_FIRST_BUCKETS];
+    tn_slab_class classes[TN_BIN_COUNT];
+} tn_slabs;
+
+/* Free blocks, linked through their first words. */
+typedef struct {
+    void *head;
+    TNIndex count;
+} tn_chain;
+
+static inline TNIndex tn_bin_size(size_t bin) {
+    return (TNIndex)(bin + 1) * TN_ALIGNMENT;
+}
+
+/* Links are in memory that is off limits to the program, so a checker must look away meanwhile. */
+static inline void *tn_link_get(const tn_slabs *slabs, const void *link) {
+    void *value = NULL;
+    if (TN_UNLIKELY(slabs->marked)) {
+        tn_mark_readable(link, sizeof value);
+    }
+    memcpy(&value, link, sizeof value);
+    if (TN_UNLIKELY(slabs->marked)) {
+        tn_mark_forbidden(link, sizeof value);
+    }
+    return value;
+}
+
+static inline void tn_link_set(const tn_slabs *slabs, void *link, const void *value) {
+    if (TN_UNLIKELY(slabs->marked)) {
+        tn_mark_fresh(link, sizeof value);
+    }
+    memcpy(link, &value, sizeof value);
+    if (TN_UNLIKELY(slabs->marked)) {
+        tn_mark_forbidden(link, sizeof value);
+    }
+}
+
+void tn_slabs_init(tn_slabs *slabs, bool marked);
+
+/* Takes about `wanted` blocks, and never more than `most`. Fewer, or none, if the open slabs run out. */
+tn_chain tn_slabs_take(tn_slabs *slabs, size_t bin, TNIndex wanted, TNIndex most);
+
+/* Puts back the first `count` blocks of a chain, and returns the rest. Slabs that become empty turn idle. */
+void *tn_slabs_put(tn_slabs *slabs, size_t bin, void *head, TNIndex count);
+
+/* The size that the class's next slab should have. */
+TNIndex tn_slabs_next_size(const tn_slabs *slabs, size_t bin);
+
+/* Opens an idle slab for the class: one near the right size, or with `any_size`, whatever there is. */
+bool tn_slabs_reopen_idle(tn_slabs *slabs, size_t bin, bool any_size);
+
+/* Opens a new slab in `memory`. */
+void tn_slabs_add(tn_slabs *slabs, size_t bin, void *memory, TNIndex size);
+
+/* Unlinks idle slabs until `keep` bytes of them are left, and returns them, linked through `next`. */
+tn_slab *tn_slabs_detach_idle(tn_slabs *slabs, TNIndex keep);
+
+/* Returns every slab in the same way. Nothing but the buckets may be used afterwards. */
+tn_slab *tn_slabs_detach_all(tn_slabs *slabs);
+
+/* Moves the index into `count` buckets, a power of two, which are not the present ones. */
+void tn_slabs_rehash(tn_slabs *slabs, tn_slab **buckets, TNIndex count);
+
+#endif

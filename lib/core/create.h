@@ -1,0 +1,53 @@
+/* Making an object. On a pool, the block and the reference to the pool come in one visit to the cache. */
+#ifndef TN_CORE_CREATE_H
+#define TN_CORE_CREATE_H
+
+#include "core/thread_cache.h"
+
+/* The block and the reference, from any allocator that a user may pass. Resolves `*allocator`. */
+void *tn_object_allocate(const char *function, TNAllocatorRef *allocator, TNIndex size, TNIndex alignment);
+
+TN_INLINE bool tn_object_take_cached(TNAllocatorRef allocator, TNIndex size, void **block) {
+    TNInlineCache *const cache = TNInlineHasTag(allocator, TN_TAG_CACHE_ALLOCATOR) ? TNInlineGetCache(allocator) : NULL;
+    if (cache == NULL) {
+        return false;
+    }
+    const size_t limit = TNInlineEnter(cache);
+    const bool done = TN_LIKELY(atomic_load_explicit(&allocator->sharded, memory_order_relaxed)) &&
+                      TNInlinePop(cache, limit, (size_t)size, block);
+    if (done) {
+        tn_cache_from_inline(cache)->residents++;
+    }
+    TNInlineLeave(cache);
+    return done;
+}
+
+TN_INLINE void *tn_object_init(void *block, TNAllocatorRef allocator, tn_tag tag, const tn_class *class) {
+    tn_object *const object = block;
+    object->tag = (unsigned char)tag;
+    object->flags = 0;
+    atomic_init(&object->count, 1);
+    object->allocator = allocator;
+    object->class = class;
+    return object;
+}
+
+/* An object of `size` bytes with only its header set. */
+TN_INLINE void *tn_object_create(const char *function, TNAllocatorRef allocator, tn_tag tag, const tn_class *class,
+                                 TNIndex size) {
+    void *block = NULL;
+    if (class->alignment <= TN_ALIGNMENT && tn_object_take_cached(allocator, size, &block)) {
+        return tn_object_init(block, allocator, tag, class);
+    }
+    TNAllocatorRef resolved = allocator;
+    block = tn_object_allocate(function, &resolved, size, class->alignment);
+    return block != NULL ? tn_object_init(block, resolved, tag, class) : NULL;
+}
+
+/* `base` plus `count` items, or a size that every allocator refuses if that is too large. */
+static inline TNIndex tn_size_with_items(size_t base, TNIndex count, size_t item_size) {
+    return count <= (TN_MAX_SIZE - (TNIndex)base) / (TNIndex)item_size ? (TNIndex)base + count * (TNIndex)item_size
+                                                                       : LONG_MAX;
+}
+
+#endif

@@ -1,0 +1,184 @@
+/*
+ * The object header, and the checks made on it.
+ *
+ * The first byte is a tag that gives the layout. It is read before anything else, because a TNSTR constant
+ * is only that byte and its text, at any address. No tag is a multiple of 8, so a freed block, which starts
+ * with 0 or a link, seldom passes for an object.
+ */
+#ifndef TN_CORE_OBJECT_H
+#define TN_CORE_OBJECT_H
+
+#include "platform/compiler.h"
+
+#include <errno.h>
+#include <stdatomic.h>
+#include <tenure/class.h>
+#include <tenure/misuse.h>
+#include <tenure/object.h>
+
+/* A mutable type's tag is the immutable one's plus 1. */
+typedef enum {
+    TN_TAG_ALLOCATOR = 0xc1,
+    TN_TAG_BUMP_ALLOCATOR = kTNInlineBumpTag,
+    TN_TAG_CACHE_ALLOCATOR = kTNInlineCacheTag,
+    TN_TAG_STRING = 0xd1,
+    TN_TAG_MUTABLE_STRING,
+    TN_TAG_DATA,
+    TN_TAG_MUTABLE_DATA,
+    TN_TAG_NUMBER,
+    TN_TAG_INSTANCE,
+    TN_TAG_ARRAY = 0xd9,
+    TN_TAG_MUTABLE_ARRAY,
+    TN_TAG_DICTIONARY,
+    TN_TAG_MUTABLE_DICTIONARY,
+    TN_TAG_SET,
+    TN_TAG_MUTABLE_SET,
+    TN_TAG_LITERAL = 0xf5, /* Compiled into programs by TNSTR. */
+    TN_TAG_BOOLEAN,
+    TN_TAG_NULL
+} tn_tag;
+
+enum {
+    TN_TYPE_ALLOCATOR = 1,
+    TN_TYPE_STRING,
+    TN_TYPE_DATA,
+    TN_TYPE_NUMBER,
+    TN_TYPE_BOOLEAN,
+    TN_TYPE_NULL,
+    TN_TYPE_ARRAY,
+    TN_TYPE_DICTIONARY,
+    TN_TYPE_SET,
+    TN_TYPE_FIRST_REGISTERED = 256
+};
+
+typedef struct tn_object tn_object;
+
+typedef struct {
+    TNTypeID type;
+    TNIndex size; /* Of the block, for a class with no `finalize`. */
+    TNIndex alignment;
+    /* Releases what the object holds and returns the size of its block, or 0 if it must stay. */
+    TNIndex (*finalize)(tn_object *object);
+    /* Where a spare pointer is, to queue an object whose finalizer may nest; 0 if it cannot nest. */
+    TNIndex link_offset;
+} tn_class;
+
+struct tn_object {
+    unsigned char tag;
+    unsigned char flags; /* The class's own. */
+    _Atomic uint32_t count;
+    TNAllocatorRef allocator;
+    const tn_class *class;
+};
+
+_Static_assert(sizeof(tn_object) == sizeof(TNObjectHeader), "the public header must match");
+
+/* A count that reaches the first is pinned at the second, far from both edges. */
+#define TN_COUNT_SATURATED 0x80000000U
+#define TN_COUNT_PINNED 0xc0000000U
+
+static inline tn_tag tn_tag_of(const void *object) {
+    return (tn_tag) * (const unsigned char *)object;
+}
+
+static inline bool tn_tag_within(const void *object, tn_tag first, tn_tag last) {
+    return object != NULL && (unsigned)(tn_tag_of(object) - first) <= (unsigned)(last - first);
+}
+
+static inline bool tn_is_allocator(const void *object) {
+    return tn_tag_within(object, TN_TAG_ALLOCATOR, TN_TAG_CACHE_ALLOCATOR);
+}
+
+static inline bool tn_is_container(const void *object) {
+    return tn_tag_within(object, TN_TAG_ARRAY, TN_TAG_MUTABLE_SET);
+}
+
+/* The type, or 0 for NULL and for what is not an object. */
+TNTypeID tn_type_of(const void *object);
+
+/* The registered definition of an object tagged TN_TAG_INSTANCE. */
+const TNClass *tn_instance_definition(const void *instance);
+
+/* Reports misuse of the public `function`. */
+TN_COLD void tn_misuse(const char *function, const char *format, ...) TN_PRINTF(2, 3);
+
+/* Reports that `object` is NULL, not of `type` (0 = any), or else immutable. */
+TN_COLD void tn_misuse_type(const char *function, const void *object, TNTypeID type);
+
+static inline bool tn_check_tags(const char *function, const void *object, tn_tag first, tn_tag last, TNTypeID type) {
+    if (TN_LIKELY(tn_tag_within(object, first, last))) {
+        return true;
+    }
+    tn_misuse_type(function, object, type);
+    return false;
+}
+
+static inline bool tn_check_object(const char *function, const void *object) {
+    if (TN_LIKELY(tn_type_of(object) != 0)) {
+        return true;
+    }
+    tn_misuse_type(function, object, 0);
+    return false;
+}
+
+static inline bool tn_check_index(const char *function, TNIndex index, TNIndex count) {
+    if (TN_LIKELY((size_t)index < (size_t)count)) {
+        return true;
+    }
+    tn_misuse(function, "index %ld is outside 0..%ld", index, count - 1);
+    return false;
+}
+
+static inline bool tn_check_range(const char *function, TNRange range, TNIndex count) {
+    if (TN_LIKELY(range.location >= 0 && range.length >= 0 && range.length <= count - range.location)) {
+        return true;
+    }
+    tn_misuse(function, "range {%ld, %ld} is outside a length of %ld", range.location, range.length, count);
+    return false;
+}
+
+/* `present` says whether the argument called `what` was given. */
+static inline bool tn_check_given(const char *function, bool present, const char *what) {
+    if (TN_UNLIKELY(!present)) {
+        tn_misuse(function, "%s is NULL", what);
+    }
+    return present;
+}
+
+/* For `return tn_fail(ENOMEM);` in functions that return a pointer. */
+static inline void *tn_fail(int error) {
+    errno = error;
+    return NULL;
+}
+
+/* The same for those that return bool. */
+static inline bool tn_refuse(int error) {
+    errno = error;
+    return false;
+}
+
+/* Checks a caller's buffer of `count` items: a negative count is EINVAL, a missing buffer misuse. */
+static inline bool tn_check_buffer(const char *function, const void *buffer, TNIndex count) {
+    return count < 0 ? tn_refuse(EINVAL) : tn_check_given(function, buffer != NULL || count == 0, "the buffer");
+}
+
+/* Releases a half-made object, keeps errno, and returns NULL. */
+void *tn_abandon(TNTypeRef object);
+
+static inline void tn_count_up(tn_object *object, uint32_t amount) {
+    const uint32_t before = atomic_fetch_add_explicit(&object->count, amount, memory_order_relaxed);
+    if (TN_UNLIKELY(before + amount >= TN_COUNT_SATURATED)) {
+        atomic_store_explicit(&object->count, TN_COUNT_PINNED, memory_order_relaxed);
+    }
+}
+
+/* Returns whether that was the last reference. */
+static inline bool tn_count_down(tn_object *object) {
+    const uint32_t before = atomic_fetch_sub_explicit(&object->count, 1, memory_order_acq_rel);
+    if (TN_UNLIKELY(before >= TN_COUNT_SATURATED)) {
+        atomic_store_explicit(&object->count, TN_COUNT_PINNED, memory_order_relaxed);
+    }
+    return before == 1;
+}
+
+#endif

@@ -1,0 +1,104 @@
+lib_LTLIBRARIES += lib/libtenure.la
+pkgconfig_DATA += lib/tenure.pc
+EXTRA_DIST += lib/libtenure.sym
+
+lib_libtenure_la_CPPFLAGS = $(AM_CPPFLAGS) -I$(srcdir)/lib
+lib_libtenure_la_CFLAGS = $(AM_CFLAGS) $(LIBRARY_CFLAGS)
+# current:revision:age. Every release keeps the ABI of the last, so current and age rise together.
+lib_libtenure_la_LDFLAGS = -version-info 1:0:0 $(LIBRARY_LDFLAGS)
+EXTRA_lib_libtenure_la_DEPENDENCIES = lib/libtenure.sym
+if HAVE_VERSION_SCRIPT
+lib_libtenure_la_LDFLAGS += -Wl,--version-script=$(srcdir)/lib/libtenure.sym
+endif
+
+pkginclude_HEADERS = \
+	include/tenure/allocator.h \
+	include/tenure/arena.h \
+	include/tenure/array.h \
+	include/tenure/base.h \
+	include/tenure/boolean.h \
+	include/tenure/callbacks.h \
+	include/tenure/class.h \
+	include/tenure/data.h \
+	include/tenure/dictionary.h \
+	include/tenure/failing.h \
+	include/tenure/inline.h \
+	include/tenure/misuse.h \
+	include/tenure/null.h \
+	include/tenure/number.h \
+	include/tenure/object.h \
+	include/tenure/pool.h \
+	include/tenure/set.h \
+	include/tenure/string.h \
+	include/tenure/tenure.h
+
+lib_libtenure_la_SOURCES = \
+	lib/allocators/arena.c \
+	lib/allocators/failing.c \
+	lib/allocators/kind.h \
+	lib/allocators/pool.c \
+	lib/allocators/pool_cache.c \
+	lib/allocators/pool_cache.h \
+	lib/allocators/slabs.c \
+	lib/allocators/slabs.h \
+	lib/core/allocate.c \
+	lib/core/allocator.c \
+	lib/core/allocator.h \
+	lib/core/block_table.c \
+	lib/core/block_table.h \
+	lib/core/builtin.c \
+	lib/core/class.c \
+	lib/core/create.h \
+	lib/core/fallback.c \
+	lib/core/inquire.c \
+	lib/core/misuse.c \
+	lib/core/object.c \
+	lib/core/object.h \
+	lib/core/thread_cache.c \
+	lib/core/thread_cache.h \
+	lib/platform/compiler.h \
+	lib/platform/lock.c \
+	lib/platform/lock.h \
+	lib/platform/marks.c \
+	lib/platform/marks.h \
+	lib/platform/system.c \
+	lib/platform/system.h \
+	lib/platform/thread.c \
+	lib/platform/thread.h \
+	lib/report/describe.c \
+	lib/report/describe.h \
+	lib/report/format.c \
+	lib/report/format_parse.c \
+	lib/report/format_parse.h \
+	lib/report/writer.c \
+	lib/report/writer.h \
+	lib/types/array.c \
+	lib/types/array.h \
+	lib/types/array_mutable.c \
+	lib/types/array_sort.c \
+	lib/types/bytes.c \
+	lib/types/bytes.h \
+	lib/types/callbacks.c \
+	lib/types/callbacks.h \
+	lib/types/constants.c \
+	lib/types/data.c \
+	lib/types/data.h \
+	lib/types/dictionary.c \
+	lib/types/equal.c \
+	lib/types/group.h \
+	lib/types/hash.c \
+	lib/types/number.c \
+	lib/types/number.h \
+	lib/types/set.c \
+	lib/types/string.c \
+	lib/types/string.h \
+	lib/types/string_decode.c \
+	lib/types/string_mutable.c \
+	lib/types/string_utf16.c \
+	lib/types/table.c \
+	lib/types/table.h \
+	lib/types/table_storage.c \
+	lib/types/unicode.c \
+	lib/types/unicode.h \
+	lib/types/walk.c \
+	lib/types/walk.h

@@ -1,0 +1,133 @@
+#include "report/writer.h"
+
+#include "types/unicode.h"
+
+#include <string.h>
+
+void tn_writer_to_memory(tn_writer *writer, TNAllocatorRef allocator) {
+    writer->file = NULL;
+    writer->allocator = allocator;
+    writer->text = (tn_bytes){writer->start, 0};
+    writer->capacity = 0;
+    writer->error = 0;
+}
+
+void tn_writer_to_file(tn_writer *writer, FILE *file) {
+    tn_writer_to_memory(writer, NULL);
+    writer->file = file;
+}
+
+void tn_writer_fail(tn_writer *writer, int error) {
+    if (writer->error == 0) {
+        writer->error = error != 0 ? error : EIO;
+    }
+}
+
+bool tn_writer_finish(tn_writer *writer) {
+    if (writer->file != NULL && fflush(writer->file) != 0) {
+        tn_writer_fail(writer, errno);
+    }
+    if (writer->capacity > 0) {
+        tn_deallocate_bytes(writer->allocator, writer->text.start, writer->capacity);
+    }
+    return writer->error == 0 || tn_refuse(writer->error);
+}
+
+TNStringRef tn_writer_finish_string(tn_writer *writer) {
+    TNStringRef string = NULL;
+    if (writer->error == 0) {
+        string = TNStringCreateWithBytes(writer->allocator, writer->text.start, writer->text.length);
+        writer->error = string == NULL ? errno : 0;
+    }
+    tn_writer_finish(writer);
+    return string;
+}
+
+char *tn_writer_extend(tn_writer *writer, TNIndex length) {
+    const TNIndex used = writer->text.length;
+    if (writer->error != 0 || length > TN_MAX_SIZE - used ||
+        (used + length >= (TNIndex)sizeof writer->start &&
+         !tn_bytes_reserve(writer->allocator, &writer->text, &writer->capacity, used + length + 1))) {
+        tn_writer_fail(writer, ENOMEM);
+        return NULL;
+    }
+    writer->text.length += length;
+    return writer->text.start + used;
+}
+
+void tn_write_bytes(tn_writer *writer, tn_bytes bytes) {
+    if (writer->error != 0 || bytes.length == 0) {
+        return;
+    }
+    if (writer->file == NULL) {
+        char *const room = tn_writer_extend(writer, bytes.length);
+        if (room != NULL) {
+            memcpy(room, bytes.start, (size_t)bytes.length);
+        }
+    } else if (fwrite(bytes.start, 1, (size_t)bytes.length, writer->file) == (size_t)bytes.length) {
+        writer->text.length += tn_min(bytes.length, LONG_MAX - writer->text.length);
+    } else {
+        tn_writer_fail(writer, errno);
+    }
+}
+
+void tn_write(tn_writer *writer, const char *text) {
+    tn_write_bytes(writer, tn_bytes_make(text, (TNIndex)strlen(text)));
+}
+
+void tn_write_spaces(tn_writer *writer, TNIndex count) {
+    static const char spaces[] = "                                ";
+    for (; count > 0; count -= (TNIndex)sizeof spaces - 1) {
+        tn_write_bytes(writer, tn_bytes_make(spaces, tn_min(count, sizeof spaces - 1)));
+    }
+}
+
+void tn_write_format(tn_writer *writer, const char *format, ...) {
+    char text[128];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    tn_write(writer, text);
+}
+
+static bool is_control(uint32_t character) {
+    return character < 0x20 || (character >= 0x7f && character < 0xa0);
+}
+
+static bool needs_escape(uint32_t character, tn_escape escape) {
+    return is_control(character) || (escape != TN_ESCAPE_LINE && (character == '"' || character == '\\')) ||
+           (escape == TN_ESCAPE_DOT && character == '&');
+}
+
+static void write_escape(tn_writer *writer, uint32_t character, bool well_formed, tn_escape escape) {
+    if (well_formed && !is_control(character)) {
+        tn_write(writer, character == '&' ? "&amp;" : character == '"' ? "\\\"" : "\\\\");
+    } else if (escape == TN_ESCAPE_JSON) {
+        tn_write_format(writer, "\\u%04x", well_formed ? (unsigned)character : 0xfffdU);
+    } else if (character == '\n' && escape != TN_ESCAPE_DOT) {
+        tn_write(writer, "\\n");
+    } else {
+        tn_write_format(writer, "%s\\x%02x", escape == TN_ESCAPE_DOT ? "\\" : "", (unsigned)character);
+    }
+}
+
+void tn_write_escaped_bytes(tn_writer *writer, tn_bytes text, tn_escape escape) {
+    TNIndex written = 0;
+    for (TNIndex index = 0; index < text.length;) {
+        uint32_t character = 0;
+        const TNIndex length =
+            tn_decode((tn_bytes){text.start + index, text.length - index}, kTNEncodingUTF8, &character);
+        if (length == 0 || needs_escape(character, escape)) {
+            tn_write_bytes(writer, (tn_bytes){text.start + written, index - written});
+            write_escape(writer, length > 0 ? character : (unsigned char)text.start[index], length > 0, escape);
+            written = index + tn_max(length, 1);
+        }
+        index += tn_max(length, 1);
+    }
+    tn_write_bytes(writer, tn_bytes_slice(text, TNRangeMake(written, text.length - written)));
+}
+
+void tn_write_escaped(tn_writer *writer, const char *text, tn_escape escape) {
+    tn_write_escaped_bytes(writer, tn_bytes_make(text, (TNIndex)strlen(text)), escape);
+}

@@ -1,0 +1,50 @@
+/* Text on its way to a file or a string. After a failure it takes no more, so callers check once, at the end. */
+#ifndef TN_REPORT_WRITER_H
+#define TN_REPORT_WRITER_H
+
+#include "types/bytes.h"
+
+#include <stdio.h>
+
+typedef struct {
+    FILE *file; /* If NULL, the text gathers in `text`: first in `start`, then in memory of `allocator`'s. */
+    TNAllocatorRef allocator;
+    tn_bytes text; /* Its length counts what went to a file too. */
+    TNIndex capacity;
+    int error;
+    char start[256];
+} tn_writer;
+
+/* How text that came from a user is kept from being read as anything else. */
+typedef enum {
+    TN_ESCAPE_LINE,   /* Control characters and bad UTF-8 become \xNN. */
+    TN_ESCAPE_QUOTED, /* Also quotes and backslashes. */
+    TN_ESCAPE_JSON,   /* For inside a JSON string. Bad UTF-8 becomes U+FFFD. */
+    TN_ESCAPE_DOT     /* For inside a quoted Graphviz label. */
+} tn_escape;
+
+void tn_writer_to_file(tn_writer *writer, FILE *file);
+void tn_writer_to_memory(tn_writer *writer, TNAllocatorRef allocator);
+
+/* Frees the gathered text. Returns false, with errno set, if anything failed. */
+bool tn_writer_finish(tn_writer *writer);
+
+/* Finishes, and returns the gathered text as a string. */
+TNStringRef tn_writer_finish_string(tn_writer *writer);
+
+void tn_writer_fail(tn_writer *writer, int error);
+
+/* Extends gathered text by `length` bytes, with one to spare, and returns them to be filled. NULL on failure. */
+char *tn_writer_extend(tn_writer *writer, TNIndex length);
+
+void tn_write_bytes(tn_writer *writer, tn_bytes bytes);
+void tn_write(tn_writer *writer, const char *text);
+void tn_write_spaces(tn_writer *writer, TNIndex count);
+
+/* For numbers and other short output, up to 127 bytes. */
+void tn_write_format(tn_writer *writer, const char *format, ...) TN_PRINTF(2, 3);
+
+void tn_write_escaped_bytes(tn_writer *writer, tn_bytes text, tn_escape escape);
+void tn_write_escaped(tn_writer *writer, const char *text, tn_escape escape);
+
+#endif

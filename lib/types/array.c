@@ -1,0 +1,170 @@
+/* Creating immutable arrays, and reading and searching any. */
+#include "types/array.h"
+
+#include "core/create.h"
+
+#include <string.h>
+
+void tn_array_clear(struct TNArray *array) {
+    const void **const values = array->values;
+    const TNIndex count = array->count;
+    const TNIndex lead = array->lead;
+    const TNIndex capacity = lead + array->room;
+    array->values = NULL;
+    array->count = array->room = array->lead = 0;
+    for (TNIndex i = 0; array->callbacks.release != NULL && i < count; i++) {
+        array->callbacks.release(array->object.allocator, values[i]);
+    }
+    if (array->object.tag == TN_TAG_MUTABLE_ARRAY && capacity > 0) {
+        tn_deallocate_bytes(array->object.allocator, values - lead, tn_slots_size(capacity));
+    }
+}
+
+static TNIndex finalize(tn_object *object) {
+    struct TNArray *const array = (struct TNArray *)object;
+    const TNIndex extra = object->tag == TN_TAG_ARRAY ? array->room : 0;
+    tn_array_clear(array);
+    return (TNIndex)sizeof *array + tn_slots_size(extra);
+}
+
+static const tn_class array_class = {
+    .type = TN_TYPE_ARRAY, .finalize = finalize, .link_offset = offsetof(struct TNArray, link)};
+
+TNTypeID TNArrayGetTypeID(void) {
+    return TN_TYPE_ARRAY;
+}
+
+struct TNArray *tn_array_create_empty(const char *function, TNAllocatorRef allocator, tn_tag tag,
+                                      const tn_callbacks *callbacks, TNIndex extra) {
+    struct TNArray *const array = tn_object_create(function, allocator, tag, &array_class,
+                                                   tn_size_with_items(sizeof *array, extra, sizeof(void *)));
+    if (array != NULL) {
+        array->values = extra > 0 ? (const void **)(array + 1) : NULL;
+        array->count = array->lead = 0;
+        array->room = extra;
+        array->callbacks = *callbacks;
+    }
+    return array;
+}
+
+bool tn_array_retain_values(TNArrayRef array, const void *const *values, TNIndex count, const void **retained) {
+    for (TNIndex i = 0; i < count; i++) {
+        retained[i] = values[i];
+        if (!tn_retain_value(&array->callbacks, array->object.allocator, &retained[i])) {
+            while (i-- > 0) {
+                tn_unretain_value(&array->callbacks, array->object.allocator, retained[i]);
+            }
+            return false;
+        }
+    }
+    return true;
+}
+
+static TNArrayRef create(const char *function, TNAllocatorRef allocator, const void *const *values, TNIndex count,
+                         const tn_callbacks *callbacks) {
+    struct TNArray *const array = tn_array_create_empty(function, allocator, TN_TAG_ARRAY, callbacks, count);
+    if (array == NULL) {
+        return NULL;
+    }
+    if (!tn_array_retain_values(array, values, count, array->values)) {
+        return tn_abandon(array);
+    }
+    array->count = count;
+    return array;
+}
+
+TNArrayRef TNArrayCreate(TNAllocatorRef allocator, const void *const *values, TNIndex count,
+                         const TNArrayCallBacks *callBacks) {
+    if (!tn_check_buffer(__func__, values, count) || !TN_CALLBACKS_ARE_KNOWN(callBacks)) {
+        return tn_fail(EINVAL);
+    }
+    const tn_callbacks callbacks = TN_CALLBACKS_FROM(callBacks);
+    return create(__func__, allocator, values, count, &callbacks);
+}
+
+TNArrayRef TNArrayCreateCopy(TNAllocatorRef allocator, TNArrayRef array) {
+    return tn_check_array(__func__, array) ? create(__func__, allocator, array->values, array->count, &array->callbacks)
+                                           : NULL;
+}
+
+static bool check_part(const char *function, TNArrayRef array, TNRange range) {
+    return tn_check_array(function, array) && tn_check_range(function, range, array->count);
+}
+
+TNIndex TNArrayGetCount(TNArrayRef array) {
+    return tn_check_array(__func__, array) ? array->count : 0;
+}
+
+const void *TNArrayGetValueAtIndex(TNArrayRef array, TNIndex index) {
+    return tn_check_array(__func__, array) && tn_check_index(__func__, index, array->count) ? array->values[index]
+                                                                                            : NULL;
+}
+
+void TNArrayGetValues(TNArrayRef array, TNRange range, const void **values) {
+    if (check_part(__func__, array, range) && tn_check_buffer(__func__, values, range.length) && range.length > 0) {
+        memcpy(values, array->values + range.location, (size_t)tn_slots_size(range.length));
+    }
+}
+
+static TNIndex find(const char *function, TNArrayRef array, TNRange range, const void *value, bool backwards) {
+    if (!check_part(function, array, range)) {
+        return kTNNotFound;
+    }
+    for (TNIndex i = 0; i < range.length; i++) {
+        const TNIndex index = range.location + (backwards ? range.length - 1 - i : i);
+        if (tn_values_equal(&array->callbacks, value, array->values[index])) {
+            return index;
+        }
+    }
+    return kTNNotFound;
+}
+
+bool TNArrayContainsValue(TNArrayRef array, TNRange range, const void *value) {
+    return find(__func__, array, range, value, false) != kTNNotFound;
+}
+
+TNIndex TNArrayGetFirstIndexOfValue(TNArrayRef array, TNRange range, const void *value) {
+    return find(__func__, array, range, value, false);
+}
+
+TNIndex TNArrayGetLastIndexOfValue(TNArrayRef array, TNRange range, const void *value) {
+    return find(__func__, array, range, value, true);
+}
+
+TNIndex TNArrayGetCountOfValue(TNArrayRef array, TNRange range, const void *value) {
+    if (!check_part(__func__, array, range)) {
+        return 0;
+    }
+    TNIndex count = 0;
+    for (TNIndex i = 0; i < range.length; i++) {
+        count += tn_values_equal(&array->callbacks, value, array->values[range.location + i]);
+    }
+    return count;
+}
+
+TNIndex TNArrayBSearchValues(TNArrayRef array, TNRange range, const void *value, TNComparatorFunction comparator,
+                             void *context) {
+    if (!check_part(__func__, array, range) || !tn_check_given(__func__, comparator != NULL, "comparator")) {
+        return kTNNotFound;
+    }
+    TNIndex low = range.location;
+    for (TNIndex high = low + range.length; low < high;) {
+        const TNIndex middle = low + (high - low) / 2;
+        if (comparator(array->values[middle], value, context) < 0) {
+            low = middle + 1;
+        } else {
+            high = middle;
+        }
+    }
+    return low;
+}
+
+void TNArrayApplyFunction(TNArrayRef array, TNRange range, TNArrayApplierFunction applier, void *context) {
+    if (!check_part(__func__, array, range) || !tn_check_given(__func__, applier != NULL, "applier")) {
+        return;
+    }
+    /* Checked each time, in case the applier shortens the array. */
+    for (TNIndex i = 0; i < range.length && tn_check_index(__func__, range.location + i, array->count); i++) {
+        applier(array->values[range.location + i], context);
+    }
+}

@@ -1,0 +1,133 @@
+#include "types/bytes.h"
+
+#include "platform/system.h"
+
+#include <string.h>
+
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+enum { SMALLEST_BUFFER = 32 };
+
+TNIndex tn_grown_size(TNAllocatorRef allocator, TNIndex size, TNIndex needed) {
+    const TNIndex doubled = size <= TN_MAX_SIZE / 2 ? size * 2 : needed;
+    return TNAllocatorGetPreferredSizeForSize(allocator, tn_max(tn_max(doubled, needed), SMALLEST_BUFFER), 0);
+}
+
+static void copy(char *to, const char *from, TNIndex length) {
+    if (length > 0) {
+        memmove(to, from, (size_t)length);
+    }
+}
+
+bool tn_bytes_reserve(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capacity, TNIndex needed) {
+    if (needed <= *capacity) {
+        return true;
+    }
+    const TNIndex size = tn_grown_size(allocator, *capacity, needed);
+    char *const start =
+        tn_resize(allocator, *capacity > 0 ? bytes->start : NULL, &(TNRequest){.size = *capacity}, size);
+    if (start == NULL) {
+        return false;
+    }
+    if (*capacity == 0) {
+        copy(start, bytes->start, bytes->length);
+    }
+    bytes->start = start;
+    *capacity = size;
+    return true;
+}
+
+bool tn_bytes_replace(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capacity, TNRange range, tn_bytes source,
+                      TNIndex spare) {
+    if (source.length > TN_MAX_SIZE - bytes->length) {
+        return tn_refuse(ENOMEM);
+    }
+    const TNIndex old_end = range.location + range.length;
+    const TNIndex shift = source.length - range.length;
+    const uintptr_t offset = (uintptr_t)source.start - (uintptr_t)bytes->start;
+    const bool inside = source.start != NULL && offset < (uintptr_t)bytes->length;
+    if (source.length == 0 && range.length == 0) {
+        return true;
+    }
+    if (!tn_bytes_reserve(allocator, bytes, capacity, bytes->length + shift + spare)) {
+        return false;
+    }
+    char *const start = bytes->start;
+    char *const gap = start + range.location;
+    if (shift > 0) {
+        copy(start + old_end + shift, start + old_end, bytes->length - old_end);
+    }
+    if (source.start == NULL) {
+        memset(gap, 0, (size_t)source.length);
+    } else if (!inside) {
+        copy(gap, source.start, source.length);
+    } else {
+        /* The part of the source that lay in the tail has just moved with it. */
+        const TNIndex unmoved = shift > 0 ? tn_max(0, tn_min(source.length, old_end - (TNIndex)offset)) : source.length;
+        copy(gap, start + offset, unmoved);
+        copy(gap + unmoved, start + offset + unmoved + tn_max(shift, 0), source.length - unmoved);
+    }
+    if (shift < 0) {
+        copy(start + old_end + shift, start + old_end, bytes->length - old_end);
+    }
+    bytes->length += shift;
+    return true;
+}
+
+bool tn_bytes_equal(tn_bytes first, tn_bytes second) {
+    return first.length == second.length &&
+           (first.length == 0 || memcmp(first.start, second.start, (size_t)first.length) == 0);
+}
+
+size_t tn_hash_seed(void) {
+    static atomic_size_t seed;
+    size_t value = atomic_load_explicit(&seed, memory_order_relaxed);
+    if (TN_UNLIKELY(value == 0)) {
+        atomic_compare_exchange_strong(&seed, &value, (size_t)tn_entropy() | 1);
+        value = atomic_load(&seed);
+    }
+    return value;
+}
+
+TNHashCode tn_bytes_hash(tn_bytes bytes) {
+    return (TNHashCode)XXH3_64bits_withSeed(bytes.length > 0 ? bytes.start : "", (size_t)bytes.length, tn_hash_seed());
+}
+
+TNIndex tn_bytes_find_first(tn_bytes bytes, tn_bytes wanted) {
+    if (wanted.length == 0 || wanted.length > bytes.length) {
+        return kTNNotFound;
+    }
+    const char *const match = memmem(bytes.start, (size_t)bytes.length, wanted.start, (size_t)wanted.length);
+    return match != NULL ? match - bytes.start : kTNNotFound;
+}
+
+static bool match_starts_within(tn_bytes bytes, tn_bytes wanted, TNIndex low, TNIndex high) {
+    const TNRange window = {low, high - low + wanted.length - 1};
+    return tn_bytes_find_first(tn_bytes_slice(bytes, window), wanted) != kTNNotFound;
+}
+
+/* Widens a window from the end until it holds a match, then halves it, so the worst case stays memmem's. */
+TNIndex tn_bytes_find_last(tn_bytes bytes, tn_bytes wanted) {
+    if (wanted.length == 0) {
+        return kTNNotFound;
+    }
+    const TNIndex starts = bytes.length - wanted.length + 1;
+    for (TNIndex high = starts; high > 0;) {
+        TNIndex low = tn_max(0, high - tn_max(wanted.length, starts - high));
+        if (match_starts_within(bytes, wanted, low, high)) {
+            while (high - low > 1) {
+                const TNIndex middle = low + (high - low) / 2;
+                *(match_starts_within(bytes, wanted, middle, high) ? &low : &high) = middle;
+            }
+            return low;
+        }
+        high = low;
+    }
+    return kTNNotFound;
+}
+
+void tn_bytes_disown(TNAllocatorRef deallocator, tn_bytes bytes) {
+    TNAllocatorDeallocate(deallocator, bytes.start);
+    TNRelease(deallocator);
+}

@@ -1,0 +1,47 @@
+/* Runs of bytes, as strings and data share them: growing, hashing and searching. */
+#ifndef TN_TYPES_BYTES_H
+#define TN_TYPES_BYTES_H
+
+#include "core/allocator.h"
+
+typedef struct {
+    char *start;
+    TNIndex length;
+} tn_bytes;
+
+/* The size to grow a buffer to: geometric, at least `needed`, and rounded as the allocator prefers. */
+TNIndex tn_grown_size(TNAllocatorRef allocator, TNIndex size, TNIndex needed);
+
+/* Makes room for `needed` bytes. With a capacity of 0, `start` is not the allocator's, and is copied. */
+bool tn_bytes_reserve(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capacity, TNIndex needed);
+
+/*
+ * Replaces `range` with `source`, which may lie within `bytes`, leaving `spare` bytes of room after the end.
+ * A source with no start stands for zeros.
+ */
+bool tn_bytes_replace(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capacity, TNRange range, tn_bytes source,
+                      TNIndex spare);
+
+bool tn_bytes_equal(tn_bytes first, tn_bytes second);
+
+/* The process's seed, never 0. */
+size_t tn_hash_seed(void);
+
+TNHashCode tn_bytes_hash(tn_bytes bytes);
+
+/* Offsets of a match, or kTNNotFound, as for an empty `wanted`. */
+TNIndex tn_bytes_find_first(tn_bytes bytes, tn_bytes wanted);
+TNIndex tn_bytes_find_last(tn_bytes bytes, tn_bytes wanted);
+
+static inline tn_bytes tn_bytes_make(const void *start, TNIndex length) {
+    return (tn_bytes){tn_unconst(start), length};
+}
+
+static inline tn_bytes tn_bytes_slice(tn_bytes bytes, TNRange range) {
+    return (tn_bytes){range.length > 0 ? bytes.start + range.location : bytes.start, range.length};
+}
+
+/* Frees the buffer of a NoCopy object, and ends its reference to `deallocator`. */
+void tn_bytes_disown(TNAllocatorRef deallocator, tn_bytes bytes);
+
+#endif

@@ -1,0 +1,57 @@
+/* A container's callbacks, in the one shape that all the public structs share. */
+#ifndef TN_TYPES_CALLBACKS_H
+#define TN_TYPES_CALLBACKS_H
+
+#include "core/object.h"
+
+#include <tenure/callbacks.h>
+
+typedef struct {
+    TNRetainCallBack retain;
+    TNReleaseCallBack release;
+    TNCopyDescriptionCallBack describe;
+    TNEqualCallBack equal;
+} tn_callbacks;
+
+/* Whether a public callback struct, which may be NULL, can be read. */
+#define TN_CALLBACKS_ARE_KNOWN(given) ((given) == NULL || (given)->version == 0)
+
+#define TN_CALLBACKS_FROM(given) \
+    ((given) == NULL ? (tn_callbacks){NULL, NULL, NULL, NULL} \
+                     : (tn_callbacks){(given)->retain, (given)->release, (given)->copyDescription, (given)->equal})
+
+/* Replaces `*value` with what the container should store. */
+static inline bool tn_retain_value(const tn_callbacks *callbacks, TNAllocatorRef allocator, const void **value) {
+    if (callbacks->retain == NULL) {
+        return true;
+    }
+    const void *const given = *value;
+    const int saved = errno;
+    errno = 0;
+    *value = callbacks->retain(allocator, given);
+    /* A NULL object is misuse, which the standard callbacks report with EINVAL. */
+    if (TN_UNLIKELY(*value == NULL) && (given != NULL || errno == EINVAL)) {
+        return tn_refuse(errno == EINVAL ? EINVAL : ENOMEM);
+    }
+    errno = saved;
+    return true;
+}
+
+static inline void tn_release_value(const tn_callbacks *callbacks, TNAllocatorRef allocator, const void *value) {
+    if (callbacks->release != NULL) {
+        callbacks->release(allocator, value);
+    }
+}
+
+/* Undoes a retain for a call that is failing, and keeps errno. */
+static inline void tn_unretain_value(const tn_callbacks *callbacks, TNAllocatorRef allocator, const void *value) {
+    const int error = errno;
+    tn_release_value(callbacks, allocator, value);
+    errno = error;
+}
+
+static inline bool tn_values_equal(const tn_callbacks *callbacks, const void *first, const void *second) {
+    return first == second || (callbacks->equal != NULL && callbacks->equal(first, second));
+}
+
+#endif

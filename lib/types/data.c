@@ -1,0 +1,177 @@
+#include "types/data.h"
+
+#include "core/create.h"
+
+#include <string.h>
+
+static TNIndex finalize(tn_object *object) {
+    const struct TNData *const data = (struct TNData *)object;
+    if (data->deallocator != NULL) {
+        tn_bytes_disown(data->deallocator, data->bytes);
+    } else if (object->tag == TN_TAG_DATA) {
+        return (TNIndex)sizeof *data + data->bytes.length;
+    } else {
+        tn_deallocate_bytes(object->allocator, data->bytes.start, data->capacity);
+    }
+    return sizeof *data;
+}
+
+static const tn_class data_class = {.type = TN_TYPE_DATA, .finalize = finalize};
+
+static bool check(const char *function, TNDataRef data) {
+    return tn_check_tags(function, data, TN_TAG_DATA, TN_TAG_MUTABLE_DATA, TN_TYPE_DATA);
+}
+
+static bool check_mutable(const char *function, TNDataRef data) {
+    return tn_check_tags(function, data, TN_TAG_MUTABLE_DATA, TN_TAG_MUTABLE_DATA, TN_TYPE_DATA);
+}
+
+TNTypeID TNDataGetTypeID(void) {
+    return TN_TYPE_DATA;
+}
+
+static struct TNData *create_empty(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex extra) {
+    struct TNData *const data =
+        tn_object_create(function, allocator, tag, &data_class, tn_size_with_items(sizeof *data, extra, 1));
+    if (data != NULL) {
+        memset(&data->object + 1, 0, sizeof *data - sizeof(tn_object));
+    }
+    return data;
+}
+
+static TNDataRef create(const char *function, TNAllocatorRef allocator, tn_bytes bytes) {
+    struct TNData *const data = create_empty(function, allocator, TN_TAG_DATA, bytes.length);
+    if (data != NULL && bytes.length > 0) {
+        data->bytes = (tn_bytes){memcpy(data + 1, bytes.start, (size_t)bytes.length), bytes.length};
+    }
+    return data;
+}
+
+TNDataRef TNDataCreate(TNAllocatorRef allocator, const uint8_t *bytes, TNIndex length) {
+    return tn_check_buffer(__func__, bytes, length) ? create(__func__, allocator, tn_bytes_make(bytes, length)) : NULL;
+}
+
+TNDataRef TNDataCreateWithBytesNoCopy(TNAllocatorRef allocator, const uint8_t *bytes, TNIndex length,
+                                      TNAllocatorRef deallocator) {
+    deallocator = tn_resolve(__func__, deallocator);
+    if (deallocator == NULL || !tn_check_buffer(__func__, bytes, length)) {
+        return NULL;
+    }
+    struct TNData *const data = create_empty(__func__, allocator, TN_TAG_DATA, 0);
+    if (data != NULL) {
+        data->bytes = tn_bytes_make(bytes, length);
+        data->deallocator = TNRetain(deallocator);
+    }
+    return data;
+}
+
+TNDataRef TNDataCreateCopy(TNAllocatorRef allocator, TNDataRef data) {
+    allocator = tn_resolve(__func__, allocator);
+    if (allocator == NULL || !check(__func__, data)) {
+        return NULL;
+    }
+    if (data->object.tag == TN_TAG_DATA && data->object.allocator == allocator &&
+        data->deallocator != kTNAllocatorNull) {
+        return TNRetain(data);
+    }
+    return create(__func__, allocator, data->bytes);
+}
+
+/* The data and the range have been checked. */
+static bool replace(TNMutableDataRef data, TNRange range, tn_bytes source) {
+    if (source.length < 0) {
+        return tn_refuse(EINVAL);
+    }
+    if (data->limit > 0 && source.length - range.length > data->limit - data->bytes.length) {
+        return tn_refuse(ENOMEM);
+    }
+    return tn_bytes_replace(data->object.allocator, &data->bytes, &data->capacity, range, source, 0);
+}
+
+static bool append(TNMutableDataRef data, tn_bytes source) {
+    return replace(data, TNRangeMake(data->bytes.length, 0), source);
+}
+
+static TNMutableDataRef create_mutable(const char *function, TNAllocatorRef allocator, TNIndex limit, tn_bytes bytes) {
+    if (limit < 0 || (limit > 0 && bytes.length > limit)) {
+        return tn_fail(EINVAL);
+    }
+    TNMutableDataRef data = create_empty(function, allocator, TN_TAG_MUTABLE_DATA, 0);
+    if (data == NULL) {
+        return NULL;
+    }
+    data->limit = limit;
+    /* With a limit the bytes never move, which programs that keep their address count on. */
+    const bool ready = tn_bytes_reserve(data->object.allocator, &data->bytes, &data->capacity, limit);
+    return ready && append(data, bytes) ? data : tn_abandon(data);
+}
+
+TNMutableDataRef TNDataCreateMutable(TNAllocatorRef allocator, TNIndex capacity) {
+    return create_mutable(__func__, allocator, capacity, (tn_bytes){NULL, 0});
+}
+
+TNMutableDataRef TNDataCreateMutableCopy(TNAllocatorRef allocator, TNIndex capacity, TNDataRef data) {
+    return check(__func__, data) ? create_mutable(__func__, allocator, capacity, data->bytes) : NULL;
+}
+
+TNIndex TNDataGetLength(TNDataRef data) {
+    return check(__func__, data) ? data->bytes.length : 0;
+}
+
+const uint8_t *TNDataGetBytePtr(TNDataRef data) {
+    return check(__func__, data) ? (const uint8_t *)data->bytes.start : NULL;
+}
+
+uint8_t *TNDataGetMutableBytePtr(TNMutableDataRef data) {
+    return check_mutable(__func__, data) ? (uint8_t *)data->bytes.start : NULL;
+}
+
+void TNDataGetBytes(TNDataRef data, TNRange range, uint8_t *buffer) {
+    if (check(__func__, data) && tn_check_range(__func__, range, data->bytes.length) &&
+        tn_check_buffer(__func__, buffer, range.length) && range.length > 0) {
+        memmove(buffer, data->bytes.start + range.location, (size_t)range.length);
+    }
+}
+
+TNRange TNDataFind(TNDataRef data, TNDataRef wanted, TNRange range, TNOptionFlags options) {
+    const TNRange not_found = {kTNNotFound, 0};
+    if (!check(__func__, data) || !check(__func__, wanted) || !tn_check_range(__func__, range, data->bytes.length)) {
+        return not_found;
+    }
+    const TNIndex length = wanted->bytes.length;
+    const bool backwards = (options & kTNDataSearchBackwards) != 0;
+    if ((options & kTNDataSearchAnchored) != 0 && length < range.length) {
+        range = TNRangeMake(range.location + (backwards ? range.length - length : 0), length);
+    }
+    const tn_bytes within = tn_bytes_slice(data->bytes, range);
+    const TNIndex offset = (backwards ? tn_bytes_find_last : tn_bytes_find_first)(within, wanted->bytes);
+    return offset != kTNNotFound ? TNRangeMake(range.location + offset, length) : not_found;
+}
+
+bool TNDataSetLength(TNMutableDataRef data, TNIndex length) {
+    if (!check_mutable(__func__, data) || length < 0) {
+        return tn_refuse(EINVAL);
+    }
+    data->bytes.length = tn_min(data->bytes.length, length);
+    return append(data, (tn_bytes){NULL, length - data->bytes.length});
+}
+
+bool TNDataIncreaseLength(TNMutableDataRef data, TNIndex extraLength) {
+    return check_mutable(__func__, data) && append(data, (tn_bytes){NULL, extraLength});
+}
+
+bool TNDataAppendBytes(TNMutableDataRef data, const uint8_t *bytes, TNIndex length) {
+    return check_mutable(__func__, data) && tn_check_buffer(__func__, bytes, length) &&
+           append(data, tn_bytes_make(bytes, length));
+}
+
+bool TNDataReplaceBytes(TNMutableDataRef data, TNRange range, const uint8_t *bytes, TNIndex length) {
+    return check_mutable(__func__, data) && tn_check_range(__func__, range, data->bytes.length) &&
+           tn_check_buffer(__func__, bytes, length) && replace(data, range, tn_bytes_make(bytes, length));
+}
+
+void TNDataDeleteBytes(TNMutableDataRef data, TNRange range) {
+    if (check_mutable(__func__, data) && tn_check_range(__func__, range, data->bytes.length)) {
+        replace(data, range, (tn_bytes){NULL, 0});
+    }
+}

@@ -1,0 +1,17 @@
+#ifndef TN_TYPES_DATA_H
+#define TN_TYPES_DATA_H
+
+#include "types/bytes.h"
+
+#include <tenure/data.h>
+
+/* Immutable data that was copied is followed by its bytes. */
+struct TNData {
+    tn_object object;
+    tn_bytes bytes;
+    TNIndex capacity; /* Of mutable data's buffer. */
+    TNIndex limit;    /* On its length, or 0. */
+    TNAllocatorRef deallocator;
+};
+
+#endif

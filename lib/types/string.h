@@ -1,0 +1,87 @@
+/*
+ * A string's three layouts.
+ *
+ * A literal is a tag and its text. Immutable ASCII, the usual key, is a struct TNString and its text. All
+ * others are a tn_long_string, followed by the text if it is immutable and was copied.
+ */
+#ifndef TN_TYPES_STRING_H
+#define TN_TYPES_STRING_H
+
+#include "types/bytes.h"
+
+#include <string.h>
+#include <tenure/string.h>
+
+enum { TN_STRING_IS_LONG = 1, TN_STRING_CURSORS = 4 };
+
+struct TNString {
+    tn_object object;
+    tn_bytes bytes;
+    _Atomic TNHashCode hash; /* 0 until it is first asked for. */
+};
+
+typedef struct {
+    struct TNString base;
+    TNIndex utf16_length;
+    TNIndex capacity;           /* Of a mutable string's buffer. */
+    TNAllocatorRef deallocator; /* Of a NoCopy string's. */
+    /* Byte indexes of recent lookups, each packed with its UTF-16 index so that readers may share them. */
+    _Alignas(8) _Atomic uint64_t cursors[TN_STRING_CURSORS];
+} tn_long_string;
+
+/* Valid UTF-8. */
+typedef struct {
+    tn_bytes bytes;
+    TNIndex utf16_length;
+} tn_text;
+
+static inline bool tn_is_stored_string(const void *object) {
+    return tn_tag_within(object, TN_TAG_STRING, TN_TAG_MUTABLE_STRING);
+}
+
+/* NULL for the other two layouts. */
+static inline tn_long_string *tn_as_long_string(TNStringRef string) {
+    return tn_is_stored_string(string) && (string->object.flags & TN_STRING_IS_LONG) != 0 ? tn_unconst(string) : NULL;
+}
+
+/* The text of anything that is known to be a string. */
+static inline tn_bytes tn_string_bytes(TNStringRef string) {
+    if (tn_tag_of(string) == TN_TAG_LITERAL) {
+        return tn_bytes_make((const char *)string + 1, (TNIndex)strlen((const char *)string + 1));
+    }
+    return string->bytes;
+}
+
+TNHashCode tn_string_compute_hash(TNStringRef string);
+
+static inline TNHashCode tn_string_hash(TNStringRef string) {
+    const TNHashCode hash =
+        tn_tag_of(string) != TN_TAG_LITERAL ? atomic_load_explicit(&string->hash, memory_order_relaxed) : 0;
+    return TN_LIKELY(hash != 0) ? hash : tn_string_compute_hash(string);
+}
+
+/* Gets a user's string as text, or reports misuse. */
+bool tn_string_get_text(const char *function, TNStringRef string, tn_text *text);
+
+/* Gets a user's bytes as text, or sets errno. */
+bool tn_text_from_bytes(const char *function, const void *utf8, TNIndex length, tn_text *text);
+
+/* Gets the part of `text` in `range`, or reports misuse. */
+bool tn_text_get_part(const char *function, const tn_text *text, TNRange range, tn_text *part);
+
+/* Reports misuse unless `range` is within `bytes` and splits no character. */
+bool tn_check_text_range(const char *function, tn_bytes bytes, TNRange range);
+
+/* An immutable string with room for a text of these lengths, and its NUL in place. */
+struct TNString *tn_string_create_blank(const char *function, TNAllocatorRef allocator, TNIndex length,
+                                        TNIndex utf16_length);
+
+/* A long string with no text yet. */
+tn_long_string *tn_string_create_long(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex extra);
+
+bool tn_string_append_bytes(const char *function, TNMutableStringRef string, const void *utf8, TNIndex length);
+
+/* Keeps a cursor true after `removed`, at byte `location`, became `added`. Only their lengths are read. */
+void tn_string_adjust_cursor(_Atomic uint64_t *cursor, TNIndex location, const tn_text *removed, const tn_text *added);
+
+#endif

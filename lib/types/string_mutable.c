@@ -1,0 +1,88 @@
+/* Creating and changing mutable strings. Every change is one replacement. */
+#include "types/string.h"
+
+static bool replace(const char *function, TNMutableStringRef string, const TNRange *where, const tn_text *added) {
+    if (!tn_check_tags(function, string, TN_TAG_MUTABLE_STRING, TN_TAG_MUTABLE_STRING, TN_TYPE_STRING)) {
+        return false;
+    }
+    tn_long_string *const self = (tn_long_string *)string;
+    const TNRange range = where != NULL ? *where : TNRangeMake(string->bytes.length, 0);
+    tn_text removed;
+    if (!tn_text_get_part(function, &(tn_text){string->bytes, self->utf16_length}, range, &removed) ||
+        !tn_bytes_replace(string->object.allocator, &string->bytes, &self->capacity, range, added->bytes, 1)) {
+        return false;
+    }
+    if (self->capacity > 0) {
+        string->bytes.start[string->bytes.length] = '\0';
+    }
+    self->utf16_length += added->utf16_length - removed.utf16_length;
+    atomic_store_explicit(&string->hash, 0, memory_order_relaxed);
+    for (int i = 0; where != NULL && i < TN_STRING_CURSORS; i++) {
+        tn_string_adjust_cursor(&self->cursors[i], range.location, &removed, added);
+    }
+    return true;
+}
+
+static bool replace_with_string(const char *function, TNMutableStringRef string, const TNRange *where,
+                                TNStringRef added) {
+    tn_text text;
+    return tn_string_get_text(function, added, &text) && replace(function, string, where, &text);
+}
+
+static TNMutableStringRef create(const char *function, TNAllocatorRef allocator, TNIndex capacity,
+                                 TNStringRef contents) {
+    if (capacity < 0) {
+        return tn_fail(EINVAL);
+    }
+    tn_long_string *const self = tn_string_create_long(function, allocator, TN_TAG_MUTABLE_STRING, 0);
+    if (self == NULL) {
+        return NULL;
+    }
+    TNMutableStringRef string = &self->base;
+    if (capacity > 0) {
+        const TNIndex room = tn_min(capacity, TN_MAX_SIZE) + 1;
+        if (!tn_bytes_reserve(string->object.allocator, &string->bytes, &self->capacity, room)) {
+            return tn_abandon(string);
+        }
+        string->bytes.start[0] = '\0';
+    }
+    return replace_with_string(function, string, NULL, contents) ? string : tn_abandon(string);
+}
+
+TNMutableStringRef TNStringCreateMutable(TNAllocatorRef allocator, TNIndex capacity) {
+    return create(__func__, allocator, capacity, TNSTR(""));
+}
+
+TNMutableStringRef TNStringCreateMutableCopy(TNAllocatorRef allocator, TNIndex capacity, TNStringRef string) {
+    return create(__func__, allocator, capacity, string);
+}
+
+bool TNStringAppend(TNMutableStringRef string, TNStringRef appended) {
+    return replace_with_string(__func__, string, NULL, appended);
+}
+
+bool tn_string_append_bytes(const char *function, TNMutableStringRef string, const void *utf8, TNIndex length) {
+    tn_text text;
+    return tn_text_from_bytes(function, utf8, length, &text) && replace(function, string, NULL, &text);
+}
+
+bool TNStringAppendBytes(TNMutableStringRef string, const void *utf8, TNIndex length) {
+    return tn_string_append_bytes(__func__, string, utf8, length);
+}
+
+bool TNStringAppendCString(TNMutableStringRef string, const char *utf8) {
+    return tn_check_given(__func__, utf8 != NULL, "the C string") &&
+           tn_string_append_bytes(__func__, string, utf8, (TNIndex)strlen(utf8));
+}
+
+bool TNStringInsert(TNMutableStringRef string, TNIndex index, TNStringRef inserted) {
+    return replace_with_string(__func__, string, &(TNRange){index, 0}, inserted);
+}
+
+bool TNStringReplace(TNMutableStringRef string, TNRange range, TNStringRef replacement) {
+    return replace_with_string(__func__, string, &range, replacement);
+}
+
+void TNStringDelete(TNMutableStringRef string, TNRange range) {
+    replace_with_string(__func__, string, &range, TNSTR(""));
+}

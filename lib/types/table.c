@@ -1,0 +1,238 @@
+/* A table's entries: finding, adding, replacing and removing them. */
+#include "types/table.h"
+
+#include "core/create.h"
+#include "types/string.h"
+
+static void release_entry(const tn_table *table, const void *key, const void *value) {
+    tn_release_value(&table->callbacks.values, table->object.allocator, value);
+    tn_release_value(&table->callbacks.keys, table->object.allocator, key);
+}
+
+/* For a set, this is the key again, for which there are no value callbacks. */
+static const void *value_in(const tn_table *table, const void *const *slot) {
+    return slot[tn_table_width(table) - 1];
+}
+
+void tn_table_clear(tn_table *table) {
+    tn_table old;
+    tn_table_snapshot(table, &old);
+    tn_table_forget_storage(table);
+    if ((table->object.flags & TN_TABLE_OWNS_NOTHING) == 0) {
+        for (size_t i = 0; (i = tn_table_skip_vacant(&old, i)) < (size_t)old.capacity; i++) {
+            release_entry(&old, *tn_table_slot(&old, i), value_in(&old, tn_table_slot(&old, i)));
+        }
+    }
+    tn_table_free_storage(&old);
+}
+
+static TNIndex finalize(tn_object *object) {
+    tn_table_clear((tn_table *)object);
+    return sizeof(tn_table);
+}
+
+static const tn_class dictionary_class = {TN_TYPE_DICTIONARY, .finalize = finalize, offsetof(tn_table, link)};
+static const tn_class set_class = {TN_TYPE_SET, .finalize = finalize, offsetof(tn_table, link)};
+
+static unsigned char flags_for(const tn_table_callbacks *callbacks) {
+    const tn_callbacks *const keys = &callbacks->keys;
+    const tn_callbacks *const values = &callbacks->values;
+    const bool owns =
+        keys->retain != NULL || keys->release != NULL || values->retain != NULL || values->release != NULL;
+    return (unsigned char)((keys->equal == NULL && callbacks->hash == NULL ? TN_TABLE_BY_IDENTITY : 0) |
+                           (keys->equal == TNEqual && callbacks->hash == TNHash ? TN_TABLE_OF_OBJECTS : 0) |
+                           (owns ? 0 : TN_TABLE_OWNS_NOTHING));
+}
+
+tn_table *tn_table_create(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
+                          const tn_table_callbacks *callbacks) {
+    if (capacity < 0) {
+        return tn_fail(EINVAL);
+    }
+    tn_table *const table =
+        tn_object_create(function, allocator, tag, tag >= TN_TAG_SET ? &set_class : &dictionary_class, sizeof *table);
+    if (table == NULL) {
+        return NULL;
+    }
+    table->object.flags = flags_for(callbacks);
+    table->callbacks = *callbacks;
+    table->seed = tn_mix((uintptr_t)table ^ tn_hash_seed());
+    table->additions = 0;
+    table->link = NULL;
+    tn_table_forget_storage(table);
+    return tn_table_reserve(table, capacity) ? table : tn_abandon(table);
+}
+
+typedef struct {
+    const void *key;
+    TNHashCode hash;
+} hashed_key;
+
+TN_INLINE bool is_equal_key(const tn_table *table, size_t index, const void *key, const void *wanted) {
+    const hashed_key *const other = wanted;
+    return key == other->key || ((table->hashes == NULL || table->hashes[index] == other->hash) &&
+                                 tn_values_equal(&table->callbacks.keys, key, other->key));
+}
+
+TN_INLINE bool is_equal_string(const tn_table *table, size_t index, const void *key, const void *wanted) {
+    (void)table, (void)index;
+    if (key == wanted) {
+        return true;
+    }
+    return tn_is_stored_string(key) ? tn_bytes_equal(((TNStringRef)key)->bytes, ((TNStringRef)wanted)->bytes)
+                                    : TNEqual(key, wanted);
+}
+
+TN_INLINE const void **find_with_hash(const tn_table *table, const void *key, TNHashCode *hash) {
+    if ((table->object.flags & TN_TABLE_OF_OBJECTS) != 0 && tn_is_stored_string(key)) {
+        *hash = tn_string_hash(key);
+        return tn_table_search(table, tn_table_width(table), *hash, key, is_equal_string);
+    }
+    *hash = table->callbacks.hash != NULL ? table->callbacks.hash(key) : (uintptr_t)key;
+    return tn_table_search(table, tn_table_width(table), *hash, &(hashed_key){key, *hash}, is_equal_key);
+}
+
+const void **tn_table_find_by_callbacks(const tn_table *table, const void *key) {
+    TNHashCode hash = 0;
+    return find_with_hash(table, key, &hash);
+}
+
+static bool retain_entry(const tn_table *table, const void **key, const void **value) {
+    if (!tn_retain_value(&table->callbacks.values, table->object.allocator, value)) {
+        return false;
+    }
+    if (!tn_retain_value(&table->callbacks.keys, table->object.allocator, key)) {
+        tn_unretain_value(&table->callbacks.values, table->object.allocator, *value);
+        return false;
+    }
+    return true;
+}
+
+TN_INLINE void store_entry(const tn_table *table, const void **slot, const void *key, const void *value) {
+    slot[tn_table_width(table) - 1] = value;
+    slot[0] = key;
+}
+
+/* Adds a key that is absent and already retained. */
+TN_INLINE bool insert(tn_table *table, const void *key, const void *value, TNHashCode hash) {
+    if (TN_UNLIKELY(table->count + table->tombstones >= table->max_count)) {
+        if (!tn_table_reserve(table, table->count + 1)) {
+            return false;
+        }
+        if (table->count + table->tombstones >= table->capacity - table->capacity / 16) {
+            tn_table_purge(table);
+        }
+    }
+    const tn_probe probe = tn_probe_start(table, hash);
+    const size_t index = tn_table_find_vacancy(table, probe);
+    store_entry(table, tn_table_slot(table, index), key, value);
+    if (table->hashes != NULL) {
+        table->hashes[index] = hash;
+    }
+    table->tombstones -= table->control[index] == TN_SLOT_DELETED;
+    table->count++;
+    table->additions++;
+    table->control[index] = (unsigned char)probe.byte;
+    return true;
+}
+
+static bool retain_and_insert(tn_table *table, const void *key, const void *value, TNHashCode hash) {
+    if (!retain_entry(table, &key, &value)) {
+        return false;
+    }
+    /* Without a hash callback the stored pointer is the hash, and `retain` may have changed it. */
+    if (!insert(table, key, value, table->callbacks.hash != NULL ? hash : (uintptr_t)key)) {
+        release_entry(table, key, value);
+        return tn_refuse(ENOMEM);
+    }
+    return true;
+}
+
+TN_NOINLINE static bool put_with_callbacks(tn_table *table, const void *key, const void *value, tn_put_mode mode) {
+    if ((table->object.flags & TN_TABLE_OF_OBJECTS) != 0 && !tn_is_stored_string(key) &&
+        !tn_check_object("TNHash", key)) {
+        return false;
+    }
+    TNHashCode hash = 0;
+    const void **const slot = find_with_hash(table, key, &hash);
+    if (slot == NULL) {
+        return (mode & TN_PUT_ADD) == 0 || retain_and_insert(table, key, value, hash);
+    }
+    if ((mode & TN_PUT_REPLACE) != 0) {
+        if (!retain_entry(table, &key, &value)) {
+            return false;
+        }
+        const void *const old_key = *slot;
+        const void *const old_value = value_in(table, slot);
+        store_entry(table, slot, key, value);
+        release_entry(table, old_key, old_value);
+    }
+    return true;
+}
+
+bool tn_table_put(tn_table *table, const void *key, const void *value, tn_put_mode mode) {
+    if (table->object.flags != (TN_TABLE_BY_IDENTITY | TN_TABLE_OWNS_NOTHING)) {
+        return put_with_callbacks(table, key, value, mode);
+    }
+    const void **const slot = tn_table_search(table, tn_table_width(table), (uintptr_t)key, key, tn_is_same_key);
+    if (slot == NULL) {
+        return (mode & TN_PUT_ADD) == 0 || insert(table, key, value, (uintptr_t)key);
+    }
+    if ((mode & TN_PUT_REPLACE) != 0) {
+        store_entry(table, slot, key, value);
+    }
+    return true;
+}
+
+void tn_table_remove(tn_table *table, const void *key) {
+    const void **const slot = tn_table_find(table, tn_table_width(table), key);
+    if (slot == NULL) {
+        return;
+    }
+    const size_t index = (size_t)(slot - table->slots) >> (tn_table_width(table) - 1);
+    /* No probe has ever gone past a group that still has an empty slot. */
+    const bool ends_probes =
+        tn_group_match(tn_group_load(table->control + (index & table->group_mask)), TN_SLOT_EMPTY) != 0;
+    table->control[index] = ends_probes ? TN_SLOT_EMPTY : TN_SLOT_DELETED;
+    table->tombstones += !ends_probes;
+    table->count--;
+    release_entry(table, *slot, value_in(table, slot));
+}
+
+tn_table *tn_table_fill(tn_table *table, const void *const *keys, const void *const *values, TNIndex count) {
+    for (TNIndex i = 0; table != NULL && i < count; i++) {
+        if (!tn_table_put(table, keys[i], values[i], TN_PUT_ADD)) {
+            return tn_abandon(table);
+        }
+    }
+    return table;
+}
+
+tn_table *tn_table_create_copy(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
+                               const tn_table *original) {
+    tn_table *const copy = tn_table_create(
+        function, allocator, tag, capacity < 0 ? capacity : tn_max(capacity, original->count), &original->callbacks);
+    for (size_t i = 0; copy != NULL && (i = tn_table_skip_vacant(original, i)) < (size_t)original->capacity; i++) {
+        const void *const *const slot = tn_table_slot(original, i);
+        if (!retain_and_insert(copy, *slot, value_in(original, slot), tn_table_stored_hash(original, i))) {
+            return tn_abandon(copy);
+        }
+    }
+    return copy;
+}
+
+const void **tn_table_next(const char *function, const tn_table *table, size_t state[2]) {
+    if (table == NULL) {
+        return NULL;
+    }
+    if (state[1] != table->additions) {
+        tn_misuse(function, "a key was added during iteration");
+        return NULL;
+    }
+    const size_t index = tn_table_skip_vacant(table, state[0]);
+    if (index >= (size_t)table->capacity) {
+        return NULL;
+    }
+    state[0] = index + 1;
+    return tn_table_slot(table, index);
+}

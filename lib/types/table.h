@@ -1,0 +1,160 @@
+/*
+ * The hash table behind Dictionary and Set: open addressing, probed a group of sixteen at a time.
+ *
+ * One block holds the control bytes, the slots (a key, and for a dictionary its value) and, for keys with a
+ * hash callback, their hashes. Keeping hashes means that growing calls no callback and that hashing a table
+ * need not descend into its keys. A table smaller than a group uses the group's first slots.
+ *
+ * It grows at 7/8 full. Tombstones are purged in place when they bring that to 15/16, so when it allocates
+ * depends on the count alone, never on the seed, and out-of-memory tests repeat.
+ */
+#ifndef TN_TYPES_TABLE_H
+#define TN_TYPES_TABLE_H
+
+#include "types/callbacks.h"
+#include "types/group.h"
+
+typedef struct {
+    tn_callbacks keys;
+    TNHashCallBack hash;
+    tn_callbacks values;
+} tn_table_callbacks;
+
+/* The header's flags. */
+enum {
+    TN_TABLE_BY_IDENTITY = 1, /* Keys have no `equal` or `hash`. */
+    TN_TABLE_OF_OBJECTS = 2,  /* They have TNEqual and TNHash. */
+    TN_TABLE_OWNS_NOTHING = 4 /* There is no `retain` or `release`. */
+};
+
+typedef struct {
+    tn_object object;
+    unsigned char *control;
+    const void **slots;
+    size_t group_mask; /* Picks a group's first index from a mixed hash. */
+    size_t seed;       /* Its own, so that filling one table in another's order causes no clustering. */
+    TNIndex count;
+    TNIndex max_count;
+    TNIndex tombstones;
+    size_t additions; /* Lets an iterator notice that the order may have changed. */
+    TNIndex capacity;
+    TNHashCode *hashes;
+    tn_table_callbacks callbacks;
+    tn_object *link;
+} tn_table;
+
+/* Words in a slot. */
+enum { TN_SET_WIDTH = 1, TN_DICTIONARY_WIDTH = 2 };
+
+typedef enum { TN_PUT_ADD = 1, TN_PUT_REPLACE = 2, TN_PUT_SET = 3 } tn_put_mode;
+
+static inline size_t tn_table_width(const tn_table *table) {
+    return table->object.tag >= TN_TAG_SET ? TN_SET_WIDTH : TN_DICTIONARY_WIDTH;
+}
+
+static inline const void **tn_table_slot(const tn_table *table, size_t index) {
+    return &table->slots[index * tn_table_width(table)];
+}
+
+static inline TNHashCode tn_table_stored_hash(const tn_table *table, size_t index) {
+    return table->hashes != NULL ? table->hashes[index] : (uintptr_t)*tn_table_slot(table, index);
+}
+
+typedef struct {
+    size_t first; /* The group's first index. */
+    size_t step;
+    unsigned byte;
+} tn_probe;
+
+TN_INLINE tn_probe tn_probe_start(const tn_table *table, TNHashCode hash) {
+    const size_t mixed = tn_mix(hash ^ table->seed);
+    return (tn_probe){mixed & table->group_mask, 0, (unsigned)(mixed >> (sizeof mixed * 8 - 7))};
+}
+
+/* Triangular steps reach every group. */
+TN_INLINE void tn_probe_advance(const tn_table *table, tn_probe *probe) {
+    probe->step += TN_GROUP_SIZE;
+    probe->first = (probe->first + probe->step) & table->group_mask;
+}
+
+/* The first slot on a probe that `matches`, or NULL. Always inlined, so that `matches` is too. */
+TN_INLINE const void **tn_table_search(const tn_table *table, size_t width, TNHashCode hash, const void *wanted,
+                                       bool (*matches)(const tn_table *, size_t index, const void *key,
+                                                       const void *wanted)) {
+    for (tn_probe probe = tn_probe_start(table, hash);; tn_probe_advance(table, &probe)) {
+        const tn_group group = tn_group_load(table->control + probe.first);
+        for (unsigned hits = tn_group_match(group, probe.byte); hits != 0; hits &= hits - 1) {
+            const size_t index = probe.first + (unsigned)__builtin_ctz(hits);
+            const void **const slot = &table->slots[index * width];
+            if (TN_LIKELY(matches(table, index, *slot, wanted))) {
+                return slot;
+            }
+        }
+        if (TN_LIKELY(tn_group_match(group, TN_SLOT_EMPTY) != 0)) {
+            return NULL;
+        }
+    }
+}
+
+TN_INLINE bool tn_is_same_key(const tn_table *table, size_t index, const void *key, const void *wanted) {
+    (void)table, (void)index;
+    return key == wanted;
+}
+
+const void **tn_table_find_by_callbacks(const tn_table *table, const void *key);
+
+/* The key's slot, or NULL. */
+TN_INLINE const void **tn_table_find(const tn_table *table, size_t width, const void *key) {
+    return TN_LIKELY(table->object.flags & TN_TABLE_BY_IDENTITY)
+               ? tn_table_search(table, width, (uintptr_t)key, key, tn_is_same_key)
+               : tn_table_find_by_callbacks(table, key);
+}
+
+/* `tag` is that of a dictionary or a set. */
+tn_table *tn_table_create(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
+                          const tn_table_callbacks *callbacks);
+tn_table *tn_table_create_copy(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
+                               const tn_table *original);
+
+/* Adds `count` entries to a new table, or abandons it. A set's values are its keys. Passes NULL through. */
+tn_table *tn_table_fill(tn_table *table, const void *const *keys, const void *const *values, TNIndex count);
+
+bool tn_table_put(tn_table *table, const void *key, const void *value, tn_put_mode mode);
+void tn_table_remove(tn_table *table, const void *key);
+void tn_table_clear(tn_table *table);
+
+/* The first full slot's index from `index` on, or the capacity. */
+static inline size_t tn_table_skip_vacant(const tn_table *table, size_t index) {
+    while (index < (size_t)table->capacity && table->control[index] > TN_SLOT_HASH_MASK) {
+        index++;
+    }
+    return index;
+}
+
+/* An iterator's `state` is its next index and the additions that it expects. */
+const void **tn_table_next(const char *function, const tn_table *table, size_t state[2]);
+
+/* Storage, for table.c. */
+bool tn_table_reserve(tn_table *table, TNIndex count);
+void tn_table_purge(tn_table *table);
+void tn_table_forget_storage(tn_table *table);
+void tn_table_free_storage(const tn_table *table);
+
+/* Copies all but the reference count, which other threads may be changing. */
+static inline void tn_table_snapshot(const tn_table *table, tn_table *copy) {
+    memcpy(&copy->control, &table->control, sizeof *copy - offsetof(tn_table, control));
+    copy->object.tag = table->object.tag;
+    copy->object.allocator = table->object.allocator;
+}
+
+/* The first slot on the hash's probe that is not full. */
+TN_INLINE size_t tn_table_find_vacancy(const tn_table *table, tn_probe probe) {
+    for (;; tn_probe_advance(table, &probe)) {
+        const unsigned vacant = tn_group_match_vacant(tn_group_load(table->control + probe.first));
+        if (TN_LIKELY(vacant != 0)) {
+            return probe.first + (unsigned)__builtin_ctz(vacant);
+        }
+    }
+}
+
+#endif
