@@ -11,9 +11,16 @@ noinst_PROGRAMS =
 EXTRA_PROGRAMS =
 TESTS =
 CLEANFILES =
-EXTRA_DIST = LICENSE bootstrap
+EXTRA_DIST = LICENSE bootstrap .ci/lib.sh
 
 include lib/local.mk
 include lib/compat/local.mk
+include doc/local.mk
 include tests/local.mk
 include tests/compat/local.mk
+
+# What clang-tidy needs in order to read any file of the project.
+LINT_FLAGS = $(DEFS) $(TEST_CPPFLAGS) -I$(srcdir)/lib -I$(srcdir)/include/compat
+print-lint-flags:
+	@echo $(LINT_FLAGS) | tr ' ' '\n' | grep -v -e '^-DPACKAGE' -e '^[^-/.]' -e '^$$'
+.PHONY: print-lint-flags

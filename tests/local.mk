@@ -5,18 +5,25 @@ TEST_LIBS = tests/libsupport.la lib/libtenure.la $(CHECK_LIBS)
 
 # A suite that cannot be built stands in TESTS as NAME.skip, so that it is never left out in silence.
 SKIPPED =
-TESTS += $(check_PROGRAMS) $(SKIPPED)
+SUITES =
+SCRIPT_TESTS = tests/core/unload.sh tests/word_count.sh
+check_PROGRAMS += $(SUITES)
+TESTS += $(SUITES) $(SCRIPT_TESTS) $(SKIPPED)
 TEST_EXTENSIONS = .skip .sh
 SKIP_LOG_COMPILER = $(SHELL) $(srcdir)/tests/support/skip
 SH_LOG_COMPILER = $(SHELL)
-EXTRA_DIST += tests/support/skip
+# TEST_LAUNCHER goes before each test program: an emulator, say.
+LOG_COMPILER = $(TEST_LAUNCHER)
+AM_TESTS_ENVIRONMENT = export CC='$(CC)' CXX='$(CXX)' top_srcdir='$(abs_top_srcdir)' \
+	top_builddir='$(abs_top_builddir)' TEST_LAUNCHER='$(TEST_LAUNCHER)';
+EXTRA_DIST += tests/support/skip $(SCRIPT_TESTS)
 CLEANFILES += $(SKIPPED)
 $(SKIPPED) tests/nothing.skip:
 	@$(MKDIR_P) $(@D) && touch $@
 
 if HAVE_CHECK
 check_LTLIBRARIES += tests/libsupport.la
-check_PROGRAMS += tests/core-test
+SUITES += tests/core-test tests/types-test tests/allocators-test tests/report-test
 else
 SKIPPED += tests/check.skip
 endif
@@ -24,9 +31,36 @@ endif
 tests_libsupport_la_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_libsupport_la_CFLAGS = $(TEST_CFLAGS)
 tests_libsupport_la_SOURCES = tests/support/counting.c tests/support/helpers.c tests/support/runner.c \
-	tests/support/support.h
+	tests/support/stacks.c tests/support/support.h
 
 tests_core_test_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_core_test_CFLAGS = $(TEST_CFLAGS)
 tests_core_test_LDADD = $(TEST_LIBS)
 tests_core_test_SOURCES = tests/core/builtin.c tests/core/context.c tests/core/object.c
+
+tests_types_test_CPPFLAGS = $(TEST_CPPFLAGS) -I$(srcdir)/lib
+tests_types_test_CFLAGS = $(TEST_CFLAGS)
+tests_types_test_LDADD = $(TEST_LIBS)
+tests_types_test_SOURCES = tests/types/array.c tests/types/data.c tests/types/ledger.h tests/types/nesting.c \
+	tests/types/number.c tests/types/out_of_memory.c tests/types/portable_group.c tests/types/string.c \
+	tests/types/table.c
+
+tests_allocators_test_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_allocators_test_CFLAGS = $(TEST_CFLAGS)
+tests_allocators_test_LDADD = $(TEST_LIBS)
+tests_allocators_test_SOURCES = tests/allocators/arena.c tests/allocators/conformance.c \
+	tests/allocators/failing.c tests/allocators/lifetime.c tests/allocators/pool.c \
+	tests/allocators/pool_threads.c
+
+tests_report_test_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_report_test_CFLAGS = $(TEST_CFLAGS)
+tests_report_test_LDADD = $(TEST_LIBS)
+tests_report_test_SOURCES = tests/report/describe.c tests/report/format.c
+
+# The library's objects linked as a plug-in, which unlike the library can really be unloaded.
+check_PROGRAMS += tests/unload
+tests_unload_SOURCES = tests/core/unload.c
+check_LTLIBRARIES += tests/plugin.la
+tests_plugin_la_SOURCES =
+tests_plugin_la_LIBADD = $(lib_libtenure_la_OBJECTS)
+tests_plugin_la_LDFLAGS = -module -avoid-version -rpath /nowhere

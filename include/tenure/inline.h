@@ -103,9 +103,15 @@ TN_INLINE void TNInlineLeave(TNInlineCache *cache) {
     __atomic_store_n(&cache->busy, 0, __ATOMIC_RELEASE);
 }
 
+/* Not a subscript, or gcc would warn of constant sizes that the limit rules out. */
+TN_INLINE TNInlineBin *TNInlineGetBin(TNInlineCache *cache, size_t size) {
+    const size_t offset = offsetof(TNInlineCache, bins) + (size - 1) / kTNInlineGrain * sizeof(TNInlineBin);
+    return (TNInlineBin *)(void *)((char *)cache + offset);
+}
+
 TN_INLINE bool TNInlinePop(TNInlineCache *cache, size_t limit, size_t size, void **block) {
     if (TN_LIKELY(size - 1 < limit)) {
-        TNInlineBin *const bin = &cache->bins[(size - 1) / kTNInlineGrain];
+        TNInlineBin *const bin = TNInlineGetBin(cache, size);
         void *const head = bin->head;
         if (TN_LIKELY(head != NULL)) {
             __builtin_memcpy(&bin->head, head, sizeof(void *));
@@ -119,7 +125,7 @@ TN_INLINE bool TNInlinePop(TNInlineCache *cache, size_t limit, size_t size, void
 
 TN_INLINE bool TNInlinePush(TNInlineCache *cache, size_t limit, size_t size, void *block) {
     if (TN_LIKELY(size - 1 < limit)) {
-        TNInlineBin *const bin = &cache->bins[(size - 1) / kTNInlineGrain];
+        TNInlineBin *const bin = TNInlineGetBin(cache, size);
         const TNIndex room = bin->room;
         if (TN_LIKELY(room > 0)) {
             __builtin_memcpy(block, &bin->head, sizeof(void *));

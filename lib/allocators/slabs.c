@@ -158,8 +158,9 @@ void *tn_slabs_put(tn_slabs *slabs, size_t bin, void *head, TNIndex count) {
 }
 
 TNIndex tn_slabs_next_size(const tn_slabs *slabs, size_t bin) {
-    const TNIndex half = tn_min(slabs->classes[bin].held / 2, TN_LARGEST_SLAB);
-    return (TNIndex)TN_SMALLEST_SLAB << order_of(tn_max(half, TN_SMALLEST_SLAB));
+    /* A small pool keeps to small slabs, which any class can reuse if the parent has no more to give. */
+    const TNIndex share = tn_min(slabs->classes[bin].held / 2, slabs->held / 32);
+    return (TNIndex)TN_SMALLEST_SLAB << order_of(tn_max(TN_SMALLEST_SLAB, tn_min(share, TN_LARGEST_SLAB)));
 }
 
 bool tn_slabs_reopen_idle(tn_slabs *slabs, size_t bin, bool any_size) {

@@ -85,6 +85,10 @@ TNIndex figure_of(TNAllocatorRef allocator, const char *key);
 /* Returns `child`, after releasing its parent. */
 TNAllocatorRef adopt(TNAllocatorRef child);
 
+/* A stack from its letters, root first: "0pa" is an arena on a pool on a version 0 context. See stacks.c. */
+TNAllocatorRef create_stack(const char *layers);
+TNAllocatorRef create_layer(char letter, TNAllocatorRef parent);
+
 /* A seeded generator: the result is below `bound`. */
 TNIndex random_below(uint64_t *state, TNIndex bound);
 

@@ -1,0 +1,131 @@
+# Shell functions for ./bootstrap and the scripts in this folder. They expect $root to be the checkout.
+
+# Each need is DEBIAN_PACKAGE:KIND:NAME, where NAME is a command, a pkg-config module or a header.
+BUILD_NEEDS='gcc:command:cc libc6-dev:header:stdio.h make:command:make autoconf:command:autoreconf
+    automake:command:automake libtool:command:libtoolize pkgconf:command:pkg-config libxxhash-dev:header:xxhash.h'
+TEST_NEEDS='check:module:check g++:command:c++ libutf8proc-dev:module:libutf8proc valgrind:header:valgrind/memcheck.h'
+BENCH_NEEDS='g++:command:c++ libmimalloc-dev:header:mimalloc.h libjemalloc-dev:module:jemalloc
+    libgoogle-perftools-dev:module:libtcmalloc_minimal libapr1-dev:module:apr-1 libglib2.0-dev:module:glib-2.0
+    libabsl-dev:module:absl_flat_hash_map liblua5.4-dev:module:lua5.4'
+
+jobs=$(getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
+
+say() {
+    echo "tenure: $*" >&2
+}
+
+has() {
+    case $1 in
+    command) command -v "$2" ;;
+    module) pkg-config --exists "$2" ;;
+    header) echo "#include <$2>" | ${CC:-cc} ${CPPFLAGS-} -E - ;;
+    file) test -e "$2" ;;
+    package) dpkg-query -W -f '${Status}' "$2" | grep 'ok installed' ;;
+    esac >/dev/null 2>&1
+}
+
+as_root() {
+    if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
+}
+
+can_install() {
+    has command apt-get && { [ "$(id -u)" = 0 ] || has command sudo; }
+}
+
+# Installs what is missing on Debian, and names it elsewhere.
+need() {
+    packages=
+    names=
+    for each in "$@"; do
+        rest=${each#*:}
+        if ! has "${rest%%:*}" "${rest#*:}"; then
+            packages="$packages ${each%%:*}"
+            names="$names
+  the ${rest%%:*} ${rest#*:} (Debian package ${each%%:*})"
+        fi
+    done
+    [ -n "$packages" ] || return 0
+    if ! can_install; then
+        say "please install:$names"
+        exit 1
+    fi
+    say "installing missing packages:$packages"
+    quietly as_root apt-get update
+    quietly as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends $packages
+}
+
+# Shows a command's output only if it fails.
+quietly() {
+    log=$(mktemp)
+    if ! "$@" >"$log" 2>&1; then
+        cat "$log" >&2
+        rm -f "$log"
+        say "failed: $*"
+        exit 1
+    fi
+    rm -f "$log"
+}
+
+host_options() {
+    :
+}
+
+# configure_in NAME [ARGUMENT...]: configures .build/NAME, unless it already has these arguments and packages.
+configure_in() {
+    build=$root/.build/$1
+    shift
+    if [ -e "$root/config.status" ]; then
+        say "the checkout is configured in place; run 'make distclean' there first"
+        exit 1
+    fi
+    if [ ! -x "$root/configure" ]; then
+        say "generating the build system"
+        quietly autoreconf -i "$root"
+    fi
+    settings="$* $(pkg-config --list-all 2>/dev/null | sort | cksum)"
+    if [ ! -e "$build/Makefile" ] || [ "$(cat "$build/settings" 2>/dev/null)" != "$settings" ]; then
+        say "configuring ${build#"$root"/}"
+        rm -rf "$build"
+        mkdir -p "$build"
+        (cd "$build" && quietly ../../configure "$@")
+        echo "$settings" >"$build/settings"
+    fi
+}
+
+build_quietly() {
+    build=$root/.build/$1
+    shift
+    say "building"
+    quietly make -C "$build" -j"$jobs" "$@"
+}
+
+# Prints "PASSED FAILED SKIPPED" for a build's last run. A Check suite counts its tests; anything else is one.
+count_tests() {
+    find "$root/.build/$1" -name '*.trs' | while read -r result; do
+        sed -n 's/^[0-9]*%: Checks: \([0-9]*\), Failures: \([0-9]*\), Errors: \([0-9]*\)$/checks \1 \2 \3/p' \
+            "${result%.trs}.log"
+        sed -n 's/^:test-result: //p' "$result"
+    done | awk '
+        $1 == "checks" { bad = $3 + $4; passed += $2 - bad; failed += bad; counted = 1; next }
+        $1 == "SKIP" { skipped++ }
+        $1 == "PASS" && !counted { passed++ }
+        $1 != "PASS" && $1 != "SKIP" && !(counted && bad) { failed++ }
+        { counted = bad = 0 }
+        END { print passed + 0, failed + 0, skipped + 0 }'
+}
+
+print_total() {
+    echo "$1 passed, $2 failed$([ "$3" = 0 ] || echo ", $3 skipped")"
+}
+
+# run_tests NAME [MAKE_ARGUMENT...]
+run_tests() {
+    name=$1
+    shift
+    build_quietly "$name" check TESTS=
+    find "$root/.build/$name" -name '*.trs' -exec rm {} +
+    status=0
+    VERBOSE=1 make -s -C "$root/.build/$name" -j"$jobs" check "$@" || status=$?
+    print_total $(count_tests "$name")
+    return $status
+}

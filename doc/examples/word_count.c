@@ -1,0 +1,157 @@
+/* Counts a file's words, on a pool that stands on a custom allocator. Usage: word_count FILE */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <tenure/tenure.h>
+
+/* 1. A custom allocator: malloc, with each block's size kept in front of it so that bytes can be counted. */
+
+typedef struct {
+    long live, peak;
+} Meter;
+
+static void *meter_allocate(TNIndex size, TNOptionFlags hint, void *info) {
+    (void)hint;
+    Meter *meter = info;
+    int64_t *header = malloc(sizeof *header + (size_t)size);
+    if (header == NULL) {
+        return NULL;
+    }
+    *header = size;
+    meter->live += size;
+    meter->peak = meter->live > meter->peak ? meter->live : meter->peak;
+    return header + 1;
+}
+
+static void meter_deallocate(void *block, void *info) {
+    int64_t *header = (int64_t *)block - 1;
+    ((Meter *)info)->live -= (long)*header;
+    free(header);
+}
+
+static TNStringRef meter_describe(const void *info) {
+    return TNStringCreateWithFormat(NULL, "malloc, with %ld bytes live", ((const Meter *)info)->live);
+}
+
+/* 2. The work. Running out of memory is an ordinary error: NULL or false, with errno set. */
+
+static TNStringRef read_text(TNAllocatorRef allocator, const char *path, TNIndex *bad_offset) {
+    FILE *file = fopen(path, "rb");
+    TNMutableDataRef data = file != NULL ? TNDataCreateMutable(allocator, 0) : NULL;
+    bool ok = data != NULL;
+    for (uint8_t buffer[65536]; ok && !feof(file);) {
+        const size_t length = fread(buffer, 1, sizeof buffer, file);
+        ok = !ferror(file) && TNDataAppendBytes(data, buffer, (TNIndex)length);
+    }
+    TNStringRef text = ok ? TNStringCreateByDecoding(allocator, TNDataGetBytePtr(data), TNDataGetLength(data),
+                                                     kTNEncodingUnicode, bad_offset)
+                          : NULL;
+    const int error = errno;
+    if (data != NULL) {
+        TNRelease(data);
+    }
+    if (file != NULL) {
+        fclose(file);
+    }
+    errno = error;
+    return text;
+}
+
+/* Words are what lies between white space. A count is stored as the value itself, not as an object. */
+static bool count_words(TNMutableDictionaryRef counts, const char *text) {
+    const char *const space = " \t\n\v\f\r";
+    bool ok = true;
+    while (ok && *(text += strspn(text, space)) != '\0') {
+        const size_t length = strcspn(text, space);
+        TNStringRef word = TNStringCreateWithBytes(TNGetAllocator(counts), text, (TNIndex)length);
+        if (word == NULL) {
+            return false;
+        }
+        ok = TNDictionarySetValue(counts, word, (void *)((intptr_t)TNDictionaryGetValue(counts, word) + 1));
+        TNRelease(word);
+        text += length;
+    }
+    return ok;
+}
+
+static void print_top_ten(TNDictionaryRef counts) {
+    TNDictionaryIterator top[11];
+    int known = 0;
+    for (TNDictionaryIterator entry = TNDictionaryIterate(counts); TNDictionaryNext(&entry);) {
+        int place = known;
+        for (; place > 0; place--) {
+            const intptr_t lead = (intptr_t)entry.value - (intptr_t)top[place - 1].value;
+            if (lead < 0 || (lead == 0 && TNStringCompare(entry.key, top[place - 1].key) > 0)) {
+                break;
+            }
+            top[place] = top[place - 1];
+        }
+        top[place] = entry;
+        known += known < 10;
+    }
+    printf("%ld different words\n", TNDictionaryGetCount(counts));
+    for (int i = 0; i < known; i++) {
+        printf("%9ld  %s\n", (long)(intptr_t)top[i].value, TNStringGetCString(top[i].key));
+    }
+}
+
+static int fail(const char *path, TNIndex bad_offset) {
+    if (errno == EILSEQ) {
+        fprintf(stderr, "%s: byte %ld is not UTF-8, or UTF-16 with a byte order mark; convert the file with iconv\n",
+                path, bad_offset);
+    } else {
+        perror(path);
+    }
+    return EXIT_FAILURE;
+}
+
+static int run(TNAllocatorRef pool, const char *path) {
+    TNIndex bad_offset = 0;
+    TNStringRef text = read_text(pool, path, &bad_offset);
+    if (text == NULL) {
+        return fail(path, bad_offset);
+    }
+    int status = EXIT_FAILURE;
+    TNMutableDictionaryRef counts = TNDictionaryCreateMutable(pool, 0, &kTNTypeDictionaryKeyCallBacks, NULL);
+    if ((TNIndex)strlen(TNStringGetCString(text)) != TNStringGetLength(text)) {
+        fprintf(stderr, "%s: it holds NUL bytes, so it is binary, UTF-32, or UTF-16 with no byte order mark\n", path);
+    } else if (counts == NULL || !count_words(counts, TNStringGetCString(text))) {
+        perror(path);
+    } else {
+        print_top_ten(counts);
+        putchar('\n');
+        status = TNWriteDescription(pool, stdout) ? EXIT_SUCCESS : fail("standard output", 0);
+    }
+    if (counts != NULL) {
+        TNRelease(counts);
+    }
+    TNRelease(text);
+    return status;
+}
+
+/* 3. Stack the allocators, do the work, and see that everything came back. */
+
+int main(int argc, char **argv) {
+    if (argc != 2) {
+        fputs("usage: word_count FILE\n", stderr);
+        return 2;
+    }
+    Meter meter = {0, 0};
+    const TNAllocatorContext context = {
+        .info = &meter, .copyDescription = meter_describe, .allocate = meter_allocate, .deallocate = meter_deallocate};
+    TNAllocatorRef custom = TNAllocatorCreate(NULL, &context);
+    if (custom == NULL) {
+        return fail("allocator", 0);
+    }
+    TNAllocatorRef pool = TNPoolAllocatorCreate(custom, &(TNPoolOptions){.name = "words"});
+    TNRelease(custom); /* The pool keeps its parent alive. */
+    if (pool == NULL) {
+        return fail("pool", 0);
+    }
+    const int status = run(pool, argv[1]);
+    TNRelease(pool);
+    if (status == EXIT_SUCCESS) {
+        printf("\n%ld bytes at the peak; %ld bytes not given back\n", meter.peak, meter.live);
+    }
+    return meter.live == 0 ? status : EXIT_FAILURE;
+}

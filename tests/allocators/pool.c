@@ -1,0 +1,125 @@
+/* The pool, from one thread. */
+#include "support.h"
+
+static void *take(TNAllocatorRef pool, TNIndex size) {
+    return TNAllocatorAllocateBlock(pool, (TNRequest){.size = size});
+}
+
+/* Live blocks are chained through their own first words, each with its size after the link. */
+typedef struct link {
+    struct link *next;
+    TNIndex size;
+} link;
+
+static TNIndex fill(TNAllocatorRef pool, link **list, TNIndex bytes, TNIndex smallest, TNIndex largest) {
+    uint64_t seed = 1;
+    TNIndex taken = 0;
+    while (taken < bytes) {
+        const TNIndex size = smallest + random_below(&seed, largest - smallest + 1);
+        link *const block = take(pool, size);
+        if (block == NULL) {
+            break;
+        }
+        *block = (link){*list, size};
+        *list = block;
+        taken += size;
+    }
+    return taken;
+}
+
+static void drain(TNAllocatorRef pool, link **list) {
+    while (*list != NULL) {
+        link *const block = *list;
+        *list = block->next;
+        TNAllocatorDeallocateBlock(pool, block, (TNRequest){.size = block->size});
+    }
+}
+
+TEST(empty_slabs_go_back_and_trim_restores_the_baseline) {
+    TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
+    const TNIndex baseline = counts_of(base).bytes;
+    link *list = NULL;
+    const TNIndex live = fill(pool, &list, 50 << 20, 16, 512);
+    REQUIRE(counts_of(base).bytes < live + live / 10);
+    REQUIRE(figure_of(pool, "InUse") >= live && figure_of(pool, "InUse") < live + live / 20);
+    drain(pool, &list);
+    const TNIndex held = counts_of(base).bytes - baseline;
+    REQUIRE(held < 6 << 20 && figure_of(pool, "InUse") == 0 && figure_of(pool, "IdleBytes") <= 2 << 20);
+    REQUIRE_EQUAL(TNAllocatorTrim(pool), held);
+    REQUIRE(counts_of(base).bytes == baseline && figure_of(pool, "TotalAllocated") == 0);
+    TNRelease(pool);
+}
+
+TEST(a_thread_cache_stays_within_its_size) {
+    TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.threadCacheSize = 50000});
+    link *list = NULL;
+    for (int round = 0; round < 20; round++) {
+        fill(pool, &list, 20000 << round % 8, 16, 1024);
+        drain(pool, &list);
+        /* The shelves may hold as much again. */
+        REQUIRE(figure_of(pool, "CachedBytes") > 0 && figure_of(pool, "CachedBytes") <= 2 * 50000);
+    }
+    TNRelease(pool);
+}
+
+TEST_EACH(a_parent_of_256_kib_is_enough_for_any_mix_of_sizes, 2) {
+    static char buffer[256 << 10];
+    TNAllocatorRef parent = each == 0 ? create_counting(COUNTING_VERSION_0, sizeof buffer)
+                                      : TNArenaAllocatorCreateInBuffer(buffer, sizeof buffer);
+    TNAllocatorRef pool = adopt(TNPoolAllocatorCreate(parent, NULL));
+    link *list = NULL;
+    for (TNIndex size = 16; size <= 1024; size += 16) {
+        REQUIRE(fill(pool, &list, 1, size, size) == size);
+    }
+    for (int round = 0; round < 12; round++) {
+        drain(pool, &list);
+        const TNIndex size = 16 << round % 6;
+        REQUIRE(fill(pool, &list, LONG_MAX, size, size) > 160 << 10 && errno == ENOMEM);
+    }
+    drain(pool, &list);
+    REQUIRE(fill(pool, &list, LONG_MAX, 16, 512) > 128 << 10);
+    TNRelease(pool);
+}
+
+TEST(cached_memory_is_given_up_for_a_large_block) {
+    TNAllocatorRef pool = adopt(TNPoolAllocatorCreate(create_counting(0, 256 << 10), NULL));
+    link *list = NULL;
+    void *const large = take(pool, 2000);
+    fill(pool, &list, LONG_MAX, 64, 64);
+    drain(pool, &list);
+    REQUIRE(TNAllocatorResizeBlock(pool, large, (TNRequest){.size = 2000}, 100 << 10) != NULL);
+    fill(pool, &list, LONG_MAX, 64, 64);
+    drain(pool, &list);
+    REQUIRE(take(pool, 120 << 10) != NULL);
+    TNRelease(pool);
+}
+
+TEST(large_and_stream_blocks_pass_through_and_end_with_the_pool) {
+    TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
+    int stream = 0;
+    REQUIRE(take(pool, 5000) != NULL &&
+            TNAllocatorAllocateBlock(pool, (TNRequest){.size = 8, .stream = &stream}) != NULL);
+    REQUIRE(figure_of(pool, "LargeBytes") == 5008 && figure_of(pool, "NumArenaExtensions") == 0);
+    REQUIRE_MISUSE(TNAllocatorDeallocateBlock(pool, &stream, (TNRequest){.size = 5000}), "not a live block");
+    REQUIRE_ERROR(TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.version = 1}) == NULL, EINVAL);
+    REQUIRE_ERROR(TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.maxIdleBytes = -1}) == NULL, EINVAL);
+    TNRelease(pool);
+}
+
+TEST(a_foreign_block_is_reported_when_it_reaches_the_slabs) {
+    static _Alignas(16) char foreign[16];
+    TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
+    TNAllocatorDeallocateBlock(pool, foreign, (TNRequest){.size = 16});
+    REQUIRE_MISUSE(TNAllocatorTrim(pool), "did not come from");
+    TNRelease(pool);
+}
+
+TEST(free_memory_and_slack_are_marked_for_checkers) {
+    TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
+    char *const block = take(pool, 20);
+    REQUIRE(!is_forbidden(block + 19) && is_forbidden(block + 20) == memory_is_checked());
+    REQUIRE(TNAllocatorResizeBlock(pool, block, (TNRequest){.size = 20}, 30) == block && !is_forbidden(block + 29));
+    TNAllocatorDeallocateBlock(pool, block, (TNRequest){.size = 30});
+    REQUIRE(is_forbidden(block) == memory_is_checked());
+    TNRelease(pool);
+}

@@ -1,0 +1,207 @@
+/* The pool, from many threads. */
+#include "support.h"
+
+#include <pthread.h>
+#include <sched.h>
+#include <stdatomic.h>
+
+enum { QUEUE_SLOTS = 1000, CONSUMERS = 16, PASSED_BLOCKS = 1000000 };
+
+typedef struct {
+    TNAllocatorRef pool;
+    _Atomic(TNIndex *) slots[QUEUE_SLOTS];
+    atomic_long claimed;
+} pipeline;
+
+static void produce_or_consume(int index, void *context) {
+    pipeline *const line = context;
+    uint64_t seed = 1;
+    for (long i = 0; index == 0 && i < PASSED_BLOCKS; i++) {
+        const TNIndex size = 16 + random_below(&seed, 497);
+        TNIndex *const block = TNAllocatorAllocateBlock(line->pool, (TNRequest){.size = size});
+        *block = size;
+        while (line->slots[i % QUEUE_SLOTS] != NULL) {
+            sched_yield();
+        }
+        line->slots[i % QUEUE_SLOTS] = block;
+    }
+    for (long i = 0; index != 0 && (i = line->claimed++) < PASSED_BLOCKS;) {
+        TNIndex *block = NULL;
+        while ((block = atomic_exchange(&line->slots[i % QUEUE_SLOTS], NULL)) == NULL) {
+            sched_yield();
+        }
+        TNAllocatorDeallocateBlock(line->pool, block, (TNRequest){.size = *block});
+    }
+}
+
+/* Each consumer may hold 8 KiB of each of 32 classes: 4 MiB in all, of the 264 MB that pass. */
+TEST(pitfall_4_freeing_threads_do_not_hoard) {
+    static pipeline line;
+    line.pool = TNPoolAllocatorCreate(NULL, NULL);
+    run_threads(1 + CONSUMERS, produce_or_consume, &line);
+    REQUIRE(counts_of(base).peak_bytes < 8 << 20 && figure_of(line.pool, "InUse") == 0);
+    TNRelease(line.pool);
+}
+
+enum { MANY_POOLS = 5000 };
+
+static void use_each_pool(int index, void *pools) {
+    for (int i = 0; i < MANY_POOLS; i++) {
+        TNAllocatorRef pool = ((TNAllocatorRef *)pools)[i];
+        TNNumberRef number = TNNumberCreateWithInteger(pool, index);
+        REQUIRE(TNGetAllocator(number) == pool);
+        TNRelease(number);
+    }
+}
+
+TEST(pitfall_3_pools_take_no_thread_keys) {
+    static TNAllocatorRef pools[MANY_POOLS];
+    for (int i = 0; i < MANY_POOLS; i++) {
+        pools[i] = TNPoolAllocatorCreate(NULL, NULL);
+    }
+    run_threads(2, use_each_pool, pools);
+    pthread_key_t key;
+    REQUIRE(pthread_key_create(&key, NULL) == 0 && pthread_key_delete(key) == 0);
+    for (int i = 0; i < MANY_POOLS; i++) {
+        TNRelease(pools[i]);
+    }
+}
+
+static void churn(TNAllocatorRef pool, int count, TNIndex size) {
+    void *blocks[256];
+    for (int i = 0; i < count; i++) {
+        blocks[i] = TNAllocatorAllocateBlock(pool, (TNRequest){.size = size});
+        REQUIRE(blocks[i] != NULL);
+        memset(blocks[i], i, (size_t)size);
+    }
+    for (int i = 0; i < count; i++) {
+        REQUIRE(is_all(blocks[i], size, (unsigned char)i));
+        TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){.size = size});
+    }
+}
+
+typedef struct {
+    TNAllocatorRef pool;
+    atomic_int step;
+} meeting;
+
+static void wait_for_step(const meeting *state, int step) {
+    while (state->step < step) {
+        sched_yield();
+    }
+}
+
+static void hoard_or_need(int index, void *context) {
+    meeting *const state = context;
+    wait_for_step(state, index);
+    churn(state->pool, 250, index == 0 ? 704 : 720);
+    if (index == 1) {
+        TNAllocatorTrim(state->pool);
+        REQUIRE_EQUAL(figure_of(state->pool, "TotalAllocated"), 0);
+        TNRelease(state->pool);
+    }
+    state->step++;
+    wait_for_step(state, 2);
+}
+
+TEST(a_waiting_threads_cache_is_reclaimed_and_the_thread_may_outlive_the_pool) {
+    meeting state = {adopt(TNPoolAllocatorCreate(create_counting(0, 256 << 10), NULL))};
+    run_threads(2, hoard_or_need, &state);
+}
+
+static void churn_or_trim(int index, void *context) {
+    meeting *const state = context;
+    for (int i = 0; index > 0 && i < 3000; i++) {
+        churn(state->pool, 1 + i % 90, 16 + i % 7 * 40);
+    }
+    state->step += index > 0;
+    while (index == 0 && state->step < 3) {
+        TNAllocatorTrim(state->pool);
+        REQUIRE(figure_of(state->pool, "InUse") >= 0);
+    }
+}
+
+TEST(trimming_is_safe_while_others_allocate) {
+    meeting state = {TNPoolAllocatorCreate(NULL, NULL)};
+    run_threads(4, churn_or_trim, &state);
+    REQUIRE_EQUAL(figure_of(state.pool, "InUse"), 0);
+    TNRelease(state.pool);
+}
+
+static void churn_together(int index, void *context) {
+    meeting *const state = context;
+    churn(state->pool, 100, 1000 + index % 2);
+    state->step++;
+    wait_for_step(state, 40);
+}
+
+TEST(the_caches_of_ended_threads_are_reused_before_the_pool_grows) {
+    meeting state = {TNPoolAllocatorCreate(NULL, NULL)};
+    churn(state.pool, 1, 16);
+    run_threads(40, churn_together, &state);
+    REQUIRE(figure_of(state.pool, "CachedBytes") > 100 * 1000);
+    churn(state.pool, 1, 32);
+    REQUIRE(figure_of(state.pool, "CachedBytes") < 10 * 1000);
+    TNRelease(state.pool);
+}
+
+typedef struct {
+    TNAllocatorRef pool;
+    TNTypeRef handed[3];
+    atomic_int holders;
+    atomic_int ends;
+} ending;
+
+static void note_end(const void *info) {
+    ending *const state = (ending *)info;
+    REQUIRE_EQUAL(state->holders, 0);
+    state->ends++;
+}
+
+static void create_and_let_go(int index, void *context) {
+    ending *const state = context;
+    TNTypeRef held = index < 3 ? state->handed[index] : state->pool;
+    for (int i = 0; i < 60 * (index + 1) % 200; i++) {
+        TNAllocatorRef pool = TNRetain(index < 3 ? TNGetAllocator(held) : held);
+        TNNumberRef number = TNNumberCreateWithInteger(pool, i);
+        TNRelease(pool);
+        TNRelease(number);
+    }
+    state->holders--;
+    TNRelease(held);
+}
+
+TEST(a_pool_ends_with_its_last_reference_whichever_thread_has_it) {
+    for (int round = 0; round < 300; round++) {
+        ending state = {.holders = 4};
+        TNAllocatorContext context;
+        TNAllocatorGetContext(kTNAllocatorMalloc, &context);
+        context.info = &state;
+        context.release = note_end;
+        state.pool = adopt(TNPoolAllocatorCreate(TNAllocatorCreate(NULL, &context), NULL));
+        for (int i = 0; i < COUNT_OF(state.handed); i++) {
+            state.handed[i] = TNNumberCreateWithInteger(state.pool, i);
+        }
+        REQUIRE_EQUAL(TNGetRetainCount(state.pool), 4);
+        run_threads(4, create_and_let_go, &state);
+        REQUIRE_EQUAL(state.ends, 1);
+    }
+}
+
+static void release_late(void *object) {
+    TNRelease(TNNumberCreateWithInteger(TNGetAllocator(object), 2));
+    TNRelease(object);
+}
+
+static void leave_object_to_destructor(int index, void *pool) {
+    static pthread_key_t keys[4];
+    TNNumberRef number = TNNumberCreateWithInteger(pool, 1);
+    REQUIRE(pthread_key_create(&keys[index], release_late) == 0 && pthread_setspecific(keys[index], number) == 0);
+}
+
+TEST(a_pool_works_in_a_threads_last_destructors) {
+    TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
+    run_threads(4, leave_object_to_destructor, (void *)pool);
+    REQUIRE_EQUAL(TNGetRetainCount(pool), 1);
+    TNRelease(pool);
+}
