@@ -39,7 +39,29 @@ static CFComparisonResult compare_digit_runs(reader *first, reader *second) {
     return at_digit(first) || at_digit(second) ? order_of(at_digit(first), at_digit(second)) : order;
 }
 
+static bool is_continuation(char byte) {
+    return ((unsigned char)byte & 0xc0) == 0x80;
+}
+
+/* Passes the characters that both start with, without decoding them. */
+static void skip_common_prefix(tn_cf_text *first, tn_cf_text *second) {
+    const ptrdiff_t first_size = first->end - first->next;
+    const ptrdiff_t second_size = second->end - second->next;
+    ptrdiff_t common = 0;
+    while (common < first_size && common < second_size && first->next[common] == second->next[common]) {
+        common++;
+    }
+    while (is_continuation(first->next[common])) {
+        common--;
+    }
+    first->next += common;
+    second->next += common;
+}
+
 static CFComparisonResult compare(tn_cf_text first_text, tn_cf_text second_text, CFStringCompareFlags options) {
+    if ((options & (TN_CF_FOLDING_OPTIONS | kCFCompareNumerically)) == 0 && first_text.head == 0) {
+        skip_common_prefix(&first_text, &second_text);
+    }
     reader first;
     reader second;
     start(&first, first_text, options);
@@ -112,7 +134,7 @@ static bool find_last(tn_cf_text *text, tn_cf_text wanted, CFStringCompareFlags 
     for (const char *next = text->end; next > text->next && reach >= 0;) {
         do {
             next--;
-        } while (((unsigned char)*next & 0xc0) == 0x80);
+        } while (is_continuation(*next));
         tn_cf_text candidate = {.next = next, .end = text->end};
         const char *const end = match(candidate, wanted, options);
         if (end != NULL && (!anchored || end == text->end)) {
