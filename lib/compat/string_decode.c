@@ -42,7 +42,7 @@ static bool append_character(CFMutableStringRef string, UTF32Char character) {
 }
 
 /* For Mac Roman and UTF-32, which Tenure does not decode. Each unit of theirs is a character. */
-static CFStringRef decode_by_character(CFAllocatorRef allocator, const source *input) {
+static CFStringRef create_by_character(CFAllocatorRef allocator, const source *input) {
     const int size = input->encoding.unit_size;
     if (input->length % size != 0) {
         return tn_cf_fail(EILSEQ);
@@ -70,7 +70,7 @@ CFStringRef CFStringCreateWithBytes(CFAllocatorRef allocator, const UInt8 *bytes
         follow_byte_order_mark(&input);
     }
     if (encoding == kCFStringEncodingMacRoman || found->unit_size == sizeof(UTF32Char)) {
-        return decode_by_character(allocator, &input);
+        return create_by_character(allocator, &input);
     }
     TNEncoding native = kTNEncodingLatin1;
     if (found->unit_size == sizeof(UniChar)) {

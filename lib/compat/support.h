@@ -27,7 +27,7 @@ static inline bool tn_cf_check(const char *function, bool holds, const char *cau
 static inline void tn_cf_discard(CFTypeRef object) {
     const int error = errno;
     if (object != NULL) {
-        TNRelease(object);
+        CFRelease(object);
     }
     errno = error;
 }

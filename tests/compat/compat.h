@@ -9,6 +9,12 @@
 #define GRIN "\U0001F600" /* Units D83D and DE00. */
 #define REPLACEMENT "\uFFFD"
 
+/* Tells clang's static analyzer that REQUIRE_TEXT releases the string. */
+void require_text(const char *file, int line, CF_CONSUMED CFStringRef string, const char *text);
+
+/* A constructor's `call` must report one misuse that contains `words`, and make nothing. */
+#define REQUIRE_REFUSAL(call, words) REQUIRE_MISUSE(REQUIRE((call) == NULL), words)
+
 /* `range` must be {`start`, `count`}. */
 #define REQUIRE_RANGE(range, start, count) \
     (REQUIRE_EQUAL((range).location, start), REQUIRE_EQUAL((range).length, count))

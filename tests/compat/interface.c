@@ -2,7 +2,7 @@
 #include <CoreFoundation/CoreFoundation.h>
 
 #define SIGNATURE(result, name, ...) result (*pointer_to_##name)(__VA_ARGS__) = name
-#define HOLDS(name, condition) typedef char name[(condition) ? 1 : -1]
+#define HOLDS(name, condition) typedef char holds_##name[(condition) ? 1 : -1]
 #define AT_WORD(type, field, word) (offsetof(type, field) == (word) * sizeof(void *))
 #define STARTS_AS_CALLBACKS(type) \
     (AT_WORD(type, version, 0) && AT_WORD(type, retain, 1) && AT_WORD(type, release, 2) && \

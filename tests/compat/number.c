@@ -92,6 +92,7 @@ TEST(constants_are_shared_and_survive_release) {
     CFNumberRef seen[2];
     run_threads(2, note_infinity, (void *)seen);
     for (int i = 0; i < 8; i++) {
+        // NOLINTNEXTLINE(clang-analyzer-osx.cocoa.RetainCount): releasing what is not owned is the point
         CFRelease(kCFNumberPositiveInfinity);
     }
     REQUIRE(seen[0] == seen[1] && TNNumberGetDouble(seen[0]) == INFINITY);

@@ -62,10 +62,10 @@ TEST(bad_arguments_are_refused) {
     REQUIRE_ERROR(CFStringCreateWithCharacters(NULL, half, LONG_MAX) == NULL, EINVAL);
     REQUIRE_ERROR(CFStringCreateWithCharacters(NULL, half, -1) == NULL, EINVAL);
     REQUIRE_ERROR(CFStringCreateWithCString(NULL, "a", kCFStringEncodingNextStepLatin) == NULL, EINVAL);
-    REQUIRE_MISUSE(CFStringCreateWithCString(NULL, NULL, kCFStringEncodingUTF8), "CFStringCreateWithCString: the C");
-    REQUIRE_MISUSE(CFStringCreateWithCStringNoCopy(NULL, NULL, kCFStringEncodingUTF8, NULL), "NULL");
-    REQUIRE_MISUSE(CFStringCreateWithCharacters(NULL, NULL, 1), "NULL");
-    REQUIRE_MISUSE(CFStringCreateWithCharactersNoCopy(NULL, half, 0, kCFAllocatorUseContext), "UseContext");
+    REQUIRE_REFUSAL(CFStringCreateWithCString(NULL, NULL, kCFStringEncodingUTF8), "CFStringCreateWithCString: the C");
+    REQUIRE_REFUSAL(CFStringCreateWithCStringNoCopy(NULL, NULL, kCFStringEncodingUTF8, NULL), "NULL");
+    REQUIRE_REFUSAL(CFStringCreateWithCharacters(NULL, NULL, 1), "NULL");
+    REQUIRE_REFUSAL(CFStringCreateWithCharactersNoCopy(NULL, half, 0, kCFAllocatorUseContext), "UseContext");
 }
 
 static void *create_buffer(CFAllocatorRef owner, const void *bytes, CFIndex size) {

@@ -62,7 +62,7 @@ TEST(a_bad_change_is_reported_and_not_made) {
     REQUIRE_TEXT(string, "é");
 }
 
-static CFStringRef format_twice(CFAllocatorRef allocator, CFStringRef format, ...) {
+static CFStringRef create_formatted_twice(CFAllocatorRef allocator, CFStringRef format, ...) {
     va_list arguments;
     va_start(arguments, format);
     CFStringRef once = CFStringCreateWithFormatAndArguments(allocator, NULL, format, arguments);
@@ -80,7 +80,7 @@ TEST(formats_take_objects_and_numbered_arguments) {
     CFStringRef string =
         CFStringCreateWithFormat(home, NULL, CFSTR("é %@ %@ %C %.1f"), CFSTR("text"), NULL, 0x20ac, 1.5);
     REQUIRE_TEXT(living_in(home, string), "é text (null) € 1.5");
-    REQUIRE_TEXT(living_in(home, format_twice(home, CFSTR("%2$s%1$ld"), 4L, "n")), "n4n4");
+    REQUIRE_TEXT(living_in(home, create_formatted_twice(home, CFSTR("%2$s%1$ld"), 4L, "n")), "n4n4");
     REQUIRE_ERROR(CFStringCreateWithFormat(home, NULL, CFSTR("%z")) == NULL, EINVAL);
     release_home(home);
 }
@@ -112,8 +112,8 @@ TEST(only_an_array_of_strings_is_joined) {
     CFMutableArrayRef parts = CFArrayCreateMutable(NULL, 0, &kCFTypeArrayCallBacks);
     REQUIRE_TEXT(CFStringCreateByCombiningStrings(NULL, parts, CFSTR(",")), "");
     CFArrayAppendValue(parts, kCFNull);
-    REQUIRE_MISUSE(CFStringCreateByCombiningStrings(NULL, parts, CFSTR(",")), "expected TNString");
-    REQUIRE_MISUSE(CFStringCreateByCombiningStrings(NULL, NULL, CFSTR(",")), "expected an array");
-    REQUIRE_MISUSE(CFStringCreateArrayBySeparatingStrings(NULL, CFSTR("a"), NULL), "NULL");
+    REQUIRE_REFUSAL(CFStringCreateByCombiningStrings(NULL, parts, CFSTR(",")), "expected TNString");
+    REQUIRE_REFUSAL(CFStringCreateByCombiningStrings(NULL, NULL, CFSTR(",")), "expected an array");
+    REQUIRE_REFUSAL(CFStringCreateArrayBySeparatingStrings(NULL, CFSTR("a"), NULL), "NULL");
     CFRelease(parts);
 }

@@ -92,8 +92,15 @@ enum { kCFCompareLessThan = -1, kCFCompareEqualTo = 0, kCFCompareGreaterThan = 1
 #define kCFNotFound kTNNotFound
 #define CFRangeMake TNRangeMake
 
+#ifdef __clang_analyzer__
+/* It knows these two only by name, and would otherwise take every released object for a leak. */
+CFTypeRef CFRetain(CFTypeRef object);
+void CFRelease(CFTypeRef object);
+#else
 #define CFRetain TNRetain
 #define CFRelease TNRelease
+#endif
+
 #define CFGetRetainCount TNGetRetainCount
 #define CFGetTypeID TNGetTypeID
 #define CFGetAllocator TNGetAllocator
