@@ -46,6 +46,10 @@ AC_SUBST([WERROR])
 AC_CHECK_HEADER([xxhash.h], [], [AC_MSG_ERROR([xxhash.h is missing (Debian: libxxhash-dev)])])
 AC_CHECK_HEADERS([sys/random.h valgrind/memcheck.h])
 AC_SEARCH_LIBS([dlopen], [dl])
+AC_SEARCH_LIBS([backtrace], [execinfo], [AC_DEFINE([HAVE_BACKTRACE], [1], [backtrace() exists.])])
+
+AC_ARG_WITH([libdw], [AS_HELP_STRING([--without-libdw], [never load libdw for file and line in stack traces])])
+AS_IF([test "$with_libdw" != no], [AC_CHECK_HEADERS([elfutils/libdwfl.h])])
 
 dnl TN_OPTIONAL(NAME, MODULES): sets NAME_CFLAGS, NAME_LIBS, have_NAME and the conditional HAVE_NAME.
 AC_DEFUN([TN_OPTIONAL], [

@@ -20,27 +20,46 @@ pkginclude_HEADERS = \
 	include/tenure/callbacks.h \
 	include/tenure/class.h \
 	include/tenure/data.h \
+	include/tenure/debug.h \
 	include/tenure/dictionary.h \
 	include/tenure/failing.h \
+	include/tenure/heap.h \
 	include/tenure/inline.h \
 	include/tenure/misuse.h \
 	include/tenure/null.h \
 	include/tenure/number.h \
 	include/tenure/object.h \
 	include/tenure/pool.h \
+	include/tenure/report.h \
+	include/tenure/scope.h \
+	include/tenure/secure.h \
 	include/tenure/set.h \
 	include/tenure/string.h \
-	include/tenure/tenure.h
+	include/tenure/tenure.h \
+	include/tenure/tracking.h
 
 lib_libtenure_la_SOURCES = \
 	lib/allocators/arena.c \
+	lib/allocators/debug.c \
+	lib/allocators/debug.h \
+	lib/allocators/debug_report.c \
 	lib/allocators/failing.c \
+	lib/allocators/heap.c \
+	lib/allocators/heap.h \
+	lib/allocators/heap_bins.h \
+	lib/allocators/heap_regions.c \
+	lib/allocators/heap_streams.c \
 	lib/allocators/kind.h \
 	lib/allocators/pool.c \
 	lib/allocators/pool_cache.c \
 	lib/allocators/pool_cache.h \
+	lib/allocators/scope.c \
 	lib/allocators/slabs.c \
 	lib/allocators/slabs.h \
+	lib/allocators/tracking.c \
+	lib/allocators/tracking.h \
+	lib/allocators/tracking_classes.c \
+	lib/allocators/tracking_sampler.c \
 	lib/core/allocate.c \
 	lib/core/allocator.c \
 	lib/core/allocator.h \
@@ -49,7 +68,11 @@ lib_libtenure_la_SOURCES = \
 	lib/core/builtin.c \
 	lib/core/class.c \
 	lib/core/create.h \
+	lib/core/depot.c \
+	lib/core/depot.h \
 	lib/core/fallback.c \
+	lib/core/index.c \
+	lib/core/index.h \
 	lib/core/inquire.c \
 	lib/core/misuse.c \
 	lib/core/object.c \
@@ -61,17 +84,24 @@ lib_libtenure_la_SOURCES = \
 	lib/platform/lock.h \
 	lib/platform/marks.c \
 	lib/platform/marks.h \
+	lib/platform/stack.c \
+	lib/platform/stack.h \
+	lib/platform/symbols.c \
+	lib/platform/symbols.h \
 	lib/platform/system.c \
 	lib/platform/system.h \
 	lib/platform/thread.c \
 	lib/platform/thread.h \
 	lib/report/describe.c \
 	lib/report/describe.h \
+	lib/report/figures.c \
 	lib/report/format.c \
 	lib/report/format_parse.c \
 	lib/report/format_parse.h \
-	lib/report/writer.c \
-	lib/report/writer.h \
+	lib/report/profile.c \
+	lib/report/tree.c \
+	lib/report/tree.h \
+	lib/report/tree_table.c \
 	lib/types/array.c \
 	lib/types/array.h \
 	lib/types/array_mutable.c \
@@ -101,4 +131,6 @@ lib_libtenure_la_SOURCES = \
 	lib/types/unicode.c \
 	lib/types/unicode.h \
 	lib/types/walk.c \
-	lib/types/walk.h
+	lib/types/walk.h \
+	lib/types/writer.c \
+	lib/types/writer.h

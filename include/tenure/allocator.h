@@ -61,7 +61,7 @@ typedef struct {
     bool hostAccessible; /**< If false, Tenure never touches a block, and objects cannot live there. */
 } TNMemoryInfo;
 
-/** Receives one named figure. `key` lasts for the call. */
+/** Receives one named figure. `key` lasts for the call. A key such as "Part.InUse" describes one part. */
 typedef void (*TNFigureVisitor)(const char *key, TNIndex value, void *context);
 
 /**

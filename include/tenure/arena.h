@@ -24,6 +24,7 @@ typedef struct {
 typedef struct {
     /** @cond INTERNAL */
     TNIndex reservedPosition;
+    TNIndex reservedFarEnd;
     TNIndex reservedEpoch;
     /** @endcond */
 } TNArenaMark;

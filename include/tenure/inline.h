@@ -164,49 +164,70 @@ TN_INLINE void *TNInlineMakePlain(void *block, TNIndex size, TNOptionFlags hint)
     return (char *)block + kTNInlineGrain;
 }
 
-TN_INLINE void *TNInlineAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
-    void *block = NULL;
-    if (TNInlineHasTag(allocator, kTNInlineBumpTag) && size > 0 && (hint & kTNHintZero) == 0 &&
-        TNInlineBump(allocator, (size_t)size + kTNInlineGrain, &block)) {
-        return TNInlineMakePlain(block, size, hint);
+TN_INLINE bool TNInlineTryAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint, void **block) {
+    if (TNInlineHasTag(allocator, kTNInlineBumpTag) && size > 0 && (hint & (kTNHintZero | kTNHintReserve)) == 0 &&
+        TNInlineBump(allocator, (size_t)size + kTNInlineGrain, block)) {
+        *block = TNInlineMakePlain(*block, size, hint);
+        return true;
     }
-    return TNAllocatorAllocate(allocator, size, hint);
+    return false;
 }
 
-TN_INLINE void *TNInlineAllocateBlock(TNAllocatorRef allocator, TNRequest request) {
-    void *block = NULL;
-    if (TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream) && (request.hint & kTNHintZero) == 0)) {
-        if (TNInlineHasTag(allocator, kTNInlineBumpTag)) {
-            if (TNInlineBump(allocator, (size_t)request.size, &block)) {
-                return block;
-            }
-        } else if (TN_LIKELY(TNInlineHasTag(allocator, kTNInlineCacheTag) &&
-                             TNInlineTake(allocator, (size_t)request.size, &block))) {
-            return block;
-        }
+TN_INLINE bool TNInlineTryAllocateBlock(TNAllocatorRef allocator, TNRequest request, void **block) {
+    if (!TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream) && (request.hint & kTNHintZero) == 0)) {
+        return false;
     }
-    {
-        /* A copy, so that the usual path can keep the request in registers. */
-        const TNRequest copy = {request.size, request.alignment, request.hint, request.stream};
-        return TNAllocatorAllocateBlock(allocator, copy);
+    if (TNInlineHasTag(allocator, kTNInlineBumpTag)) {
+        return (request.hint & kTNHintReserve) == 0 && TNInlineBump(allocator, (size_t)request.size, block);
     }
+    return TN_LIKELY(TNInlineHasTag(allocator, kTNInlineCacheTag)) &&
+           TNInlineTake(allocator, (size_t)request.size, block);
 }
 
-TN_INLINE void TNInlineDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request) {
+TN_INLINE bool TNInlineTryDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request) {
     /* Hides where the block came from, or gcc warns of a link written into a small one that is no pool's. */
     __asm__("" : "+r"(block));
-    if (!TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream) && block != NULL &&
-                   TNInlineHasTag(allocator, kTNInlineCacheTag) &&
-                   TNInlineGive(allocator, (size_t)request.size, block))) {
-        const TNRequest copy = {request.size, request.alignment, request.hint, request.stream};
-        TNAllocatorDeallocateBlock(allocator, block, copy);
-    }
+    return TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream) && block != NULL &&
+                     TNInlineHasTag(allocator, kTNInlineCacheTag)) &&
+           TNInlineGive(allocator, (size_t)request.size, block);
 }
 
+/* Field by field, so that the usual path can keep the request in registers. */
+TN_INLINE TNRequest TNInlineCopyRequest(TNRequest request) {
+    const TNRequest copy = {request.size, request.alignment, request.hint, request.stream};
+    return copy;
+}
+
+/* The macros themselves call the library, so that profilers and stack traces name the caller and its line. */
 #if !defined(TN_NO_INLINE) && !defined(__clang_analyzer__)
-#define TNAllocatorAllocate(...) TNInlineAllocate(__VA_ARGS__)
-#define TNAllocatorAllocateBlock(...) TNInlineAllocateBlock(__VA_ARGS__)
-#define TNAllocatorDeallocateBlock(...) TNInlineDeallocateBlock(__VA_ARGS__)
+#define TNAllocatorAllocate(allocator, size, hint) \
+    __extension__({ \
+        const TNAllocatorRef tnPlainFrom = (allocator); \
+        const TNIndex tnPlainSize = (size); \
+        const TNOptionFlags tnPlainHint = (hint); \
+        void *tnPlain = NULL; \
+        TNInlineTryAllocate(tnPlainFrom, tnPlainSize, tnPlainHint, &tnPlain) \
+            ? tnPlain \
+            : (TNAllocatorAllocate)(tnPlainFrom, tnPlainSize, tnPlainHint); \
+    })
+#define TNAllocatorAllocateBlock(allocator, ...) \
+    __extension__({ \
+        const TNAllocatorRef tnBlockFrom = (allocator); \
+        const TNRequest tnWanted = __VA_ARGS__; \
+        void *tnBlock = NULL; \
+        TN_LIKELY(TNInlineTryAllocateBlock(tnBlockFrom, tnWanted, &tnBlock)) \
+            ? tnBlock \
+            : (TNAllocatorAllocateBlock)(tnBlockFrom, TNInlineCopyRequest(tnWanted)); \
+    })
+#define TNAllocatorDeallocateBlock(allocator, block, ...) \
+    __extension__({ \
+        const TNAllocatorRef tnFreedTo = (allocator); \
+        void *const tnFreed = (block); \
+        const TNRequest tnRepeated = __VA_ARGS__; \
+        TN_LIKELY(TNInlineTryDeallocateBlock(tnFreedTo, tnFreed, tnRepeated)) \
+            ? (void)0 \
+            : (TNAllocatorDeallocateBlock)(tnFreedTo, tnFreed, TNInlineCopyRequest(tnRepeated)); \
+    })
 #endif
 
 TN_END_DECLS

@@ -5,6 +5,9 @@
  * anywhere unsafe. `floor` is the latest mark: a block below it is never given back or grown in place, since
  * a rewind must find everything before the mark as it was.
  *
+ * In a user's buffer, reserves come from the far end. A heap keeps its records there, so that its regions lie
+ * side by side and can merge.
+ *
  * The callbacks take the lock, which lets thread-safe kinds stand on an arena. The inline path does not.
  */
 #include "allocators/kind.h"
@@ -50,6 +53,14 @@ static TNIndex new_epoch(void) {
 
 static TNIndex position_of(const arena_allocator *self) {
     return self->current != NULL ? self->current->position + (self->base.fast.cursor - self->current->start) : 0;
+}
+
+static bool is_in_buffer(const arena_allocator *self) {
+    return self->base.parent == &self->base;
+}
+
+static TNIndex reserved_of(const arena_allocator *self) {
+    return self->current != NULL ? self->current->end - self->base.fast.end : 0;
 }
 
 static TNIndex room_of(const arena_allocator *self) {
@@ -141,7 +152,7 @@ static chunk *create_chunk(const arena_allocator *self, TNIndex size) {
 
 /* A new chunk with `room` bytes, as large as what is already `held` if the parent allows. */
 static chunk *obtain_chunk(arena_allocator *self, TNIndex room, TNIndex held) {
-    if (self->base.parent == &self->base) {
+    if (is_in_buffer(self)) {
         return NULL;
     }
     const TNIndex least = room + tn_round_up(sizeof(chunk), TN_ALIGNMENT) + TN_ALIGNMENT;
@@ -192,8 +203,13 @@ static void *allocate(const TNRequest *request, void *info) {
         self->chunk_count++;
         push_chunk(self, fresh);
     }
-    char *const block = self->base.fast.cursor + tn_padding(self->base.fast.cursor, alignment);
-    self->base.fast.cursor = block + size;
+    char *block = self->base.fast.cursor + tn_padding(self->base.fast.cursor, alignment);
+    if ((request->hint & kTNHintReserve) != 0 && is_in_buffer(self)) {
+        block += (self->base.fast.end - block - size) & -alignment;
+        self->base.fast.end = block;
+    } else {
+        self->base.fast.cursor = block + size;
+    }
     if (self->marked) {
         tn_mark_fresh(block, request->size);
     }
@@ -251,7 +267,8 @@ static void pop_chunk(arena_allocator *self) {
     self->idle_bytes += old->size;
 }
 
-static bool rewind_to(arena_allocator *self, TNIndex position, TNIndex next_epoch) {
+static bool rewind_to(arena_allocator *self, TNArenaMark mark) {
+    const TNIndex position = mark.reservedPosition;
     if (atomic_load(&self->base.residents) != 0) {
         return tn_refuse(EBUSY);
     }
@@ -261,9 +278,11 @@ static bool rewind_to(arena_allocator *self, TNIndex position, TNIndex next_epoc
     }
     if (self->current != NULL) {
         move_cursor_back(self, self->current->start + (position - self->current->position));
+        forbid(self, self->base.fast.end, self->current->end - mark.reservedFarEnd);
+        self->base.fast.end = self->current->end - mark.reservedFarEnd;
     }
     self->floor = position;
-    self->epoch = next_epoch;
+    self->epoch = mark.reservedEpoch;
     chunk *const surplus = self->idle_bytes > self->max_idle ? detach_idle(self, self->max_idle) : NULL;
     tn_lock_release(self->base.lock);
     free_chunks(self, surplus);
@@ -271,14 +290,14 @@ static bool rewind_to(arena_allocator *self, TNIndex position, TNIndex next_epoc
 }
 
 static bool reset(void *info) {
-    return rewind_to(info, 0, new_epoch());
+    return rewind_to(info, (TNArenaMark){0, 0, new_epoch()});
 }
 
 static void get_statistics(TNAllocatorStatistics *statistics, void *info) {
     const arena_allocator *const self = info;
     tn_lock_acquire(self->base.lock);
-    statistics->limit = self->base.parent == &self->base ? self->held : -1;
-    statistics->inUse = position_of(self);
+    statistics->limit = is_in_buffer(self) ? self->held : -1;
+    statistics->inUse = position_of(self) + reserved_of(self);
     statistics->totalAllocated = self->held;
     statistics->maxInUse = tn_max(self->max_position, statistics->inUse);
     statistics->numArenaExtensions = self->chunk_count;
@@ -318,7 +337,7 @@ static const TNAllocatorContext1 arena_context = {
 };
 
 static void set_up(arena_allocator *self) {
-    self->base.hoards = true;
+    self->base.keeps_freed = true;
     self->base.counts_residents = true;
     self->epoch = new_epoch();
     self->marked = self->base.memory.hostAccessible && tn_marks_wanted();
@@ -364,19 +383,20 @@ TNAllocatorRef TNArenaAllocatorCreateInBuffer(void *buffer, TNIndex size) {
 TNArenaMark TNArenaGetMark(TNAllocatorRef arena) {
     arena_allocator *const self = tn_allocator_as_kind(__func__, arena, &arena_context);
     if (self == NULL) {
-        return (TNArenaMark){0, 0};
+        return (TNArenaMark){0, 0, 0};
     }
     self->floor = position_of(self);
-    return (TNArenaMark){self->floor, self->epoch};
+    return (TNArenaMark){self->floor, reserved_of(self), self->epoch};
 }
 
 bool TNArenaRewind(TNAllocatorRef arena, TNArenaMark mark) {
     arena_allocator *const self = tn_allocator_as_kind(__func__, arena, &arena_context);
     if (self == NULL || mark.reservedEpoch != self->epoch ||
-        (size_t)mark.reservedPosition > (size_t)position_of(self)) {
+        (size_t)mark.reservedPosition > (size_t)position_of(self) ||
+        (size_t)mark.reservedFarEnd > (size_t)reserved_of(self)) {
         return tn_refuse(EINVAL);
     }
-    return rewind_to(self, mark.reservedPosition, self->epoch);
+    return rewind_to(self, mark);
 }
 
 bool TNArenaReset(TNAllocatorRef arena) {

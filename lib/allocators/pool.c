@@ -56,39 +56,13 @@ static TNIndex unlock_keeping(pool_allocator *self, TNIndex idle_bytes) {
     slabs->stray = NULL;
     tn_lock_release(self->caching.base.lock);
     if (TN_UNLIKELY(stray != NULL)) {
-        tn_misuse("TNAllocatorDeallocate", "%p was freed into a pool that it did not come from", stray);
+        tn_misuse_block(as_allocator(self), stray, 0);
     }
     return free_slabs(self, surplus);
 }
 
 static void unlock(pool_allocator *self) {
     unlock_keeping(self, self->max_idle);
-}
-
-static TNIndex buckets_size(TNIndex count) {
-    return count * (TNIndex)sizeof(tn_slab *);
-}
-
-static TNIndex free_buckets(const pool_allocator *self, tn_slab **buckets, TNIndex count) {
-    if (buckets == self->store.slabs.first_buckets) {
-        return 0;
-    }
-    tn_deallocate_bytes(as_allocator(self)->parent, buckets, buckets_size(count));
-    return buckets_size(count);
-}
-
-/* Moves the index to `buckets` if they still suit it, and frees whichever set is left over. */
-static TNIndex offer_buckets(pool_allocator *self, tn_slab **buckets, TNIndex count) {
-    tn_slabs *const slabs = &self->store.slabs;
-    lock(self);
-    tn_slab **const old = slabs->buckets;
-    const TNIndex old_count = slabs->bucket_count;
-    const bool suits = count != old_count && count >= slabs->count;
-    if (suits) {
-        tn_slabs_rehash(slabs, buckets, count);
-    }
-    unlock(self);
-    return suits ? free_buckets(self, old, old_count) : free_buckets(self, buckets, count);
 }
 
 static void flush_any(tn_thread_cache *cache, size_t number, void *store) {
@@ -104,16 +78,12 @@ static void flush_if_ended(tn_thread_cache *cache, size_t number, void *store) {
 
 static TNIndex trim(void *info) {
     pool_allocator *const self = info;
-    const bool hoards = as_allocator(self)->hoards;
     lock(self);
     tn_caches_visit(&self->caching, flush_any, &self->store);
     tn_store_flush_shelves(&self->store);
-    TNIndex bytes = unlock_keeping(self, hoards ? LONG_MAX : 0);
-    if (!hoards) {
-        bytes += offer_buckets(self, self->store.slabs.first_buckets, TN_FIRST_BUCKETS);
-        bytes += tn_block_table_trim(&self->large, as_allocator(self));
-    }
-    return bytes;
+    const TNIndex bytes = unlock_keeping(self, as_allocator(self)->hoards ? LONG_MAX : 0);
+    return bytes + tn_index_fit(&self->store.slabs.index, as_allocator(self)) +
+           tn_block_table_trim(&self->large, as_allocator(self));
 }
 
 /* Under the lock: a block from what the pool already has. */
@@ -141,12 +111,10 @@ static void *take_from_new_slab(pool_allocator *self, tn_pool_cache *cache, size
     lock(self);
     tn_slabs_add(slabs, bin, memory, size);
     void *const block = take_held(self, cache, bin, true);
-    const TNIndex wanted_buckets = slabs->count > slabs->bucket_count ? slabs->bucket_count * 4 : 0;
+    const bool crowded = tn_index_is_crowded(&slabs->index);
     unlock(self);
-    /* Without more buckets the pool is only slower, so a failure here is not the caller's. */
-    tn_slab **const buckets = tn_allocate_bytes(parent, buckets_size(wanted_buckets));
-    if (buckets != NULL) {
-        offer_buckets(self, buckets, wanted_buckets);
+    if (crowded) {
+        tn_index_fit(&slabs->index, as_allocator(self));
     }
     return block;
 }
@@ -219,32 +187,13 @@ static void deallocate_small(pool_allocator *self, size_t bin, void *block) {
 }
 
 static void *allocate_large(pool_allocator *self, const TNRequest *request) {
-    const TNRequest forwarded = tn_forwarded(request);
-    if (!tn_block_table_reserve(&self->large, as_allocator(self))) {
-        return NULL;
-    }
-    void *const block = tn_allocate(as_allocator(self)->parent, &forwarded);
-    tn_block_table_fill(&self->large, as_allocator(self), block, &forwarded);
-    return block;
+    return tn_block_table_allocate(&self->large, as_allocator(self), as_allocator(self)->parent, request);
 }
 
 /* Resizing to 0 frees. */
 static void *resize_large(pool_allocator *self, void *block, const TNRequest *request, TNIndex new_size) {
-    TNRequest listed;
-    if (!tn_block_table_take(&self->large, as_allocator(self), block, &listed)) {
-        tn_misuse(new_size > 0 ? "TNAllocatorResizeBlock" : "TNAllocatorDeallocateBlock",
-                  "%p is not a live block of %ld bytes in this pool", block, request->size);
-        return NULL;
-    }
-    listed.stream = request->stream;
-    void *resized = tn_resize(as_allocator(self)->parent, block, &listed, new_size);
-    if (resized == NULL && new_size > 0 && trim(self) > 0) {
-        resized = tn_resize(as_allocator(self)->parent, block, &listed, new_size);
-    }
-    const bool failed = resized == NULL && new_size > 0;
-    listed.size = failed ? listed.size : new_size;
-    tn_block_table_fill(&self->large, as_allocator(self), failed ? block : resized, &listed);
-    return resized;
+    return tn_block_table_resize(&self->large, as_allocator(self), as_allocator(self)->parent, block, request->stream,
+                                 new_size);
 }
 
 /* A class whose size is a multiple of the alignment has all its blocks aligned. */
@@ -283,7 +232,9 @@ static void *resize(void *block, const TNRequest *request, TNIndex new_size, voi
         return tn_resize_by_moving(as_allocator(self), block, request, new_size);
     }
     if (bin == NOT_SMALL) {
-        return resize_large(self, block, request, new_size);
+        void *const resized = resize_large(self, block, request, new_size);
+        return resized != NULL || errno != ENOMEM || trim(self) == 0 ? resized
+                                                                     : resize_large(self, block, request, new_size);
     }
     if (self->store.slabs.marked) {
         tn_mark_resized(block, request->size, new_size, tn_bin_size(bin));
@@ -317,7 +268,7 @@ static figures measure(pool_allocator *self) {
                          cached,
                          slabs->idle_bytes,
                          large,
-                         slabs->count,
+                         slabs->index.count,
                          slabs->returned_count};
     unlock(self);
     return now;
@@ -349,13 +300,10 @@ static TNIndex preferred_size(TNIndex size, TNOptionFlags hint, void *info) {
 
 static void destroy(const void *info) {
     pool_allocator *const self = tn_unconst(info);
-    for (TNIndex i = 0; i < self->large.capacity; i++) {
-        const tn_block_entry *const entry = &self->large.entries[i];
-        tn_deallocate(as_allocator(self)->parent, entry->block, &entry->request);
-    }
+    tn_block_table_free_all(&self->large, as_allocator(self), NULL);
     tn_block_table_clear(&self->large, as_allocator(self));
     free_slabs(self, tn_slabs_detach_all(&self->store.slabs));
-    free_buckets(self, self->store.slabs.buckets, self->store.slabs.bucket_count);
+    tn_index_destroy(&self->store.slabs.index, as_allocator(self));
     tn_caches_destroy(&self->caching);
 }
 

@@ -2,23 +2,11 @@
 
 void tn_slabs_init(tn_slabs *slabs, bool marked) {
     slabs->marked = marked;
-    slabs->buckets = slabs->first_buckets;
-    slabs->bucket_count = TN_FIRST_BUCKETS;
+    tn_index_init(&slabs->index);
 }
 
 static uintptr_t span_of(const void *address) {
     return (uintptr_t)address / TN_LARGEST_SLAB;
-}
-
-/* Neighbouring spans get neighbouring buckets; the high bits keep evenly spaced ones from colliding. */
-static tn_slab **bucket_of(const tn_slabs *slabs, uintptr_t span) {
-    return &slabs->buckets[(span + (span >> 7) + (span >> 14)) & (uintptr_t)(slabs->bucket_count - 1)];
-}
-
-static void add_to_index(const tn_slabs *slabs, tn_slab *slab) {
-    tn_slab **const bucket = bucket_of(slabs, span_of(slab));
-    slab->next_in_bucket = *bucket;
-    *bucket = slab;
 }
 
 static bool contains(const tn_slab *slab, const void *block) {
@@ -27,9 +15,10 @@ static bool contains(const tn_slab *slab, const void *block) {
 
 static tn_slab *find_slab(const tn_slabs *slabs, const void *block) {
     for (uintptr_t back = 0; back < 2; back++) {
-        for (tn_slab *slab = *bucket_of(slabs, span_of(block) - back); slab != NULL; slab = slab->next_in_bucket) {
-            if (contains(slab, block)) {
-                return slab;
+        for (tn_index_entry *entry = *tn_index_bucket(&slabs->index, span_of(block) - back); entry != NULL;
+             entry = entry->next) {
+            if (contains((tn_slab *)entry, block)) {
+                return (tn_slab *)entry;
             }
         }
     }
@@ -183,8 +172,7 @@ void tn_slabs_add(tn_slabs *slabs, size_t bin, void *memory, TNIndex size) {
         tn_mark_forbidden(slab + 1, size - (TNIndex)sizeof *slab);
     }
     slabs->held += size;
-    slabs->count++;
-    add_to_index(slabs, slab);
+    tn_index_add(&slabs->index, &slab->entry, span_of(slab));
     open_for(slabs, bin, slab);
 }
 
@@ -196,13 +184,8 @@ tn_slab *tn_slabs_detach_idle(tn_slabs *slabs, TNIndex keep) {
             continue;
         }
         tn_slab *const slab = pop_idle(slabs, order);
-        tn_slab **link = bucket_of(slabs, span_of(slab));
-        while (*link != slab) {
-            link = &(*link)->next_in_bucket;
-        }
-        *link = slab->next_in_bucket;
+        tn_index_remove(&slabs->index, &slab->entry);
         slabs->held -= slab->size;
-        slabs->count--;
         slabs->returned_count++;
         slab->next = detached;
         detached = slab;
@@ -212,24 +195,10 @@ tn_slab *tn_slabs_detach_idle(tn_slabs *slabs, TNIndex keep) {
 
 tn_slab *tn_slabs_detach_all(tn_slabs *slabs) {
     tn_slab *detached = NULL;
-    for (TNIndex i = 0; i < slabs->bucket_count; i++) {
-        for (tn_slab *slab = slabs->buckets[i]; slab != NULL; slab = slab->next_in_bucket) {
-            slab->next = detached;
-            detached = slab;
-        }
+    for (tn_slab *slab = tn_index_next(&slabs->index, NULL); slab != NULL;
+         slab = tn_index_next(&slabs->index, &slab->entry)) {
+        slab->next = detached;
+        detached = slab;
     }
     return detached;
-}
-
-void tn_slabs_rehash(tn_slabs *slabs, tn_slab **buckets, TNIndex count) {
-    tn_slab *const *const old = slabs->buckets;
-    const TNIndex old_count = slabs->bucket_count;
-    slabs->buckets = memset(buckets, 0, (size_t)count * sizeof(tn_slab *));
-    slabs->bucket_count = count;
-    for (TNIndex i = 0; i < old_count; i++) {
-        for (tn_slab *slab = old[i], *next = NULL; slab != NULL; slab = next) {
-            next = slab->next_in_bucket;
-            add_to_index(slabs, slab);
-        }
-    }
 }

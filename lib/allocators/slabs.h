@@ -8,6 +8,7 @@
 #ifndef TN_ALLOCATORS_SLABS_H
 #define TN_ALLOCATORS_SLABS_H
 
+#include "core/index.h"
 #include "core/thread_cache.h"
 #include "platform/marks.h"
 
@@ -17,12 +18,11 @@ enum {
     TN_SLAB_ORDERS = 6,
     TN_SMALLEST_SLAB = 2 << 10,
     TN_LARGEST_SLAB = TN_SMALLEST_SLAB << (TN_SLAB_ORDERS - 1),
-    TN_SLAB_ALIGNMENT = 64, /* Of a slab's first block. */
-    TN_FIRST_BUCKETS = 32
+    TN_SLAB_ALIGNMENT = 64 /* Of a slab's first block. */
 };
 
 typedef struct tn_slab {
-    struct tn_slab *next_in_bucket;
+    tn_index_entry entry;
     struct tn_slab *next; /* Among its class's open slabs, or the idle ones. */
     struct tn_slab *previous;
     void *free_head;
@@ -45,12 +45,9 @@ typedef struct {
     TNIndex held;
     TNIndex idle_bytes;
     TNIndex taken_bytes;
-    TNIndex count;
     TNIndex returned_count;
-    tn_slab **buckets;
-    TNIndex bucket_count;
     tn_slab *idle[TN_SLAB_ORDERS];
-    tn_slab *first_buckets[TN_FIRST_BUCKETS];
+    tn_index index;
     tn_slab_class classes[TN_BIN_COUNT];
 } tn_slabs;
 
@@ -107,10 +104,7 @@ void tn_slabs_add(tn_slabs *slabs, size_t bin, void *memory, TNIndex size);
 /* Unlinks idle slabs until `keep` bytes of them are left, and returns them, linked through `next`. */
 tn_slab *tn_slabs_detach_idle(tn_slabs *slabs, TNIndex keep);
 
-/* Returns every slab in the same way. Nothing but the buckets may be used afterwards. */
+/* Returns every slab in the same way. For the end of the pool. */
 tn_slab *tn_slabs_detach_all(tn_slabs *slabs);
-
-/* Moves the index into `count` buckets, a power of two, which are not the present ones. */
-void tn_slabs_rehash(tn_slabs *slabs, tn_slab **buckets, TNIndex count);
 
 #endif

@@ -82,11 +82,7 @@ void *TNAllocatorAllocateBlock(TNAllocatorRef allocator, TNRequest request) {
         return NULL;
     }
     void *block = NULL;
-    if (allocator->object.tag == TN_TAG_BUMP_ALLOCATOR && TNInlineIsSimple(request.alignment, request.stream) &&
-        (request.hint & kTNHintZero) == 0 && TNInlineBump(allocator, (size_t)request.size, &block)) {
-        return block;
-    }
-    return tn_allocate(allocator, &request);
+    return TNInlineTryAllocateBlock(allocator, request, &block) ? block : tn_allocate_by_callback(allocator, &request);
 }
 
 void *TNAllocatorResizeBlock(TNAllocatorRef allocator, void *block, TNRequest request, TNIndex newSize) {
@@ -136,7 +132,7 @@ void TNAllocatorDeallocate(TNAllocatorRef allocator, void *block) {
         return;
     }
     if (TNInlineHasTag(allocator, TN_TAG_CACHE_ALLOCATOR)) {
-        TNInlinePlainHeader *const header = (void *)((char *)block - TN_ALIGNMENT);
+        TNInlinePlainHeader *const header = tn_plain_header(block);
         if (TN_LIKELY(TNInlineGive(allocator, (size_t)(header->size + TN_ALIGNMENT), header))) {
             return;
         }

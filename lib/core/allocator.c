@@ -129,7 +129,7 @@ void *tn_allocator_create_kind(const char *function, TNAllocatorRef parent, cons
     struct TNAllocator *const allocator = create_under(parent, size, text_size(name), context, &parent->memory);
     if (allocator != NULL) {
         keep_text(&allocator->context.name, (char *)allocator + size, name);
-        allocator->hoards = parent->hoards;
+        allocator->hoards = allocator->keeps_freed = parent->keeps_freed;
         become_own_info(allocator);
     }
     return allocator;
@@ -184,7 +184,7 @@ static void leave_tree(struct TNAllocator *allocator) {
     tn_lock_release(tn_lock_global());
 }
 
-static bool retain_unless_ending(struct TNAllocator *allocator) {
+bool tn_allocator_retain_unless_ending(struct TNAllocator *allocator) {
     uint32_t count = atomic_load_explicit(&allocator->object.count, memory_order_relaxed);
     while (count != 0 && !atomic_compare_exchange_weak(&allocator->object.count, &count, count + 1)) {
     }
@@ -194,7 +194,7 @@ static bool retain_unless_ending(struct TNAllocator *allocator) {
 TNAllocatorRef tn_allocator_copy_next_child(TNAllocatorRef parent, TNAllocatorRef previous) {
     tn_lock_acquire(tn_lock_global());
     struct TNAllocator *child = previous != NULL ? previous->next_sibling : parent->first_child;
-    while (child != NULL && !retain_unless_ending(child)) {
+    while (child != NULL && !tn_allocator_retain_unless_ending(child)) {
         child = child->next_sibling;
     }
     tn_lock_release(tn_lock_global());

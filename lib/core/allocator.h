@@ -41,7 +41,8 @@ struct TNAllocator {
     tn_plain_calls plain;
     TNMemoryInfo memory;
     bool immortal;
-    bool hoards;           /* Blocks given back to it are lost until it is reset, as with an arena. */
+    bool hoards;           /* What it gives to its parent is lost until a reset, as when that is an arena. */
+    bool keeps_freed;      /* The same goes for what is given to it. */
     bool counts_residents; /* Keeps `residents` exact. */
     atomic_bool sharded;   /* See thread_cache.c. */
     _Atomic TNIndex residents;
@@ -50,6 +51,7 @@ struct TNAllocator {
     TNAllocatorContext1 context;
     TNIndex block_size;
     tn_block_table plain_blocks; /* Sizes of plain blocks that cannot have a header. */
+    struct tn_depot *profile;    /* The stacks of a heap profile, if it samples. */
     /* The tree, under the global lock. None of these is a reference. */
     struct TNAllocator *first_child;
     struct TNAllocator *next_sibling;
@@ -79,6 +81,9 @@ static inline TNAllocatorRef tn_resolve(const char *function, TNAllocatorRef all
     tn_misuse_type(function, allocator, TN_TYPE_ALLOCATOR);
     return NULL;
 }
+
+/* Reports a block that `allocator` does not know, met in a resize or, if `new_size` is 0, a free. */
+TN_COLD void tn_misuse_block(TNAllocatorRef allocator, const void *block, TNIndex new_size);
 
 /* Where `allocator` gets memory for its own records. */
 static inline TNAllocatorRef tn_bookkeeper(TNAllocatorRef allocator) {
@@ -119,6 +124,21 @@ static inline void tn_deallocate_bytes(TNAllocatorRef allocator, void *block, TN
     tn_deallocate(allocator, block, &(TNRequest){.size = size});
 }
 
+/* An allocator's own records. An arena in a buffer keeps reserves apart, so blocks stay side by side. */
+static inline TNRequest tn_record_request(TNAllocatorRef owner, TNIndex size) {
+    return (TNRequest){.size = size, .hint = owner->hoards ? kTNHintReserve : 0};
+}
+
+static inline void *tn_allocate_record(TNAllocatorRef owner, TNIndex size) {
+    const TNRequest request = tn_record_request(owner, size);
+    return tn_allocate(tn_bookkeeper(owner), &request);
+}
+
+static inline void tn_deallocate_record(TNAllocatorRef owner, void *record, TNIndex size) {
+    const TNRequest request = tn_record_request(owner, size);
+    tn_deallocate(tn_bookkeeper(owner), record, &request);
+}
+
 /* A request as it goes on to a parent, which may be a user's that aligns to only 8 unless asked. */
 static inline TNRequest tn_forwarded(const TNRequest *request) {
     return (TNRequest){request->size, tn_max(request->alignment, TN_ALIGNMENT), request->hint, request->stream};
@@ -133,6 +153,10 @@ void tn_allocator_bind(struct TNAllocator *allocator);
 /* Whether the plain calls are built on the request calls. */
 static inline bool tn_plain_is_derived(TNAllocatorRef allocator) {
     return allocator->context.allocateBlock != NULL && allocator->context.base.allocate == NULL;
+}
+
+static inline TNInlinePlainHeader *tn_plain_header(const void *block) {
+    return tn_unconst((const char *)block - TN_ALIGNMENT);
 }
 
 /* The derived plain calls for host memory; `info` is the allocator. */
@@ -160,6 +184,9 @@ void *tn_allocator_as_kind(const char *function, TNAllocatorRef allocator, const
 
 /* A reference to the child after `previous` (NULL = the first), which the caller must hold. Oldest first. */
 TNAllocatorRef tn_allocator_copy_next_child(TNAllocatorRef parent, TNAllocatorRef previous);
+
+/* For an allocator found through a list that its end unlinks it from, under that list's lock. */
+bool tn_allocator_retain_unless_ending(struct TNAllocator *allocator);
 
 void tn_allocator_release(TNAllocatorRef allocator);
 

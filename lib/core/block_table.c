@@ -24,7 +24,8 @@ static tn_block_entry *find(const tn_block_table *table, const void *block) {
     return &table->entries[index];
 }
 
-bool tn_block_table_reserve(tn_block_table *table, TNAllocatorRef owner) {
+/* Promises room for one entry, which fill() uses or gives up. */
+static bool reserve(tn_block_table *table, TNAllocatorRef owner) {
     tn_block_table spare = {0};
     for (;;) {
         tn_lock_acquire(owner->lock);
@@ -47,7 +48,7 @@ bool tn_block_table_reserve(tn_block_table *table, TNAllocatorRef owner) {
         if (has_room) {
             return true;
         }
-        spare.entries = tn_allocate_bytes(tn_bookkeeper(owner), storage_size(wanted));
+        spare.entries = tn_allocate_record(owner, storage_size(wanted));
         if (spare.entries == NULL) {
             return false;
         }
@@ -56,7 +57,7 @@ bool tn_block_table_reserve(tn_block_table *table, TNAllocatorRef owner) {
     }
 }
 
-void tn_block_table_fill(tn_block_table *table, TNAllocatorRef owner, void *block, const TNRequest *request) {
+static void fill(tn_block_table *table, TNAllocatorRef owner, void *block, const TNRequest *request) {
     tn_lock_acquire(owner->lock);
     if (block == NULL) {
         table->reserved--;
@@ -90,7 +91,8 @@ static const tn_block_entry *look_up(const tn_block_table *table, const void *bl
     return entry != NULL && entry->block != NULL ? entry : NULL;
 }
 
-bool tn_block_table_take(tn_block_table *table, TNAllocatorRef owner, const void *block, TNRequest *request) {
+/* Removes an entry but keeps its room promised. */
+static bool take(tn_block_table *table, TNAllocatorRef owner, const void *block, TNRequest *request) {
     tn_lock_acquire(owner->lock);
     const tn_block_entry *const entry = look_up(table, block);
     if (entry != NULL) {
@@ -100,6 +102,63 @@ bool tn_block_table_take(tn_block_table *table, TNAllocatorRef owner, const void
     }
     tn_lock_release(owner->lock);
     return entry != NULL;
+}
+
+void *tn_block_table_allocate(tn_block_table *table, TNAllocatorRef owner, TNAllocatorRef source,
+                              const TNRequest *request) {
+    const TNRequest forwarded = tn_forwarded(request);
+    if (!reserve(table, owner)) {
+        return NULL;
+    }
+    void *const block = tn_allocate(source, &forwarded);
+    fill(table, owner, block, &forwarded);
+    return block;
+}
+
+void *tn_block_table_resize(tn_block_table *table, TNAllocatorRef owner, TNAllocatorRef source, void *block,
+                            void *stream, TNIndex new_size) {
+    TNRequest request;
+    if (!take(table, owner, block, &request)) {
+        tn_misuse_block(owner, block, new_size);
+        return NULL;
+    }
+    request.stream = stream != NULL ? stream : request.stream;
+    void *const resized = tn_resize(source, block, &request, new_size);
+    const bool failed = resized == NULL && new_size > 0;
+    request.size = failed ? request.size : new_size;
+    fill(table, owner, failed ? block : resized, &request);
+    return resized;
+}
+
+void tn_block_table_free_all(tn_block_table *table, TNAllocatorRef owner, void (*farewell)(void *block, size_t size)) {
+    for (TNIndex index = 0;;) {
+        tn_block_entry found = {NULL, {0}};
+        tn_lock_acquire(owner->lock);
+        while (index < table->capacity && table->entries[index].block == NULL) {
+            index++;
+        }
+        if (index < table->capacity) {
+            found = table->entries[index];
+            table->bytes -= found.request.size;
+            table->reserved--;
+            remove_entry(table, &table->entries[index]);
+        }
+        tn_lock_release(owner->lock);
+        if (found.block == NULL) {
+            return;
+        }
+        if (farewell != NULL) {
+            farewell(found.block, (size_t)found.request.size);
+        }
+        tn_deallocate(owner->parent, found.block, &found.request);
+    }
+}
+
+TNIndex tn_block_table_bytes(const tn_block_table *table, TNAllocatorRef owner) {
+    tn_lock_acquire(owner->lock);
+    const TNIndex bytes = table->bytes;
+    tn_lock_release(owner->lock);
+    return bytes;
 }
 
 TNIndex tn_block_table_size_of(const tn_block_table *table, TNAllocatorRef owner, const void *block) {
@@ -113,7 +172,7 @@ TNIndex tn_block_table_size_of(const tn_block_table *table, TNAllocatorRef owner
 TNIndex tn_block_table_trim(tn_block_table *table, TNAllocatorRef owner) {
     tn_block_table unused = {0};
     tn_lock_acquire(owner->lock);
-    if (table->reserved == 0) {
+    if (table->reserved == 0 && !owner->hoards) {
         unused = *table;
         *table = (tn_block_table){0};
     }
@@ -124,6 +183,6 @@ TNIndex tn_block_table_trim(tn_block_table *table, TNAllocatorRef owner) {
 }
 
 void tn_block_table_clear(tn_block_table *table, TNAllocatorRef owner) {
-    tn_deallocate_bytes(tn_bookkeeper(owner), table->entries, storage_size(table->capacity));
+    tn_deallocate_record(owner, table->entries, storage_size(table->capacity));
     *table = (tn_block_table){0};
 }

@@ -22,14 +22,21 @@ typedef struct {
     TNIndex bytes;    /* The sum of the listed sizes. */
 } tn_block_table;
 
-/* Promises room for one entry. Follow it with tn_block_table_fill(). */
-bool tn_block_table_reserve(tn_block_table *table, TNAllocatorRef owner);
+/* Allocates from `source`, which may be `owner` itself, and lists the block. */
+void *tn_block_table_allocate(tn_block_table *table, TNAllocatorRef owner, TNAllocatorRef source,
+                              const TNRequest *request);
 
-/* Uses the promised room for `block`, or gives it up if `block` is NULL. */
-void tn_block_table_fill(tn_block_table *table, TNAllocatorRef owner, void *block, const TNRequest *request);
+/*
+ * Resizes a listed block in `source`, or frees it if `new_size` is 0. A `stream` replaces the listed one. A
+ * block that is not listed is misuse.
+ */
+void *tn_block_table_resize(tn_block_table *table, TNAllocatorRef owner, TNAllocatorRef source, void *block,
+                            void *stream, TNIndex new_size);
 
-/* Removes an entry but keeps its room promised. Follow a success with tn_block_table_fill(). */
-bool tn_block_table_take(tn_block_table *table, TNAllocatorRef owner, const void *block, TNRequest *request);
+/* Frees every listed block into the owner's parent, after showing it to `farewell`, if given. */
+void tn_block_table_free_all(tn_block_table *table, TNAllocatorRef owner, void (*farewell)(void *block, size_t size));
+
+TNIndex tn_block_table_bytes(const tn_block_table *table, TNAllocatorRef owner);
 
 /* -1 if the block is not listed. */
 TNIndex tn_block_table_size_of(const tn_block_table *table, TNAllocatorRef owner, const void *block);

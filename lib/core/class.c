@@ -33,6 +33,23 @@ const char *TNGetTypeName(TNTypeID type) {
     return entry != NULL ? entry->name : NULL;
 }
 
+/* It follows no pointer, so a half-made object can at worst be given no type. */
+__attribute__((no_sanitize_thread)) TNTypeID tn_type_in_block(const void *block, TNIndex size) {
+    static const unsigned char types[] = {TN_TYPE_STRING, TN_TYPE_DATA,       TN_TYPE_NUMBER, 0,
+                                          TN_TYPE_ARRAY,  TN_TYPE_DICTIONARY, TN_TYPE_SET};
+    const tn_object *const object = block;
+    const unsigned tag = size >= (TNIndex)sizeof *object ? object->tag : 0;
+    if (tag == TN_TAG_INSTANCE) {
+        const registered_class *const entry =
+            find(TN_TYPE_FIRST_REGISTERED + ((uintptr_t)object->class - (uintptr_t)classes) / sizeof *classes);
+        return entry != NULL ? entry->class.type : 0;
+    }
+    if (tag >= TN_TAG_STRING && tag <= TN_TAG_MUTABLE_SET) {
+        return types[(tag - TN_TAG_STRING) / 2];
+    }
+    return tag >= TN_TAG_ALLOCATOR && tag <= TN_TAG_CACHE_ALLOCATOR ? TN_TYPE_ALLOCATOR : 0;
+}
+
 static TNIndex finalize_instance(tn_object *object) {
     const TNClass *const definition = tn_instance_definition(object);
     definition->finalize(object);

@@ -23,10 +23,6 @@ static void ignore_request(void *block, const TNRequest *request, void *info) {
     (void)block, (void)request, (void)info;
 }
 
-static TNInlinePlainHeader *header_of(const void *block) {
-    return tn_unconst((const char *)block - TN_ALIGNMENT);
-}
-
 static TNRequest with_header(TNIndex size, TNOptionFlags hint) {
     return (TNRequest){size + TN_ALIGNMENT, TN_ALIGNMENT, hint, NULL};
 }
@@ -41,43 +37,27 @@ void *tn_headed_allocate(TNIndex size, TNOptionFlags hint, void *info) {
 /* The block keeps its first hint, since its request must be repeated on return. */
 void *tn_headed_reallocate(void *block, TNIndex size, TNOptionFlags hint, void *info) {
     (void)hint;
-    TNInlinePlainHeader *const header = header_of(block);
+    TNInlinePlainHeader *const header = tn_plain_header(block);
     const TNRequest request = with_header(header->size, header->hint);
     void *const resized = tn_resize(info, header, &request, size + TN_ALIGNMENT);
     return resized != NULL ? TNInlineMakePlain(resized, size, request.hint) : NULL;
 }
 
 void tn_headed_deallocate(void *block, void *info) {
-    TNInlinePlainHeader *const header = header_of(block);
+    TNInlinePlainHeader *const header = tn_plain_header(block);
     const TNRequest request = with_header(header->size, header->hint);
     tn_deallocate(info, header, &request);
 }
 
 static void *listed_allocate(TNIndex size, TNOptionFlags hint, void *info) {
     struct TNAllocator *const self = info;
-    const TNRequest request = {size, TN_ALIGNMENT, hint, NULL};
-    if (!tn_block_table_reserve(&self->plain_blocks, self)) {
-        return NULL;
-    }
-    void *const block = self->request.allocate(&request, self->request.info);
-    tn_block_table_fill(&self->plain_blocks, self, block, &request);
-    return block;
+    return tn_block_table_allocate(&self->plain_blocks, self, self, &(TNRequest){.size = size, .hint = hint});
 }
 
-/* Resizing to 0 frees. */
 static void *listed_reallocate(void *block, TNIndex size, TNOptionFlags hint, void *info) {
     (void)hint;
     struct TNAllocator *const self = info;
-    TNRequest request;
-    if (!tn_block_table_take(&self->plain_blocks, self, block, &request)) {
-        tn_misuse(size > 0 ? "TNAllocatorReallocate" : "TNAllocatorDeallocate", "%p is not a live block", block);
-        return NULL;
-    }
-    void *const resized = tn_resize(self, block, &request, size);
-    const bool failed = resized == NULL && size > 0;
-    request.size = failed ? request.size : size;
-    tn_block_table_fill(&self->plain_blocks, self, failed ? block : resized, &request);
-    return resized;
+    return tn_block_table_resize(&self->plain_blocks, self, self, block, NULL, size);
 }
 
 static void listed_deallocate(void *block, void *info) {
@@ -85,7 +65,7 @@ static void listed_deallocate(void *block, void *info) {
 }
 
 TNIndex tn_derived_block_size(TNAllocatorRef allocator, const void *block) {
-    return allocator->memory.hostAccessible ? header_of(block)->size
+    return allocator->memory.hostAccessible ? tn_plain_header(block)->size
                                             : tn_block_table_size_of(&allocator->plain_blocks, allocator, block);
 }
 

@@ -54,3 +54,8 @@ void tn_misuse_type(const char *function, const void *object, TNTypeID type) {
         tn_misuse(function, "the %s is immutable", wanted);
     }
 }
+
+void tn_misuse_block(TNAllocatorRef allocator, const void *block, TNIndex new_size) {
+    tn_misuse(new_size > 0 ? "TNAllocatorReallocate" : "TNAllocatorDeallocate",
+              "%p is not a live block of this %s allocator", block, allocator->context.kind);
+}

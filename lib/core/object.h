@@ -96,6 +96,9 @@ static inline bool tn_is_container(const void *object) {
 /* The type, or 0 for NULL and for what is not an object. */
 TNTypeID tn_type_of(const void *object);
 
+/* The type of the object in a block that another thread may still be filling in, or 0. */
+TNTypeID tn_type_in_block(const void *block, TNIndex size);
+
 /* The registered definition of an object tagged TN_TAG_INSTANCE. */
 const TNClass *tn_instance_definition(const void *instance);
 

@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <limits.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <time.h>
 #include <unistd.h>
@@ -64,6 +65,12 @@ TNIndex tn_malloc_size(const void *block) {
     (void)block;
     return -1;
 #endif
+}
+
+void tn_wipe(void *memory, size_t size) {
+    memset(memory, 0, size);
+    /* The compiler must assume that this reads the memory, with link-time optimization too. */
+    __asm__ volatile("" : : "r"(memory) : "memory");
 }
 
 uint64_t tn_entropy(void) {

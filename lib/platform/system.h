@@ -16,6 +16,9 @@ TNIndex tn_system_available(void);
 /* The usable size of a block of malloc's, or -1 if the system does not say. */
 TNIndex tn_malloc_size(const void *block);
 
+/* Zeroes memory in a way that no optimizer may drop, even if it is never read again. */
+void tn_wipe(void *memory, size_t size);
+
 uint64_t tn_entropy(void);
 
 #endif

@@ -1,7 +1,7 @@
 #ifndef TN_REPORT_DESCRIBE_H
 #define TN_REPORT_DESCRIBE_H
 
-#include "report/writer.h"
+#include "types/writer.h"
 
 /* Writes a string bare, NULL as "(null)", and any other object as its description. */
 void tn_describe_briefly(const char *function, tn_writer *writer, const void *object);

@@ -110,7 +110,7 @@ TEST(a_foreign_block_is_reported_when_it_reaches_the_slabs) {
     static _Alignas(16) char foreign[16];
     TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
     TNAllocatorDeallocateBlock(pool, foreign, (TNRequest){.size = 16});
-    REQUIRE_MISUSE(TNAllocatorTrim(pool), "did not come from");
+    REQUIRE_MISUSE(TNAllocatorTrim(pool), "not a live block of this pool");
     TNRelease(pool);
 }
 

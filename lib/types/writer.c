@@ -1,5 +1,6 @@
-#include "report/writer.h"
+#include "types/writer.h"
 
+#include "platform/system.h"
 #include "types/unicode.h"
 
 #include <string.h>
@@ -27,6 +28,8 @@ bool tn_writer_finish(tn_writer *writer) {
     if (writer->file != NULL && fflush(writer->file) != 0) {
         tn_writer_fail(writer, errno);
     }
+    /* The text may be a secret, meant for a secure allocator's memory alone. */
+    tn_wipe(writer->start, sizeof writer->start);
     if (writer->capacity > 0) {
         tn_deallocate_bytes(writer->allocator, writer->text.start, writer->capacity);
     }

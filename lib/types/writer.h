@@ -1,6 +1,6 @@
 /* Text on its way to a file or a string. After a failure it takes no more, so callers check once, at the end. */
-#ifndef TN_REPORT_WRITER_H
-#define TN_REPORT_WRITER_H
+#ifndef TN_TYPES_WRITER_H
+#define TN_TYPES_WRITER_H
 
 #include "types/bytes.h"
 

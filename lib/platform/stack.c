@@ -1,0 +1,68 @@
+#include "platform/stack.h"
+
+#include "platform/compiler.h"
+
+#include <dlfcn.h>
+#include <string.h>
+
+#ifdef HAVE_BACKTRACE
+#include <execinfo.h>
+
+void tn_stack_capture(tn_stack *stack) {
+    stack->depth = (int)backtrace(stack->frames, TN_STACK_DEPTH);
+}
+
+#else
+#include <unwind.h>
+
+static _Unwind_Reason_Code add_frame(struct _Unwind_Context *context, void *argument) {
+    tn_stack *const stack = argument;
+    const uintptr_t address = _Unwind_GetIP(context);
+    if (address == 0 || stack->depth == TN_STACK_DEPTH) {
+        return _URC_END_OF_STACK;
+    }
+    stack->frames[stack->depth++] = (void *)address;
+    return _URC_NO_REASON;
+}
+
+void tn_stack_capture(tn_stack *stack) {
+    stack->depth = 0;
+    _Unwind_Backtrace(add_frame, stack);
+}
+
+#endif
+
+const void *tn_module_of(const void *address) {
+    Dl_info info;
+    return dladdr(address, &info) != 0 ? info.dli_fbase : NULL;
+}
+
+void tn_write_memory_map(FILE *file) {
+    FILE *const map = fopen("/proc/self/maps", "re");
+    if (map == NULL) {
+        return;
+    }
+    char buffer[1024];
+    for (size_t length = 0; (length = fread(buffer, 1, sizeof buffer, map)) > 0;) {
+        fwrite(buffer, 1, length, file);
+    }
+    fclose(map);
+}
+
+void tn_throw_bad_alloc(void) {
+    /* A host that was itself loaded with dlopen keeps its runtime out of the global scope. */
+    static const char *const runtimes[] = {NULL, "libstdc++.so.6", "libc++.so.1"};
+    for (size_t i = 0; i < TN_COUNT_OF(runtimes); i++) {
+        void *const runtime = dlopen(runtimes[i], RTLD_LAZY | RTLD_NOLOAD);
+        if (runtime == NULL) {
+            continue;
+        }
+        void *const address = dlsym(runtime, "_ZSt17__throw_bad_allocv");
+        dlclose(runtime);
+        if (address != NULL) {
+            void (*throw_bad_alloc)(void) = NULL;
+            memcpy(&throw_bad_alloc, &address, sizeof address);
+            throw_bad_alloc();
+        }
+    }
+}
