@@ -1,6 +1,7 @@
 ACLOCAL_AMFLAGS = -I .aux
 
 AM_CPPFLAGS = -D_GNU_SOURCE -I$(srcdir)/include
+AM_CXXFLAGS = -std=c++17 -pthread -Wall -Wextra $(WERROR)
 AM_CFLAGS = -std=c11 -pthread $(WARNING_CFLAGS) $(WERROR)
 
 lib_LTLIBRARIES =
@@ -17,6 +18,7 @@ include lib/local.mk
 include lib/compat/local.mk
 include doc/local.mk
 include tests/local.mk
+include tests/adapters/local.mk
 include tests/compat/local.mk
 
 # What clang-tidy needs in order to read any file of the project.

@@ -60,5 +60,41 @@ AC_DEFUN([TN_OPTIONAL], [
 TN_OPTIONAL([CHECK], [check >= 0.15])
 TN_OPTIONAL([UTF8PROC], [libutf8proc])
 
+dnl Adapters are headers, so these hosts matter only to the tests, examples and benchmarks.
+TN_OPTIONAL([LUA], [lua5.4])
+TN_OPTIONAL([SQLITE], [sqlite3])
+TN_OPTIONAL([ZLIB], [zlib])
+TN_OPTIONAL([ZSTD], [libzstd])
+TN_OPTIONAL([OPENSSL], [libcrypto >= 3])
+TN_OPTIONAL([MALLOC_HOSTS], [libcurl expat jansson])
+TN_OPTIONAL([JANSSON], [jansson])
+TN_OPTIONAL([OPENCL], [OpenCL])
+TN_OPTIONAL([BENCH], [apr-1 glib-2.0 absl_flat_hash_map absl_hash lua5.4])
+
+AC_LANG_PUSH([C++])
+tn_saved=$CXXFLAGS
+CXXFLAGS="$CXXFLAGS -std=c++17"
+AC_CHECK_HEADER([memory_resource], [have_cxx=yes], [have_cxx=no], [ ])
+CXXFLAGS=$tn_saved
+AC_LANG_POP([C++])
+AM_CONDITIONAL([HAVE_CXX], [test "$have_cxx" = yes && test "$CXX" != no])
+
+AC_ARG_WITH([onnxruntime], [AS_HELP_STRING([--with-onnxruntime=DIR],
+    [test and benchmark against the ONNX Runtime in DIR/include and DIR/lib])], [], [with_onnxruntime=no])
+AS_IF([test "$with_onnxruntime" != no], [
+    prefix_of_runtime=`cd "$with_onnxruntime" && pwd`
+    for folder in include include/onnxruntime; do
+        AS_IF([test -e "$prefix_of_runtime/$folder/onnxruntime_c_api.h"], [runtime_headers=$prefix_of_runtime/$folder])
+    done
+    for file in lib/libonnxruntime.dylib lib/libonnxruntime.so.1 lib/libonnxruntime.so; do
+        AS_IF([test -e "$prefix_of_runtime/$file"], [runtime_library=$prefix_of_runtime/$file])
+    done
+    AS_IF([test -z "$runtime_headers" || test -z "$runtime_library"],
+        [AC_MSG_ERROR([$with_onnxruntime lacks include/onnxruntime_c_api.h or lib/libonnxruntime.so])])
+    ONNXRUNTIME_CFLAGS="-isystem $runtime_headers"
+    AC_DEFINE_UNQUOTED([ONNXRUNTIME_LIBRARY], ["$runtime_library"], [The runtime that the tests load.])])
+AC_SUBST([ONNXRUNTIME_CFLAGS])
+AM_CONDITIONAL([HAVE_ONNXRUNTIME], [test "$with_onnxruntime" != no])
+
 AC_CONFIG_FILES([Makefile lib/tenure.pc lib/compat/tenure-cf.pc])
 AC_OUTPUT

@@ -38,7 +38,23 @@ pkginclude_HEADERS = \
 	include/tenure/tenure.h \
 	include/tenure/tracking.h
 
+adaptersdir = $(pkgincludedir)/adapters
+adapters_HEADERS = \
+	include/tenure/adapters/bnns.h \
+	include/tenure/adapters/brender.h \
+	include/tenure/adapters/curl.h \
+	include/tenure/adapters/cxx.hpp \
+	include/tenure/adapters/hooks.h \
+	include/tenure/adapters/lua.h \
+	include/tenure/adapters/onnxruntime.h \
+	include/tenure/adapters/onnxruntime_wrap.h \
+	include/tenure/adapters/openssl.h \
+	include/tenure/adapters/sqlite.h \
+	include/tenure/adapters/zlib.h \
+	include/tenure/adapters/zstd.h
+
 lib_libtenure_la_SOURCES = \
+	lib/adapters/hooks.c \
 	lib/allocators/arena.c \
 	lib/allocators/debug.c \
 	lib/allocators/debug.h \

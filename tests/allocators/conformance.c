@@ -1,8 +1,10 @@
 /* What every allocator, and every stack of them, must do. */
 #include "support.h"
 
-static const char *const stacks[] = {"S",  "P",  "0",  "N",  "Ba",  "0a",  "Pa",  "Bp",   "0p",
-                                     "Pp", "Bq", "Bu", "0f", "Bap", "Bpa", "Bpp", "0fqf", "Baa"};
+static const char *const stacks[] = {"S",   "P",  "0",  "N",     "Ba",    "0a",    "Pa",   "Bp",   "0p",
+                                     "Pp",  "Bq", "Bu", "0f",    "Bap",   "Bpa",   "Bpp",  "0fqf", "Baa",
+                                     "Bh",  "0h", "Pi", "Bah",   "Bhh",   "0t",    "Br",   "Btt",  "0d",
+                                     "Bdd", "0s", "Nc", "Bthpd", "0dpts", "Bdhca", "Bsiqr"};
 
 #define CONFORMANCE(name) \
     static void name##_on(TNAllocatorRef allocator); \
@@ -217,7 +219,7 @@ TEST_EACH(a_failing_parent_loses_nothing, COUNT_OF(stacks)) {
     REQUIRE_SWEEP(build_and_use, (void *)(stacks[each] + 1), kTNSweepAllowRecovery);
 }
 
-static const char device_layers[] = "apf";
+static const char device_layers[] = "apfhtdc";
 
 TEST_EACH(device_memory_is_managed_without_being_touched, COUNT_OF(device_layers) - 1) {
     TNAllocatorRef device = create_device();

@@ -5,7 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-static const char *const forked_stacks[] = {"Pfp"};
+static const char *const forked_stacks[] = {"Pfp", "Phpd", "Parcs"};
 
 typedef struct {
     TNAllocatorRef top;

@@ -17,6 +17,12 @@ static TNAllocatorRef create_root(char letter) {
     }
 }
 
+static void fail_on_report(const TNDebugReport *report, void *info) {
+    (void)info;
+    fprintf(stderr, "%s\n", report->text);
+    fail_test(__FILE__, __LINE__, "the debug allocator made a report");
+}
+
 TNAllocatorRef create_layer(char letter, TNAllocatorRef parent) {
     switch (letter) {
     case 'a':
@@ -27,6 +33,20 @@ TNAllocatorRef create_layer(char letter, TNAllocatorRef parent) {
         return TNPoolAllocatorCreate(parent, &(TNPoolOptions){.threadCacheSize = 2048, .maxIdleBytes = 1});
     case 'u':
         return TNPoolAllocatorCreate(parent, &(TNPoolOptions){.threadCacheSize = 1});
+    case 'h':
+        return TNHeapAllocatorCreate(parent, NULL);
+    case 'i':
+        return TNHeapAllocatorCreate(parent, &(TNHeapOptions){.maxIdleBytes = 1, .regionSize = 4096});
+    case 't':
+        return TNTrackingAllocatorCreate(parent, NULL);
+    case 'r':
+        return TNTrackingAllocatorCreate(parent, &(TNTrackingOptions){.limit = 1 << 30, .sampleInterval = 50000});
+    case 'd':
+        return TNDebugAllocatorCreate(parent, &(TNDebugOptions){.handler = fail_on_report, .quarantineSize = 200000});
+    case 's':
+        return TNSecureAllocatorCreate(parent, NULL);
+    case 'c':
+        return TNScopeAllocatorCreate(parent, NULL);
     default:
         REQUIRE(letter == 'f');
         return TNFailingAllocatorCreate(parent, NULL);

@@ -122,7 +122,7 @@ static bool make_call(const scene *s, int which, TNTypeID type) {
     case 37:
         return made(TNArenaAllocatorCreate(a, NULL)) && made(TNPoolAllocatorCreate(a, NULL));
     case 38:
-        return made(TNFailingAllocatorCreate(a, NULL));
+        return made(TNFailingAllocatorCreate(a, NULL)) && made(TNAllocatorCopyFigures(a, a));
     default:
         return made(TNDataCreateMutable(a, 10)) && made(TNStringCreateMutable(a, 10));
     }
