@@ -32,18 +32,13 @@ TEST(types_have_their_cf_names) {
     REQUIRE_ERROR(CFCopyTypeIDDescription(0) == NULL, EINVAL);
 }
 
-static void show_into(FILE *file, const void *object) {
-    const int saved = dup(STDERR_FILENO);
-    REQUIRE(saved >= 0 && dup2(fileno(file), STDERR_FILENO) >= 0);
-    CFShow(object);
-    REQUIRE(dup2(saved, STDERR_FILENO) >= 0 && close(saved) == 0);
-}
-
 TEST(show_writes_a_line_to_stderr) {
     FILE *const file = tmpfile();
     char line[16] = "";
-    REQUIRE(file != NULL);
-    show_into(file, CFSTR("shown"));
+    const int saved = dup(STDERR_FILENO);
+    REQUIRE(file != NULL && saved >= 0 && dup2(fileno(file), STDERR_FILENO) >= 0);
+    CFShow(CFSTR("shown"));
+    REQUIRE(dup2(saved, STDERR_FILENO) >= 0 && close(saved) == 0);
     rewind(file);
     REQUIRE(fgets(line, sizeof line, file) != NULL && strcmp(line, "shown\n") == 0);
     fclose(file);

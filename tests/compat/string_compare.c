@@ -63,6 +63,7 @@ TEST(a_range_is_ordered) {
     REQUIRE_EQUAL(CFStringCompareWithOptions(CFSTR(GRIN), CFSTR(GRIN), CFRangeMake(0, 1), NO_MARKS), -1);
     REQUIRE_MISUSE(CFStringCompareWithOptions(CFSTR("a"), CFSTR("a"), CFRangeMake(0, 2), 0), "outside");
     REQUIRE_MISUSE(CFStringCompare(CFSTR("a"), NULL, 0), "NULL");
+    REQUIRE_MISUSE(CFStringCompare(NULL, CFSTR("a"), 0), "NULL");
 }
 
 TEST(a_run_of_marks_may_be_of_any_length) {
@@ -118,6 +119,7 @@ TEST(a_search_keeps_to_its_range) {
     REQUIRE(CFStringFindWithOptions(text, CFSTR("a"), CFRangeMake(3, 3), 0, &found));
     REQUIRE_RANGE(found, 5, 1);
     REQUIRE_MISUSE(CFStringFindWithOptions(text, CFSTR("a"), CFRangeMake(3, 4), 0, NULL), "outside");
+    REQUIRE_MISUSE(CFStringFind(NULL, text, 0), "NULL");
 }
 
 TEST(an_empty_string_is_no_prefix_or_suffix) {

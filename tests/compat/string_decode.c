@@ -65,6 +65,7 @@ TEST(bad_arguments_are_refused) {
     REQUIRE_REFUSAL(CFStringCreateWithCString(NULL, NULL, kCFStringEncodingUTF8), "CFStringCreateWithCString: the C");
     REQUIRE_REFUSAL(CFStringCreateWithCStringNoCopy(NULL, NULL, kCFStringEncodingUTF8, NULL), "NULL");
     REQUIRE_REFUSAL(CFStringCreateWithCharacters(NULL, NULL, 1), "NULL");
+    REQUIRE_REFUSAL(CFStringCreateFromExternalRepresentation(NULL, NULL, kCFStringEncodingUTF8), "expected data");
     REQUIRE_REFUSAL(CFStringCreateWithCharactersNoCopy(NULL, half, 0, kCFAllocatorUseContext), "UseContext");
 }
 

@@ -50,6 +50,7 @@ TEST(a_bad_change_is_reported_and_not_made) {
     REQUIRE_MISUSE(CFStringInsert(string, 2, CFSTR("a")), "range {2, 0} is outside a length of 1");
     REQUIRE_MISUSE(CFStringDelete(string, CFRangeMake(0, -1)), "outside");
     REQUIRE_MISUSE(CFStringInsert(string, 0, NULL), "NULL");
+    REQUIRE_MISUSE(CFStringReplaceAll(NULL, string), "NULL");
     REQUIRE_MISUSE(CFStringAppendCString(string, "\xff", kCFStringEncodingUTF8), "not valid");
     REQUIRE_MISUSE(CFStringAppendCString(string, "a", kCFStringEncodingInvalidId), "not available");
     REQUIRE_MISUSE(CFStringAppendCString(string, NULL, kCFStringEncodingUTF8), "NULL");

@@ -59,6 +59,15 @@ enum {
 #define CFStringGetLength TNStringGetUTF16Length
 #define CFStringCreateCopy TNStringCreateCopy
 
+/** @cond INTERNAL */
+/* All of a string's units. If it is no string, reports misuse and returns false. */
+static inline bool TNCFGetWholeRange(CFStringRef string, CFRange *range) {
+    const bool is_string = TNStringGetCString(string) != NULL;
+    *range = CFRangeMake(0, is_string ? CFStringGetLength(string) : 0);
+    return is_string;
+}
+/** @endcond */
+
 /** Always UTF-8. */
 static inline CFStringEncoding CFStringGetSystemEncoding(void) {
     return kCFStringEncodingUTF8;
@@ -110,7 +119,11 @@ TN_EXPORT CFStringRef CFStringCreateWithCharacters(CFAllocatorRef allocator, con
 /** Converts what CFStringCreateExternalRepresentation() made. */
 static inline CFStringRef CFStringCreateFromExternalRepresentation(CFAllocatorRef allocator, CFDataRef data,
                                                                    CFStringEncoding encoding) {
-    return CFStringCreateWithBytes(allocator, TNDataGetBytePtr(data), TNDataGetLength(data), encoding, true);
+    if (data == NULL || CFGetTypeID(data) != CFDataGetTypeID()) {
+        TNReportMisuse(__func__, "expected data");
+        return NULL;
+    }
+    return CFStringCreateWithBytes(allocator, CFDataGetBytePtr(data), CFDataGetLength(data), encoding, true);
 }
 
 /**
@@ -216,7 +229,8 @@ TN_EXPORT CFComparisonResult CFStringCompareWithOptions(CFStringRef first, CFStr
 
 /** Orders two strings. */
 static inline CFComparisonResult CFStringCompare(CFStringRef first, CFStringRef second, CFStringCompareFlags options) {
-    return CFStringCompareWithOptions(first, second, CFRangeMake(0, CFStringGetLength(first)), options);
+    CFRange whole;
+    return TNCFGetWholeRange(first, &whole) ? CFStringCompareWithOptions(first, second, whole, options) : 0;
 }
 
 /**
@@ -230,7 +244,10 @@ TN_EXPORT Boolean CFStringFindWithOptions(CFStringRef string, CFStringRef wanted
 /** Where `wanted` is in the whole string, or {#kCFNotFound, 0}. */
 static inline CFRange CFStringFind(CFStringRef string, CFStringRef wanted, CFStringCompareFlags options) {
     CFRange result = {kCFNotFound, 0};
-    CFStringFindWithOptions(string, wanted, CFRangeMake(0, CFStringGetLength(string)), options, &result);
+    CFRange whole;
+    if (TNCFGetWholeRange(string, &whole)) {
+        CFStringFindWithOptions(string, wanted, whole, options, &result);
+    }
     return result;
 }
 
@@ -272,7 +289,10 @@ TN_EXPORT void CFStringReplace(CFMutableStringRef string, CFRange range, CFStrin
 
 /** Replaces the whole text. */
 static inline void CFStringReplaceAll(CFMutableStringRef string, CFStringRef replacement) {
-    CFStringReplace(string, CFRangeMake(0, CFStringGetLength(string)), replacement);
+    CFRange whole;
+    if (TNCFGetWholeRange(string, &whole)) {
+        CFStringReplace(string, whole, replacement);
+    }
 }
 
 /** Inserts a string before `position`, which may be the length. */
