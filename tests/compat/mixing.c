@@ -22,6 +22,33 @@ TEST_EACH(cf_objects_live_in_tenure_allocators, COUNT_OF(stacks)) {
     TNRelease(array);
 }
 
+static void count_leaked_blocks(const TNDebugReport *report, void *total) {
+    REQUIRE_EQUAL(report->problem, kTNDebugLeak);
+    *(CFIndex *)total += report->count;
+}
+
+TEST(a_debug_allocator_on_a_pool_sees_what_a_cf_program_leaks) {
+    CFIndex leaked = 0;
+    CFAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
+    CFAllocatorRef debug =
+        TNDebugAllocatorCreate(pool, &(TNDebugOptions){.handler = count_leaked_blocks, .handlerInfo = &leaked});
+    UniChar *const units = CFAllocatorAllocate(debug, 3 * sizeof(UniChar), 0);
+    CFStringGetCharacters(CFSTR("a,é"), CFRangeMake(0, 3), units);
+    CFStringRef text = CFStringCreateWithCharactersNoCopy(debug, units, 3, debug);
+    CFDataRef encoded = CFStringCreateExternalRepresentation(debug, text, kCFStringEncodingUTF32, 0);
+    CFArrayRef parts = CFStringCreateArrayBySeparatingStrings(debug, text, CFSTR(","));
+    CFMutableArrayRef pooled = CFArrayCreateMutable(pool, 0, &kCFTypeArrayCallBacks);
+    CFArrayAppendArray(pooled, parts, CFRangeMake(0, 2));
+    CFRelease(parts);
+    CFRelease(encoded);
+    CFRelease(text);
+    REQUIRE(CFGetAllocator(pooled) == pool && TNDebugReportLeaks(debug) == 2 && leaked == 2);
+    CFRelease(pooled);
+    REQUIRE(TNDebugReportLeaks(debug) == 0 && TNDebugCheckBlocks(debug) == 0);
+    CFRelease(debug);
+    CFRelease(pool);
+}
+
 static void require_alike(CFTypeRef first, CFTypeRef second) {
     REQUIRE(CFEqual(first, second) && CFHash(first) == TNHash(second));
     CFRelease(first);
