@@ -19,10 +19,12 @@ include lib/compat/local.mk
 include doc/local.mk
 include tests/local.mk
 include tests/adapters/local.mk
+include tests/bench/local.mk
 include tests/compat/local.mk
 
 # What clang-tidy needs in order to read any file of the project.
-LINT_FLAGS = $(DEFS) $(TEST_CPPFLAGS) -I$(srcdir)/lib -I$(srcdir)/include/compat
+LINT_FLAGS = $(DEFS) $(TEST_CPPFLAGS) -I$(srcdir)/lib -I$(srcdir)/include/compat \
+	$(BRENDER_CPPFLAGS) $(BENCH_CFLAGS) $(BUDGET_HOSTS_CFLAGS) $(ONNXRUNTIME_CFLAGS)
 print-lint-flags:
 	@echo $(LINT_FLAGS) | tr ' ' '\n' | grep -v -e '^-DPACKAGE' -e '^[^-/.]' -e '^$$'
 .PHONY: print-lint-flags

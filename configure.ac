@@ -30,6 +30,8 @@ dnl Unwind tables let a C++ host's exceptions, and stack traces, pass through th
 for flag in -fvisibility=hidden -fno-semantic-interposition -fno-plt -fasynchronous-unwind-tables; do
     TN_TRY_FLAG([LIBRARY_CFLAGS], [CFLAGS], [$flag])
 done
+TN_TRY_FLAG([EXPORT_DYNAMIC], [LDFLAGS], [-rdynamic])
+AC_SUBST([EXPORT_DYNAMIC])
 dnl Threads that outlive a dlclose still run the library's exit hook.
 TN_TRY_FLAG([LIBRARY_LDFLAGS], [LDFLAGS], [-Wl,-z,nodelete])
 echo 'PROBE { global: *; };' >conftest.map
@@ -61,13 +63,10 @@ TN_OPTIONAL([CHECK], [check >= 0.15])
 TN_OPTIONAL([UTF8PROC], [libutf8proc])
 
 dnl Adapters are headers, so these hosts matter only to the tests, examples and benchmarks.
-TN_OPTIONAL([LUA], [lua5.4])
-TN_OPTIONAL([SQLITE], [sqlite3])
-TN_OPTIONAL([ZLIB], [zlib])
+TN_OPTIONAL([BUDGET_HOSTS], [lua5.4 sqlite3 zlib])
 TN_OPTIONAL([ZSTD], [libzstd])
 TN_OPTIONAL([OPENSSL], [libcrypto >= 3])
 TN_OPTIONAL([MALLOC_HOSTS], [libcurl expat jansson])
-TN_OPTIONAL([JANSSON], [jansson])
 TN_OPTIONAL([OPENCL], [OpenCL])
 TN_OPTIONAL([BENCH], [apr-1 glib-2.0 absl_flat_hash_map absl_hash lua5.4])
 
@@ -94,6 +93,7 @@ AS_IF([test "$with_onnxruntime" != no], [
     ONNXRUNTIME_CFLAGS="-isystem $runtime_headers"
     AC_DEFINE_UNQUOTED([ONNXRUNTIME_LIBRARY], ["$runtime_library"], [The runtime that the tests load.])])
 AC_SUBST([ONNXRUNTIME_CFLAGS])
+AC_SUBST([ONNXRUNTIME_LIBRARY], [$runtime_library])
 AM_CONDITIONAL([HAVE_ONNXRUNTIME], [test "$with_onnxruntime" != no])
 
 AC_CONFIG_FILES([Makefile lib/tenure.pc lib/compat/tenure-cf.pc])

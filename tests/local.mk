@@ -1,12 +1,13 @@
 # One program for each folder of lib. CK_RUN_CASE=FILE.c runs the tests of one file.
 TEST_CPPFLAGS = $(AM_CPPFLAGS) -I$(srcdir)/tests/support $(CHECK_CFLAGS) -DSOURCE_DIR='"$(abs_srcdir)"'
 TEST_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wno-missing-field-initializers $(WERROR)
-TEST_LIBS = tests/libsupport.la lib/libtenure.la $(CHECK_LIBS)
+# Exported functions have names in stack traces even without libdw.
+TEST_LIBS = $(EXPORT_DYNAMIC) tests/libsupport.la lib/libtenure.la $(CHECK_LIBS)
 
 # A suite that cannot be built stands in TESTS as NAME.skip, so that it is never left out in silence.
 SKIPPED =
 SUITES =
-SCRIPT_TESTS = tests/core/unload.sh tests/word_count.sh
+SCRIPT_TESTS = tests/core/unload.sh tests/report/pprof.sh tests/word_count.sh
 check_PROGRAMS += $(SUITES)
 TESTS += $(SUITES) $(SCRIPT_TESTS) $(SKIPPED)
 TEST_EXTENSIONS = .skip .sh
@@ -15,8 +16,9 @@ SH_LOG_COMPILER = $(SHELL)
 # TEST_LAUNCHER goes before each test program: an emulator, say.
 LOG_COMPILER = $(TEST_LAUNCHER)
 AM_TESTS_ENVIRONMENT = export CC='$(CC)' CXX='$(CXX)' top_srcdir='$(abs_top_srcdir)' \
-	top_builddir='$(abs_top_builddir)' TEST_LAUNCHER='$(TEST_LAUNCHER)';
-EXTRA_DIST += tests/support/skip $(SCRIPT_TESTS)
+	top_builddir='$(abs_top_builddir)' TEST_LAUNCHER='$(TEST_LAUNCHER)' \
+	ONNXRUNTIME_LIBRARY='$(ONNXRUNTIME_LIBRARY)' ORT_DISABLE_TELEMETRY=1 POCL_CACHE_DIR='$(abs_top_builddir)/tests/.libs';
+EXTRA_DIST += tests/data/encoder.trace tests/data/ppocr_det.trace tests/support/skip $(SCRIPT_TESTS)
 CLEANFILES += $(SKIPPED)
 $(SKIPPED) tests/nothing.skip:
 	@$(MKDIR_P) $(@D) && touch $@
@@ -31,7 +33,7 @@ endif
 tests_libsupport_la_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_libsupport_la_CFLAGS = $(TEST_CFLAGS)
 tests_libsupport_la_SOURCES = tests/support/counting.c tests/support/helpers.c tests/support/runner.c \
-	tests/support/stacks.c tests/support/support.h
+	tests/support/stacks.c tests/support/support.h tests/support/trace.h
 
 tests_core_test_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_core_test_CFLAGS = $(TEST_CFLAGS)
@@ -50,12 +52,14 @@ tests_allocators_test_CFLAGS = $(TEST_CFLAGS)
 tests_allocators_test_LDADD = $(TEST_LIBS)
 tests_allocators_test_SOURCES = tests/allocators/arena.c tests/allocators/conformance.c \
 	tests/allocators/failing.c tests/allocators/lifetime.c tests/allocators/pool.c \
-	tests/allocators/pool_threads.c
+	tests/allocators/pool_threads.c tests/allocators/debug.c tests/allocators/heap.c \
+	tests/allocators/heap_streams.c tests/allocators/scope.c tests/allocators/tracking.c
 
 tests_report_test_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_report_test_CFLAGS = $(TEST_CFLAGS)
 tests_report_test_LDADD = $(TEST_LIBS)
-tests_report_test_SOURCES = tests/report/describe.c tests/report/format.c
+tests_report_test_SOURCES = tests/report/describe.c tests/report/format.c tests/report/profile.c \
+	tests/report/tree.c
 
 # The library's objects linked as a plug-in, which unlike the library can really be unloaded.
 check_PROGRAMS += tests/unload

@@ -6,8 +6,9 @@
  * bytes a block, lie outside the regions, which it never touches, so it can manage a device's memory.
  * A block with #kTNHintReserve comes straight from the parent and goes straight back.
  *
- * Before it grows, it trades its empty regions for one as large as all of them. So it holds little more
- * than the peak in use, and a workload that repeats soon needs nothing from the parent.
+ * It gives back its empty regions before it grows, and replaces pieces that proved too small with one
+ * region. So it holds little more than the peak in use, and a workload that repeats soon needs nothing from
+ * the parent. A long-lived block keeps its whole region from going back; make such blocks reserves.
  *
  * A block freed on a stream (see TNRequest) may be reused at once on that stream, and elsewhere only when
  * the stream's earlier work is known to be done: through the event callbacks, or TNHeapNoteStreamIdle().

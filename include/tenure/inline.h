@@ -103,10 +103,10 @@ TN_INLINE void TNInlineLeave(TNInlineCache *cache) {
     __atomic_store_n(&cache->busy, 0, __ATOMIC_RELEASE);
 }
 
-/* Not a subscript, or gcc would warn of constant sizes that the limit rules out. */
+/* The mask costs nothing, and keeps gcc from warning of constant sizes that the limit rules out. */
 TN_INLINE TNInlineBin *TNInlineGetBin(TNInlineCache *cache, size_t size) {
-    const size_t offset = offsetof(TNInlineCache, bins) + (size - 1) / kTNInlineGrain * sizeof(TNInlineBin);
-    return (TNInlineBin *)(void *)((char *)cache + offset);
+    const size_t grains = (size - 1) & (sizeof cache->bins / sizeof cache->bins[0] - 1) * kTNInlineGrain;
+    return (TNInlineBin *)(void *)((char *)cache->bins + grains / (kTNInlineGrain / sizeof(TNInlineBin)));
 }
 
 TN_INLINE bool TNInlinePop(TNInlineCache *cache, size_t limit, size_t size, void **block) {
@@ -216,8 +216,7 @@ TN_INLINE TNRequest TNInlineCopyRequest(TNRequest request) {
         const TNRequest tnWanted = __VA_ARGS__; \
         void *tnBlock = NULL; \
         TN_LIKELY(TNInlineTryAllocateBlock(tnBlockFrom, tnWanted, &tnBlock)) \
-            ? tnBlock \
-            : (TNAllocatorAllocateBlock)(tnBlockFrom, TNInlineCopyRequest(tnWanted)); \
+        ? tnBlock : (TNAllocatorAllocateBlock)(tnBlockFrom, TNInlineCopyRequest(tnWanted)); \
     })
 #define TNAllocatorDeallocateBlock(allocator, block, ...) \
     __extension__({ \
@@ -225,8 +224,7 @@ TN_INLINE TNRequest TNInlineCopyRequest(TNRequest request) {
         void *const tnFreed = (block); \
         const TNRequest tnRepeated = __VA_ARGS__; \
         TN_LIKELY(TNInlineTryDeallocateBlock(tnFreedTo, tnFreed, tnRepeated)) \
-            ? (void)0 \
-            : (TNAllocatorDeallocateBlock)(tnFreedTo, tnFreed, TNInlineCopyRequest(tnRepeated)); \
+        ? (void)0 : (TNAllocatorDeallocateBlock)(tnFreedTo, tnFreed, TNInlineCopyRequest(tnRepeated)); \
     })
 #endif
 

@@ -61,6 +61,7 @@ static void count_change(tn_heap *heap, const tn_span *span, TNIndex size_change
     heap->in_use += size_change;
     heap->requested += requested_change;
     heap->max_in_use = tn_max(heap->max_in_use, heap->in_use);
+    heap->recent_peak = tn_max(heap->recent_peak, heap->in_use);
     heap->max_size = tn_max(heap->max_size, span->size);
 }
 
@@ -290,7 +291,6 @@ static TNIndex get_available(TNOptionFlags hint, void *info) {
 
 static TNIndex trim(void *info) {
     tn_heap *const heap = info;
-    tn_heap_poll(heap);
     const TNIndex bytes = tn_heap_trim_regions(heap);
     return bytes + tn_heap_free_streams(heap, false) + tn_index_fit(&heap->live, &heap->base);
 }

@@ -36,6 +36,7 @@ typedef struct {
     TNIndex in_use;
     TNIndex requested;
     TNIndex max_in_use;
+    TNIndex recent_peak; /* Of `in_use`, since memory last went back because it was not wanted. */
     TNIndex allocations;
     TNIndex max_size;
     TNIndex held; /* Includes what is being asked of the parent. */
@@ -45,6 +46,7 @@ typedef struct {
     TNIndex reserves;
     TNIndex region_count;
     TNIndex returned_count;
+    size_t returned_bytes; /* May wrap. */
     tn_region *busy;
     tn_region *idle;
     tn_region *leaving; /* Uncounted already. Whoever unlocks gives them to the parent. */

@@ -1,13 +1,15 @@
 /*
  * The heap's dealings with its parent: regions, and the batches of records that describe them.
  *
- * To grow, the heap gives back its empty regions and asks for one at least as large as they were together.
- * Each growth so raises what it holds or lowers the number of regions, and a repeating workload settles.
+ * To grow, the heap first gives back its empty regions. For a new peak it then takes only what it needs.
+ * Below the peak, the memory was there but in the wrong pieces, so it takes one region as large as those were
+ * together, with headroom. Each such growth raises what it holds or lowers the number of regions, and a
+ * repeating workload settles.
  */
 #include "allocators/heap.h"
 #include "platform/marks.h"
 
-enum { BATCH_RECORDS = 24, REGION_ALIGNMENT = 64, GROWTH_SHARE = 32 };
+enum { BATCH_RECORDS = 24, REGION_ALIGNMENT = 64, GROWTH_SHARE = 32, HEADROOM_SHARE = 10 };
 
 struct tn_span_batch {
     tn_span_batch *next;
@@ -57,6 +59,7 @@ TNIndex tn_heap_unlock_and_return(tn_heap *heap) {
 /* For a region that is in no list, whose only span is in no bin. */
 static void send_back(tn_heap *heap, tn_region *region, tn_span *span) {
     heap->held -= span->size;
+    heap->returned_bytes += (size_t)region->request.size;
     if (tn_region_is_reserve(region)) {
         heap->reserved_bytes -= span->size;
     } else {
@@ -76,6 +79,7 @@ void tn_heap_region_emptied(tn_heap *heap, tn_span *span) {
     }
     unlink_region(&heap->busy, region);
     if (tn_region_is_reserve(region) || span->size > heap->options.maxIdleBytes - heap->idle_bytes) {
+        heap->recent_peak = tn_max(heap->in_use, tn_region_is_reserve(region) ? heap->recent_peak - span->size : 0);
         send_back(heap, region, span);
         return;
     }
@@ -107,6 +111,7 @@ static TNIndex send_back_idle(tn_heap *heap) {
 
 static TNIndex return_idle(tn_heap *heap) {
     tn_heap_lock(heap);
+    heap->recent_peak = heap->in_use;
     send_back_idle(heap);
     return tn_heap_unlock_and_return(heap);
 }
@@ -214,6 +219,16 @@ static tn_span *obtain(tn_heap *heap, const TNRequest *request, TNIndex least, T
     return NULL;
 }
 
+/* Under the lock: sends the empty regions back, and returns the size that the next one should have. */
+static TNIndex trade_idle(tn_heap *heap, TNIndex needed) {
+    const TNIndex traded = send_back_idle(heap);
+    const TNIndex usual = tn_max(heap->options.regionSize, (heap->held - heap->reserved_bytes) / GROWTH_SHARE);
+    if (needed > heap->recent_peak - heap->in_use || heap->base.hoards) {
+        return usual;
+    }
+    return tn_max(usual, tn_max(traded, heap->recent_peak - heap->held + heap->recent_peak / HEADROOM_SHARE));
+}
+
 tn_span *tn_heap_grow(tn_heap *heap, const TNRequest *request) {
     if ((request->hint & kTNHintReserve) != 0) {
         tn_span *const span = obtain(heap, request, request->size, 0);
@@ -224,9 +239,7 @@ tn_span *tn_heap_grow(tn_heap *heap, const TNRequest *request) {
         return NULL;
     }
     tn_heap_lock(heap);
-    const TNIndex traded = send_back_idle(heap);
-    const TNIndex wanted =
-        tn_max(traded, tn_max(heap->options.regionSize, (heap->held - heap->reserved_bytes) / GROWTH_SHARE));
+    const TNIndex wanted = trade_idle(heap, needed);
     const tn_span *const last = heap->last_span;
     const TNIndex tail =
         last != NULL && last->state == TN_SPAN_FREE ? last->size - tn_padding(last->start, request->alignment) : 0;
@@ -262,12 +275,17 @@ static TNIndex free_batches(const tn_heap *heap, tn_span_batch *batch) {
 }
 
 TNIndex tn_heap_trim_regions(tn_heap *heap) {
+    tn_heap_lock(heap);
+    const size_t returned_before = heap->returned_bytes;
+    tn_heap_unlock(heap);
+    tn_heap_poll(heap);
     if (heap->base.hoards) {
         return 0;
     }
-    const TNIndex bytes = return_idle(heap);
+    return_idle(heap);
     tn_span_batch *unused = NULL;
     tn_heap_lock(heap);
+    const TNIndex bytes = (TNIndex)(heap->returned_bytes - returned_before);
     heap->spares = NULL;
     heap->spare_count = 0;
     for (tn_span_batch **link = &heap->batches; *link != NULL;) {

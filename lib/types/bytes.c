@@ -91,7 +91,8 @@ size_t tn_hash_seed(void) {
 }
 
 TNHashCode tn_bytes_hash(tn_bytes bytes) {
-    return (TNHashCode)XXH3_64bits_withSeed(bytes.length > 0 ? bytes.start : "", (size_t)bytes.length, tn_hash_seed());
+    return bytes.length > 0 ? (TNHashCode)XXH3_64bits_withSeed(bytes.start, (size_t)bytes.length, tn_hash_seed())
+                            : tn_hash_seed();
 }
 
 TNIndex tn_bytes_find_first(tn_bytes bytes, tn_bytes wanted) {

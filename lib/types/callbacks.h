@@ -51,7 +51,10 @@ static inline void tn_unretain_value(const tn_callbacks *callbacks, TNAllocatorR
 }
 
 static inline bool tn_values_equal(const tn_callbacks *callbacks, const void *first, const void *second) {
-    return first == second || (callbacks->equal != NULL && callbacks->equal(first, second));
+    /* Read as a byte: a CoreFoundation program's callback returns Boolean, in which 2 is true as well. */
+    typedef unsigned char (*returning_byte)(const void *, const void *);
+    const returning_byte equal = (returning_byte)(void (*)(void))callbacks->equal;
+    return first == second || (equal != NULL && equal(first, second) != 0);
 }
 
 #endif

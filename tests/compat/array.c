@@ -77,8 +77,9 @@ TEST(array_copies_retain_their_objects) {
     release_home(home);
 }
 
+/* Any Boolean but 0 is true. */
 static Boolean same_parity(const void *first, const void *second) {
-    return (CFIndex)first % 2 == (CFIndex)second % 2;
+    return (CFIndex)first % 2 == (CFIndex)second % 2 ? 2 : 0;
 }
 
 TEST(a_callback_struct_is_copied_and_its_version_ignored) {

@@ -24,7 +24,7 @@ static bool charge(counter *self, TNIndex size) {
     if (size > LARGEST_BLOCK) {
         return false;
     }
-    const TNIndex bytes = (self->bytes += size);
+    const TNIndex bytes = atomic_fetch_add(&self->bytes, size) + size;
     if (self->limit != 0 && bytes > self->limit) {
         self->bytes -= size;
         return false;

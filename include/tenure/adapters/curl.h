@@ -18,7 +18,7 @@ TN_DEFINE_FUNCTIONS_FOR_BINDING(TNCurl, TNCurlShared);
 
 /**
  * Takes the place of the first `curl_global_init`, and gives libcurl's memory to `allocator`, which must be
- * thread-safe. It is retained until the next install. Not thread-safe.
+ * thread-safe. It is retained until it is replaced or uninstalled. Not thread-safe.
  *
  * @return libcurl's result, or CURLE_FAILED_INIT with errno EBUSY if libcurl was running already, in which
  *         case it would have ignored the hooks without a word.
@@ -40,6 +40,11 @@ static inline CURLcode TNCurlInstall(TNAllocatorRef allocator, long flags) {
         errno = result == CURLE_FAILED_INIT ? EBUSY : ENOMEM;
     }
     return result;
+}
+
+/** After the last `curl_global_cleanup`, releases the allocator. Fails with EBUSY while libcurl holds blocks. */
+static inline bool TNCurlUninstall(void) {
+    return TNHookUnbind(&TNCurlShared);
 }
 
 TN_END_DECLS

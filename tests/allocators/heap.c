@@ -1,0 +1,146 @@
+#include "support.h"
+#include "trace.h"
+
+static char *take(TNAllocatorRef heap, TNIndex size) {
+    return TNAllocatorAllocate(heap, size, 0);
+}
+
+TEST(blocks_split_merge_and_resize_in_place_without_being_touched) {
+    TNAllocatorRef heap = adopt(TNHeapAllocatorCreate(create_device(), NULL));
+    char *const blocks[] = {take(heap, 1000), take(heap, 2000), take(heap, 3000), take(heap, 16)};
+    REQUIRE(blocks[1] == blocks[0] + 1008 && blocks[2] == blocks[1] + 2000);
+    TNAllocatorDeallocate(heap, blocks[1]);
+    REQUIRE(TNAllocatorReallocate(heap, blocks[0], 3008, 0) == blocks[0]);
+    REQUIRE_ERROR(TNAllocatorReallocate(heap, blocks[0], 3009, 0) == NULL, ENOMEM);
+    REQUIRE(TNAllocatorReallocate(heap, blocks[0], 10, 0) == blocks[0] && take(heap, 2992) == blocks[0] + 16);
+    TNAllocatorDeallocate(heap, blocks[0]);
+    TNAllocatorDeallocate(heap, blocks[2]);
+    TNAllocatorDeallocate(heap, blocks[0] + 16);
+    REQUIRE(take(heap, 6016) == blocks[0] && figure_of(heap, "NumArenaExtensions") == 1);
+    REQUIRE_MISUSE(TNAllocatorDeallocate(heap, blocks[2]), "not a live block of this heap");
+    REQUIRE_MISUSE(TNAllocatorReallocate(heap, blocks[2], 1, 0), "not a live block of this heap");
+    TNRelease(heap);
+}
+
+TEST(all_nine_statistics_are_kept_and_reserves_stay_outside) {
+    TNAllocatorRef device = create_device();
+    TNAllocatorRef heap = adopt(TNHeapAllocatorCreate(device, &(TNHeapOptions){.limit = 1 << 20}));
+    char *const reserve = TNAllocatorAllocate(heap, 1001, kTNHintReserve);
+    REQUIRE(counts_of(device).bytes == 1001 && figure_of(heap, "ReservedBytes") == 1001);
+    TNAllocatorDeallocate(heap, take(heap, 100000));
+    char *const large = take(heap, 200000);
+    TNAllocatorStatistics actual;
+    const TNAllocatorStatistics expected = {1 << 20, 201001, 201001, 201001, 3, 1, 1, 1, 200000};
+    REQUIRE(TNAllocatorGetStatistics(heap, &actual) && memcmp(&actual, &expected, sizeof actual) == 0);
+    TNAllocatorDeallocate(heap, reserve);
+    REQUIRE(counts_of(device).bytes == 200000 && figure_of(heap, "RequestedInUse") == 200000);
+    TNAllocatorDeallocate(heap, large);
+    REQUIRE(figure_of(heap, "IdleBytes") == 200000 && TNAllocatorTrim(heap) >= 200000 && counts_of(device).bytes == 0);
+    TNRelease(heap);
+}
+
+TEST(the_limit_can_be_reached_but_not_passed) {
+    TNAllocatorRef device = create_device();
+    TNAllocatorRef heap = adopt(TNHeapAllocatorCreate(device, &(TNHeapOptions){.limit = 1 << 20}));
+    for (int parts = 4096; parts >= 1; parts /= 8) {
+        static void *blocks[4096];
+        for (int i = 0; i < parts; i++) {
+            REQUIRE((blocks[i] = TNAllocatorAllocate(heap, (1 << 20) / parts, parts == 8 ? kTNHintReserve : 0)) !=
+                    NULL);
+        }
+        REQUIRE_ERROR(TNAllocatorAllocate(heap, 1 << 20, kTNHintReserve) == NULL, ENOMEM);
+        for (int i = 0; i < parts; i++) {
+            TNAllocatorDeallocate(heap, blocks[i]);
+        }
+    }
+    REQUIRE(counts_of(device).peak_bytes == 1 << 20 && TNAllocatorGetAvailable(heap, 0) == 1 << 20);
+    REQUIRE_ERROR(take(heap, (1 << 20) + 1) == NULL, ENOMEM);
+    REQUIRE_ERROR(TNHeapAllocatorCreate(NULL, &(TNHeapOptions){.limit = -1}) == NULL, EINVAL);
+    TNRelease(heap);
+}
+
+TEST_EACH(pitfall_9_a_spike_does_not_stay, 2) {
+    const TNIndex cap = each == 0 ? 1 << 20 : 0;
+    TNAllocatorRef device = create_device();
+    TNAllocatorRef heap = adopt(TNHeapAllocatorCreate(device, &(TNHeapOptions){.maxIdleBytes = cap}));
+    const TNIndex baseline = counts_of(base).bytes;
+    void *blocks[512];
+    for (int i = 0; i < COUNT_OF(blocks); i++) {
+        blocks[i] = take(heap, 512 << 10);
+    }
+    for (int i = 0; i < COUNT_OF(blocks); i++) {
+        TNAllocatorDeallocate(heap, blocks[i]);
+    }
+    if (cap == 0) {
+        TNAllocatorTrim(heap);
+    }
+    for (int i = 1; i < 1000; i++) {
+        TNAllocatorDeallocate(heap, take(heap, i * 700));
+        REQUIRE(counts_of(device).bytes <= 1 << 20);
+    }
+    TNAllocatorTrim(heap);
+    REQUIRE(counts_of(device).bytes == 0 && counts_of(base).bytes == baseline);
+    TNRelease(heap);
+}
+
+TEST(a_heap_in_a_static_buffer_needs_no_other_memory_and_can_use_it_all) {
+    static char buffer[1 << 20];
+    char *blocks[500] = {NULL};
+    uint64_t seed = 1;
+    TNAllocatorRef heap = adopt(TNHeapAllocatorCreate(TNArenaAllocatorCreateInBuffer(buffer, sizeof buffer), NULL));
+    for (int step = 0; step < 100000; step++) {
+        char **const block = &blocks[random_below(&seed, COUNT_OF(blocks))];
+        TNAllocatorDeallocate(heap, *block);
+        *block = TNAllocatorAllocate(heap, 1 + random_below(&seed, 2000), step % 50 == 0 ? kTNHintReserve : 0);
+        REQUIRE(*block > buffer && *block < buffer + sizeof buffer);
+    }
+    for (int i = 0; i < COUNT_OF(blocks); i++) {
+        TNAllocatorDeallocate(heap, blocks[i]);
+    }
+    TNAllocatorTrim(heap);
+    for (TNIndex size = 500 << 10; size <= 900 << 10; size += 100 << 10) {
+        REQUIRE((blocks[0] = take(heap, size)) != NULL);
+        TNAllocatorDeallocate(heap, blocks[0]);
+    }
+    TNRelease(heap);
+    REQUIRE_EQUAL(counts_of(base).calls, 0);
+}
+
+/* Reserves are made in the first pass alone and stay, as a session's do. Returns the peak of live bytes. */
+static TNIndex replay(TNAllocatorRef heap, const trace *calls, void **blocks, TNRequest *requests, bool first) {
+    TNIndex live = figure_of(heap, "RequestedInUse");
+    TNIndex peak = 0;
+    for (const trace_call *call = calls->calls; call < calls->calls + calls->count; call++) {
+        if (call->action == 'f' && requests[call->id].hint == 0) {
+            TNAllocatorDeallocateBlock(heap, blocks[call->id], requests[call->id]);
+            live -= requests[call->id].size;
+        } else if (call->action == 'a' || (call->action == 'r' && first)) {
+            requests[call->id] = (TNRequest){call->size, 64, call->action == 'r' ? kTNHintReserve : 0};
+            REQUIRE((blocks[call->id] = TNAllocatorAllocateBlock(heap, requests[call->id])) != NULL);
+            live += call->size;
+            peak = live > peak ? live : peak;
+        }
+    }
+    return peak;
+}
+
+TEST_EACH(recorded_inference_needs_little_slack_and_settles, 2) {
+    const trace calls =
+        read_trace(each == 0 ? SOURCE_DIR "/tests/data/encoder.trace" : SOURCE_DIR "/tests/data/ppocr_det.trace");
+    REQUIRE(calls.count > 500);
+    void **const blocks = calloc((size_t)calls.largest_id + 1, sizeof *blocks);
+    TNRequest *const requests = calloc((size_t)calls.largest_id + 1, sizeof *requests);
+    TNAllocatorRef device = create_device();
+    TNAllocatorRef heap = adopt(TNHeapAllocatorCreate(device, NULL));
+    const TNIndex peak = replay(heap, &calls, blocks, requests, true);
+    const TNIndex parent_calls = counts_of(device).calls + counts_of(base).calls;
+    for (int pass = 0; pass < 3; pass++) {
+        replay(heap, &calls, blocks, requests, false);
+    }
+    REQUIRE_EQUAL(counts_of(device).calls + counts_of(base).calls, parent_calls);
+    REQUIRE(counts_of(device).peak_bytes + counts_of(base).peak_bytes <= peak + peak / 4);
+    TNRelease(heap);
+    free(requests);
+    free(blocks);
+    free(calls.calls);
+}

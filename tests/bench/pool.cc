@@ -1,0 +1,263 @@
+// Small blocks: the pool, a tracker over it, and a custom context. An operation is an allocation and its free.
+#include "bench.hpp"
+
+#include <algorithm>
+#include <atomic>
+
+namespace bench {
+namespace {
+
+struct Requests {
+    TNAllocatorRef allocator;
+    void *take(size_t size) const {
+        return TNAllocatorAllocateBlock(allocator, TNRequest{static_cast<TNIndex>(size), 0, 0, nullptr});
+    }
+    void give(void *block, size_t size) const {
+        TNAllocatorDeallocateBlock(allocator, block, TNRequest{static_cast<TNIndex>(size), 0, 0, nullptr});
+    }
+};
+
+struct Plain {
+    TNAllocatorRef allocator;
+    void *take(size_t size) const {
+        return TNAllocatorAllocate(allocator, static_cast<TNIndex>(size), 0);
+    }
+    void give(void *block, size_t /*size*/) const {
+        TNAllocatorDeallocate(allocator, block);
+    }
+};
+
+template <bool sized> struct Peer {
+    const Malloc &peer;
+    void *take(size_t size) const {
+        return peer.allocate(size);
+    }
+    void give(void *block, size_t size) const {
+        sized ? peer.releaseSized(block, size, 0) : peer.release(block);
+    }
+};
+
+struct Block {
+    void *address;
+    size_t size;
+};
+
+struct Step {
+    uint16_t slot;
+    uint16_t size;
+};
+
+constexpr size_t liveBlocks = 4096, batchSize = 1000, stepCount = 64000, repeats = 32;
+
+const std::vector<Step> &steps() {
+    static const std::vector<Step> all = [] {
+        std::mt19937 random(1);
+        std::vector<Step> result(stepCount);
+        for (Step &step : result) {
+            step = {static_cast<uint16_t>(random() % liveBlocks), static_cast<uint16_t>(16 + random() % 497)};
+        }
+        return result;
+    }();
+    return all;
+}
+
+struct RandomReplacement {
+    template <class Source> __attribute__((noinline)) static double run(const Source source) {
+        std::vector<Block> storage(liveBlocks);
+        Block *const live = storage.data();
+        for (size_t i = 0; i < liveBlocks; i++) {
+            live[i] = {touch(source.take(steps()[i].size)), steps()[i].size};
+        }
+        const double time = timePer(stepCount * repeats, [=] {
+            for (size_t repeat = 0; repeat < repeats; repeat++) {
+                for (const Step step : steps()) {
+                    source.give(live[step.slot].address, live[step.slot].size);
+                    live[step.slot] = {touch(source.take(step.size)), step.size};
+                }
+            }
+        });
+        for (const Block &block : storage) {
+            source.give(block.address, block.size);
+        }
+        return time;
+    }
+};
+
+struct Batches {
+    template <class Source> __attribute__((noinline)) static double run(const Source source) {
+        return timePer(stepCount * repeats, [=] {
+            void *blocks[batchSize];
+            for (size_t done = 0; done < stepCount * repeats; done += batchSize) {
+                const Step *const batch = &steps()[done % stepCount];
+                for (size_t i = 0; i < batchSize; i++) {
+                    blocks[i] = touch(source.take(batch[i].size));
+                }
+                for (size_t i = 0; i < batchSize; i++) {
+                    source.give(blocks[i], batch[i].size);
+                }
+            }
+        });
+    }
+};
+
+// Blocks cross in bundles, so that the queue itself costs little.
+struct Handover {
+    template <class Source> static double run(const Source source) {
+        constexpr size_t bundle = 250, ringSize = 1000, total = stepCount * 8;
+        std::vector<void *> ring(ringSize);
+        alignas(128) std::atomic<size_t> made{0};
+        alignas(128) std::atomic<size_t> freed{0};
+        return timeTwoThreads(total, [&](int thread) {
+            for (size_t done = 0; done < total; done += bundle) {
+                const Step *const sizes = &steps()[done % stepCount];
+                void **const blocks = &ring[done % ringSize];
+                while (thread == 0 ? done - freed >= ringSize : made == done) {
+                }
+                for (size_t i = 0; thread == 0 && i < bundle; i++) {
+                    blocks[i] = touch(source.take(sizes[i].size));
+                }
+                for (size_t i = 0; thread == 1 && i < bundle; i++) {
+                    source.give(blocks[i], sizes[i].size);
+                }
+                (thread == 0 ? made : freed) = done + bundle;
+            }
+        });
+    }
+};
+
+template <class Work, class Source> Contender contender(const std::string &name, Source source) {
+    return {name, [source] { return Work::run(source); }};
+}
+
+// Where Tenure is told the size on return, each peer runs with and without it, and keeps the better time.
+template <class Work> std::vector<Median> raceMallocs(const Contender &tenure, bool sized) {
+    std::vector<Contender> contenders = {tenure};
+    for (const Malloc &peer : fastMallocs()) {
+        contenders.push_back(contender<Work>(peer.name, Peer<false>{peer}));
+        if (sized) {
+            contenders.push_back(contender<Work>(peer.name, Peer<true>{peer}));
+        }
+    }
+    std::vector<Median> medians;
+    for (const Median &median : race(contenders)) {
+        if (medians.empty() || medians.back().name != median.name) {
+            medians.push_back(median);
+        }
+        medians.back().nanoseconds = std::min(medians.back().nanoseconds, median.nanoseconds);
+    }
+    return medians;
+}
+
+Allocator createPool(TNAllocatorRef parent = nullptr) {
+    return tenure::adopt(TNPoolAllocatorCreate(parent, nullptr));
+}
+
+template <class Work, class Source>
+void againstGlibc(const std::string &name, const Allocator &allocator, double target) {
+    if (wanted({name})) {
+        againstFastest(
+            name,
+            race({contender<Work>("Tenure", Source{allocator.get()}), contender<Work>("glibc", Peer<false>{glibc()})}),
+            target);
+    }
+}
+
+Allocator createMallocContext() {
+    TNAllocatorContext context{};
+    context.allocate = [](TNIndex size, TNOptionFlags, void *) { return malloc(static_cast<size_t>(size)); };
+    context.deallocate = [](void *block, void *) { free(block); };
+    return tenure::adopt(TNAllocatorCreate(nullptr, &context));
+}
+
+template <class Work> void singleThreadRows(const std::string &work) {
+    if (wanted({"pool-request-" + work})) {
+        const Allocator pool = createPool();
+        againstFastest("pool-request-" + work, raceMallocs<Work>(contender<Work>("Tenure", Requests{pool.get()}), true),
+                       1.2);
+    }
+    if (wanted({"pool-plain-" + work})) {
+        const Allocator pool = createPool();
+        againstFastest("pool-plain-" + work, raceMallocs<Work>(contender<Work>("Tenure", Plain{pool.get()}), false),
+                       0.9);
+    }
+    againstGlibc<Work, Requests>("pool-glibc-" + work, createPool(), 3);
+    TNTrackingOptions budget{};
+    budget.limit = 1L << 30;
+    againstGlibc<Work, Requests>("tracking-" + work,
+                                 tenure::adopt(TNTrackingAllocatorCreate(createPool().get(), &budget)), 0.8);
+    againstGlibc<Work, Plain>("context-" + work, createMallocContext(), 0.75);
+}
+
+template <class Source> void heldRow(const std::string &name) {
+    if (!wanted({name})) {
+        return;
+    }
+    const Allocator meter = tenure::adopt(TNTrackingAllocatorCreate(nullptr, nullptr));
+    const Allocator pool = createPool(meter.get());
+    const Source source{pool.get()};
+    std::mt19937 random(1);
+    std::vector<Block> blocks;
+    size_t live = 0;
+    const auto take = [&] {
+        const size_t size = 16 + random() % 497;
+        live += size;
+        return Block{source.take(size), size};
+    };
+    while (live < 100000000) {
+        blocks.push_back(take());
+    }
+    for (size_t i = 0; i < 4 * blocks.size(); i++) {
+        Block &block = blocks[random() % blocks.size()];
+        source.give(block.address, block.size);
+        live -= block.size;
+        block = take();
+    }
+    TNAllocatorStatistics parent;
+    TNAllocatorGetStatistics(meter.get(), &parent);
+    atMost(name, static_cast<double>(parent.inUse) / static_cast<double>(live), 1.2, "bytes held over bytes live");
+}
+
+// The time for one block, when `count` are allocated and then freed. Slabs are kept, as page faults are not the point.
+double timeAtScale(TNAllocatorRef pool, size_t count) {
+    std::vector<void *> blocks(count);
+    return timePer(static_cast<double>(count), [&] {
+        for (void *&block : blocks) {
+            block = touch(Requests{pool}.take(32));
+        }
+        for (void *block : blocks) {
+            Requests{pool}.give(block, 32);
+        }
+    });
+}
+
+} // namespace
+
+void poolRows() {
+    singleThreadRows<RandomReplacement>("random");
+    singleThreadRows<Batches>("batch");
+    const Allocator pool = createPool();
+    const Requests source{pool.get()};
+    if (wanted({"pool-two-threads"})) {
+        const auto both = [&] {
+            return timeTwoThreads(2, [&](int) { RandomReplacement::run(source); }) / (stepCount * repeats);
+        };
+        const auto one = [&] { return timePer(stepCount * repeats, [&] { RandomReplacement::run(source); }); };
+        againstFastest("pool-two-threads", race({{"two threads", both}, {"one", one}}, 61), 1.8);
+    }
+    if (wanted({"pool-handover"})) {
+        againstFastest("pool-handover", raceMallocs<Handover>(contender<Handover>("Tenure", source), true), 0.9);
+    }
+    heldRow<Requests>("pool-held-request");
+    heldRow<Plain>("pool-held-plain");
+    if (wanted({"scale-pool"})) {
+        TNPoolOptions options{};
+        options.maxIdleBytes = LONG_MAX;
+        const Allocator keeper = tenure::adopt(TNPoolAllocatorCreate(nullptr, &options));
+        const auto medians = race({{"10 million", [&] { return timeAtScale(keeper.get(), 10000000); }},
+                                   {"100,000", [&] { return timeAtScale(keeper.get(), 100000); }}},
+                                  7);
+        atMost("scale-pool", medians[0].nanoseconds / medians[1].nanoseconds, 2, describe(medians));
+    }
+}
+
+} // namespace bench
