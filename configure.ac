@@ -26,8 +26,10 @@ for flag in -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wsign-conversion -Ws
     -Wmissing-prototypes -Wcast-qual -Wwrite-strings -Wformat=2 -Wundef -Wvla -Wdouble-promotion; do
     TN_TRY_FLAG([WARNING_CFLAGS], [CFLAGS], [$flag])
 done
-dnl Unwind tables let a C++ host's exceptions, and stack traces, pass through the library.
-for flag in -fvisibility=hidden -fno-semantic-interposition -fno-plt -fasynchronous-unwind-tables; do
+dnl Unwind tables let a C++ host's exceptions, and stack traces, pass through the library. Vector
+dnl copies of a request stall on the word-sized stores that have just filled it in.
+for flag in -fvisibility=hidden -fno-semantic-interposition -fno-plt -fasynchronous-unwind-tables \
+    -fno-tree-slp-vectorize; do
     TN_TRY_FLAG([LIBRARY_CFLAGS], [CFLAGS], [$flag])
 done
 TN_TRY_FLAG([EXPORT_DYNAMIC], [LDFLAGS], [-rdynamic])

@@ -128,15 +128,15 @@ typedef struct {
 /** Stands for the calling thread's default. */
 #define kTNAllocatorDefault ((TNAllocatorRef)NULL)
 /** Each thread's default until it sets another. It uses malloc. */
-TN_EXPORT const TNAllocatorRef kTNAllocatorSystemDefault;
+TN_EXPORT_DATA const TNAllocatorRef kTNAllocatorSystemDefault;
 /** Its plain calls are malloc, realloc and free, so their blocks may pass to and from other code. */
-TN_EXPORT const TNAllocatorRef kTNAllocatorMalloc;
+TN_EXPORT_DATA const TNAllocatorRef kTNAllocatorMalloc;
 /** Never allocates and never frees: the deallocator for a buffer that an object must not free. */
-TN_EXPORT const TNAllocatorRef kTNAllocatorNull;
+TN_EXPORT_DATA const TNAllocatorRef kTNAllocatorNull;
 /** Whole pages, straight from the operating system. */
-TN_EXPORT const TNAllocatorRef kTNAllocatorPages;
+TN_EXPORT_DATA const TNAllocatorRef kTNAllocatorPages;
 /** As the parent in TNAllocatorCreate(), makes an allocator live in its own memory. Misuse elsewhere. */
-TN_EXPORT const TNAllocatorRef kTNAllocatorUseContext;
+TN_EXPORT_DATA const TNAllocatorRef kTNAllocatorUseContext;
 
 /** The type of all allocators. */
 TN_EXPORT TNTypeID TNAllocatorGetTypeID(void);

@@ -24,7 +24,7 @@ typedef struct {
 } TNArrayCallBacks;
 
 /** For values that are Tenure objects. */
-TN_EXPORT const TNArrayCallBacks kTNTypeArrayCallBacks;
+TN_EXPORT_DATA const TNArrayCallBacks kTNTypeArrayCallBacks;
 
 /** Visits one value. */
 typedef void (*TNArrayApplierFunction)(const void *value, void *context);

@@ -28,9 +28,16 @@
 #endif
 
 #if defined(__GNUC__)
-#define TN_EXPORT extern __attribute__((visibility("default")))
+#define TN_EXPORT_DATA extern __attribute__((visibility("default")))
 #else
-#define TN_EXPORT extern
+#define TN_EXPORT_DATA extern
+#endif
+
+/* Saves a jump on each call into the shared library. */
+#if defined(__GNUC__) && !defined(__clang__) && defined(__ELF__) && defined(__x86_64__)
+#define TN_EXPORT TN_EXPORT_DATA __attribute__((noplt))
+#else
+#define TN_EXPORT TN_EXPORT_DATA
 #endif
 /** @endcond */
 

@@ -11,8 +11,8 @@ TN_BEGIN_DECLS
 
 typedef const struct TNBoolean *TNBooleanRef; /**< One of the two below. */
 
-TN_EXPORT const TNBooleanRef kTNBooleanTrue;  /**< True. */
-TN_EXPORT const TNBooleanRef kTNBooleanFalse; /**< False. */
+TN_EXPORT_DATA const TNBooleanRef kTNBooleanTrue;  /**< True. */
+TN_EXPORT_DATA const TNBooleanRef kTNBooleanFalse; /**< False. */
 
 /** The type of both. */
 TN_EXPORT TNTypeID TNBooleanGetTypeID(void);

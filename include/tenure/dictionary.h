@@ -35,11 +35,11 @@ typedef struct {
 } TNDictionaryValueCallBacks;
 
 /** For keys that are Tenure objects. */
-TN_EXPORT const TNDictionaryKeyCallBacks kTNTypeDictionaryKeyCallBacks;
+TN_EXPORT_DATA const TNDictionaryKeyCallBacks kTNTypeDictionaryKeyCallBacks;
 /** For string keys, stored as immutable copies in the dictionary's allocator. */
-TN_EXPORT const TNDictionaryKeyCallBacks kTNCopyStringDictionaryKeyCallBacks;
+TN_EXPORT_DATA const TNDictionaryKeyCallBacks kTNCopyStringDictionaryKeyCallBacks;
 /** For values that are Tenure objects. */
-TN_EXPORT const TNDictionaryValueCallBacks kTNTypeDictionaryValueCallBacks;
+TN_EXPORT_DATA const TNDictionaryValueCallBacks kTNTypeDictionaryValueCallBacks;
 
 /** Visits one entry. */
 typedef void (*TNDictionaryApplierFunction)(const void *key, const void *value, void *context);

@@ -4,7 +4,7 @@
  *
  * Programs must not use these names. Define TN_NO_INLINE to make every call go to the library.
  *
- * Compiled programs depend on the constants, four structs and one variable here, so those never change.
+ * Compiled programs depend on the constants, structs and four exported names here, so those never change.
  * The library can still turn the paths off: it gives an allocator another tag, or a cache a limit of 0.
  */
 #ifndef TENURE_INLINE_H
@@ -48,8 +48,6 @@ typedef struct {
     void *reservedPointers[2];
     char *cursor;
     char *end;
-    size_t cacheCount;
-    TNInlineCache **caches; /* Indexed by TNInlineThreadNumber. */
 } TNInlineAllocator;
 
 /* Stands one grain before a plain block that is built on a request. */
@@ -58,7 +56,16 @@ typedef struct {
     TNOptionFlags hint;
 } TNInlinePlainHeader;
 
-TN_EXPORT TN_THREAD_LOCAL size_t TNInlineThreadNumber;
+/* How many words past a pool's `cursor` the address of this thread's cache is. That word may be NULL. */
+TN_EXPORT_DATA TN_THREAD_LOCAL size_t TNInlineCacheSlot;
+
+/* The request calls with their arguments in registers: copying a struct that was just filled in stalls. */
+TN_EXPORT void *TNInlineAllocateBlock(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                                      void *stream);
+TN_EXPORT void *TNInlineResizeBlock(TNAllocatorRef allocator, void *block, TNIndex newSize, TNIndex size,
+                                    TNIndex alignment, TNOptionFlags hint, void *stream);
+TN_EXPORT void TNInlineDeallocateBlock(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment,
+                                       TNOptionFlags hint, void *stream);
 
 TN_INLINE TNInlineAllocator *TNInlineGetHead(TNAllocatorRef allocator) {
     return (TNInlineAllocator *)(uintptr_t)allocator;
@@ -85,12 +92,8 @@ TN_INLINE bool TNInlineBump(TNAllocatorRef allocator, size_t size, void **block)
 }
 
 TN_INLINE TNInlineCache *TNInlineGetCache(TNAllocatorRef allocator) {
-    TNInlineAllocator *const head = TNInlineGetHead(allocator);
-    const size_t number = TNInlineThreadNumber;
-    if (!TN_LIKELY(number < __atomic_load_n(&head->cacheCount, __ATOMIC_ACQUIRE))) {
-        return NULL;
-    }
-    return __atomic_load_n(&head->caches, __ATOMIC_ACQUIRE)[number];
+    const uintptr_t first = (uintptr_t)allocator + offsetof(TNInlineAllocator, cursor);
+    return ((TNInlineCache *const *)first)[TNInlineCacheSlot];
 }
 
 TN_INLINE size_t TNInlineEnter(TNInlineCache *cache) {
@@ -157,6 +160,12 @@ TN_INLINE bool TNInlineGive(TNAllocatorRef allocator, size_t size, void *block) 
     return done;
 }
 
+/* Hides where a block came from, or gcc warns of what would happen to it if it were a pool's. */
+TN_INLINE void *TNInlineHide(void *block) {
+    __asm__("" : "+r"(block));
+    return block;
+}
+
 TN_INLINE void *TNInlineMakePlain(void *block, TNIndex size, TNOptionFlags hint) {
     TNInlinePlainHeader *const header = (TNInlinePlainHeader *)block;
     header->size = size;
@@ -164,9 +173,18 @@ TN_INLINE void *TNInlineMakePlain(void *block, TNIndex size, TNOptionFlags hint)
     return (char *)block + kTNInlineGrain;
 }
 
+TN_INLINE bool TNInlineTry(TNAllocatorRef allocator, size_t size, TNOptionFlags hint, void **block) {
+    if (!TN_LIKELY((hint & (kTNHintZero | kTNHintReserve)) == 0)) {
+        return false;
+    }
+    if (TNInlineHasTag(allocator, kTNInlineBumpTag)) {
+        return TNInlineBump(allocator, size, block);
+    }
+    return TN_LIKELY(TNInlineHasTag(allocator, kTNInlineCacheTag)) && TNInlineTake(allocator, size, block);
+}
+
 TN_INLINE bool TNInlineTryAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint, void **block) {
-    if (TNInlineHasTag(allocator, kTNInlineBumpTag) && size > 0 && (hint & (kTNHintZero | kTNHintReserve)) == 0 &&
-        TNInlineBump(allocator, (size_t)size + kTNInlineGrain, block)) {
+    if (TN_LIKELY(size > 0 && TNInlineTry(allocator, (size_t)size + kTNInlineGrain, hint, block))) {
         *block = TNInlineMakePlain(*block, size, hint);
         return true;
     }
@@ -174,28 +192,32 @@ TN_INLINE bool TNInlineTryAllocate(TNAllocatorRef allocator, TNIndex size, TNOpt
 }
 
 TN_INLINE bool TNInlineTryAllocateBlock(TNAllocatorRef allocator, TNRequest request, void **block) {
-    if (!TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream) && (request.hint & kTNHintZero) == 0)) {
+    return TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream)) &&
+           TNInlineTry(allocator, (size_t)request.size, request.hint, block);
+}
+
+TN_INLINE bool TNInlineTryDeallocate(TNAllocatorRef allocator, void *block) {
+    if (!TN_LIKELY(block != NULL && TNInlineHasTag(allocator, kTNInlineCacheTag))) {
         return false;
     }
-    if (TNInlineHasTag(allocator, kTNInlineBumpTag)) {
-        return (request.hint & kTNHintReserve) == 0 && TNInlineBump(allocator, (size_t)request.size, block);
-    }
-    return TN_LIKELY(TNInlineHasTag(allocator, kTNInlineCacheTag)) &&
-           TNInlineTake(allocator, (size_t)request.size, block);
+    TNInlinePlainHeader *const header = (TNInlinePlainHeader *)((uintptr_t)TNInlineHide(block) - kTNInlineGrain);
+    return TNInlineGive(allocator, (size_t)header->size + kTNInlineGrain, header);
 }
 
 TN_INLINE bool TNInlineTryDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request) {
-    /* Hides where the block came from, or gcc warns of a link written into a small one that is no pool's. */
-    __asm__("" : "+r"(block));
     return TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream) && block != NULL &&
                      TNInlineHasTag(allocator, kTNInlineCacheTag)) &&
-           TNInlineGive(allocator, (size_t)request.size, block);
+           TNInlineGive(allocator, (size_t)request.size, TNInlineHide(block));
 }
 
-/* Field by field, so that the usual path can keep the request in registers. */
-TN_INLINE TNRequest TNInlineCopyRequest(TNRequest request) {
-    const TNRequest copy = {request.size, request.alignment, request.hint, request.stream};
-    return copy;
+typedef struct {
+    TNRequest request;
+    TNIndex newSize;
+} TNInlineResizeArguments;
+
+TN_INLINE TNInlineResizeArguments TNInlineGather(TNRequest request, TNIndex newSize) {
+    const TNInlineResizeArguments gathered = {request, newSize};
+    return gathered;
 }
 
 /* The macros themselves call the library, so that profilers and stack traces name the caller and its line. */
@@ -210,13 +232,27 @@ TN_INLINE TNRequest TNInlineCopyRequest(TNRequest request) {
             ? tnPlain \
             : (TNAllocatorAllocate)(tnPlainFrom, tnPlainSize, tnPlainHint); \
     })
+#define TNAllocatorDeallocate(allocator, ...) \
+    __extension__({ \
+        const TNAllocatorRef tnPlainTo = (allocator); \
+        void *const tnPlainFreed = (__VA_ARGS__); \
+        TN_LIKELY(TNInlineTryDeallocate(tnPlainTo, tnPlainFreed)) ? (void)0 \
+                                                                  : (TNAllocatorDeallocate)(tnPlainTo, tnPlainFreed); \
+    })
 #define TNAllocatorAllocateBlock(allocator, ...) \
     __extension__({ \
         const TNAllocatorRef tnBlockFrom = (allocator); \
         const TNRequest tnWanted = __VA_ARGS__; \
         void *tnBlock = NULL; \
         TN_LIKELY(TNInlineTryAllocateBlock(tnBlockFrom, tnWanted, &tnBlock)) \
-        ? tnBlock : (TNAllocatorAllocateBlock)(tnBlockFrom, TNInlineCopyRequest(tnWanted)); \
+        ? tnBlock \
+        : TNInlineAllocateBlock(tnBlockFrom, tnWanted.size, tnWanted.alignment, tnWanted.hint, tnWanted.stream); \
+    })
+#define TNAllocatorResizeBlock(allocator, block, ...) \
+    __extension__({ \
+        const TNInlineResizeArguments tnResize = TNInlineGather(__VA_ARGS__); \
+        TNInlineResizeBlock((allocator), (block), tnResize.newSize, tnResize.request.size, tnResize.request.alignment, \
+                            tnResize.request.hint, tnResize.request.stream); \
     })
 #define TNAllocatorDeallocateBlock(allocator, block, ...) \
     __extension__({ \
@@ -224,7 +260,9 @@ TN_INLINE TNRequest TNInlineCopyRequest(TNRequest request) {
         void *const tnFreed = (block); \
         const TNRequest tnRepeated = __VA_ARGS__; \
         TN_LIKELY(TNInlineTryDeallocateBlock(tnFreedTo, tnFreed, tnRepeated)) \
-        ? (void)0 : (TNAllocatorDeallocateBlock)(tnFreedTo, tnFreed, TNInlineCopyRequest(tnRepeated)); \
+        ? (void)0 \
+        : TNInlineDeallocateBlock(tnFreedTo, tnFreed, tnRepeated.size, tnRepeated.alignment, tnRepeated.hint, \
+                                  tnRepeated.stream); \
     })
 #endif
 

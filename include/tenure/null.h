@@ -11,7 +11,7 @@ TN_BEGIN_DECLS
 
 typedef const struct TNNull *TNNullRef; /**< #kTNNull. */
 
-TN_EXPORT const TNNullRef kTNNull; /**< The only one, a constant. */
+TN_EXPORT_DATA const TNNullRef kTNNull; /**< The only one, a constant. */
 
 /** Its type. */
 TN_EXPORT TNTypeID TNNullGetTypeID(void);

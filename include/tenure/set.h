@@ -26,9 +26,9 @@ typedef struct {
 } TNSetCallBacks;
 
 /** For members that are Tenure objects. */
-TN_EXPORT const TNSetCallBacks kTNTypeSetCallBacks;
+TN_EXPORT_DATA const TNSetCallBacks kTNTypeSetCallBacks;
 /** For strings, stored as immutable copies in the set's allocator. */
-TN_EXPORT const TNSetCallBacks kTNCopyStringSetCallBacks;
+TN_EXPORT_DATA const TNSetCallBacks kTNCopyStringSetCallBacks;
 
 /** Visits one member. */
 typedef void (*TNSetApplierFunction)(const void *value, void *context);

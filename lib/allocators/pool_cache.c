@@ -93,7 +93,7 @@ void *tn_store_take(tn_pool_store *store, tn_pool_cache *cache, size_t bin) {
         widen(store, cache, bin);
         if (list->room > 0) {
             const tn_chain chain = store->shelves[bin] != NULL ? (tn_chain){unshelve(store, bin), batch}
-                                                               : tn_slabs_take(&store->slabs, bin, batch, list->room);
+                                                               : tn_slabs_take(&store->slabs, bin, batch);
             list->head = chain.head;
             list->room -= chain.count;
         }
@@ -102,7 +102,7 @@ void *tn_store_take(tn_pool_store *store, tn_pool_cache *cache, size_t bin) {
         return tn_bin_pop(&store->slabs, list);
     }
     flush_shelf(store, bin);
-    return tn_slabs_take(&store->slabs, bin, 1, 1).head;
+    return tn_slabs_take(&store->slabs, bin, 1).head;
 }
 
 static void make_room(tn_pool_store *store, tn_pool_cache *cache, size_t bin) {

@@ -1,5 +1,8 @@
 #include "allocators/slabs.h"
 
+/* The bytes that one word of a bitmap covers. */
+enum { WORD_BITS = 64, WORD_SPAN = WORD_BITS * kTNInlineGrain };
+
 void tn_slabs_init(tn_slabs *slabs, bool marked) {
     slabs->marked = marked;
     tn_index_init(&slabs->index);
@@ -47,10 +50,16 @@ static int order_of(TNIndex size) {
     return (int)(sizeof(unsigned) * CHAR_BIT) - 1 - __builtin_clz((unsigned)size / TN_SMALLEST_SLAB);
 }
 
+/* The header and its bitmap. */
+static TNIndex header_size(TNIndex slab_size) {
+    return (TNIndex)sizeof(tn_slab) + (slab_size + WORD_SPAN - 1) / WORD_SPAN * (TNIndex)sizeof(uint64_t);
+}
+
 static void open_for(tn_slabs *slabs, size_t bin, tn_slab *slab) {
-    slab->free_head = NULL;
-    slab->free_count = slab->taken_count = 0;
-    slab->uncut = (int32_t)((TNIndex)sizeof *slab + tn_padding(slab + 1, TN_SLAB_ALIGNMENT));
+    const TNIndex header = header_size(slab->size);
+    memset(slab->free_bits, 0, (size_t)header - sizeof *slab);
+    slab->free_count = slab->taken_count = slab->first_word = 0;
+    slab->uncut = (int32_t)(header + tn_padding((char *)slab + header, TN_SLAB_ALIGNMENT));
     slabs->classes[bin].held += slab->size;
     link_open(&slabs->classes[bin], slab);
 }
@@ -70,52 +79,77 @@ static tn_slab *pop_idle(tn_slabs *slabs, int order) {
     return slab;
 }
 
-/* Each of these two puts blocks at the front of `chain`, and returns how many. */
-static TNIndex take_freed(const tn_slabs *slabs, tn_slab *slab, tn_chain *chain, TNIndex wanted, TNIndex most) {
-    void *const first = slab->free_head;
-    void *last = slab->free_tail;
-    TNIndex count = slab->free_count;
-    if (count > most) {
-        last = first;
-        for (count = 1; count < wanted; count++) {
-            last = tn_link_get(slabs, last);
+/* The address that bit 0 stands for. */
+static char *origin_of(tn_slab *slab) {
+    return (char *)slab + tn_padding(slab, TN_ALIGNMENT);
+}
+
+typedef struct {
+    tn_chain chain;
+    void *last;
+} growing_chain;
+
+TN_INLINE void append(const tn_slabs *slabs, growing_chain *growing, void *block) {
+    if (growing->chain.count++ == 0) {
+        growing->chain.head = block;
+    } else {
+        tn_link_set(slabs, growing->last, block);
+    }
+    growing->last = block;
+}
+
+TN_INLINE void take_from(const tn_slabs *slabs, tn_slab *slab, growing_chain *growing, TNIndex wanted, TNIndex size) {
+    const TNIndex before = growing->chain.count;
+    const TNIndex freed = tn_min(slab->free_count, wanted - before);
+    TNIndex word = slab->first_word;
+    for (TNIndex left = freed; left > 0; word += left > 0) {
+        char *const start = origin_of(slab) + word * WORD_SPAN;
+        uint64_t bits = slab->free_bits[word];
+        for (; bits != 0 && left > 0; bits &= bits - 1, left--) {
+            append(slabs, growing, start + __builtin_ctzll(bits) * TN_ALIGNMENT);
         }
+        slab->free_bits[word] = bits;
     }
-    slab->free_head = tn_link_get(slabs, last);
-    slab->free_count -= (int32_t)count;
-    tn_link_set(slabs, last, chain->head);
-    chain->head = first;
-    return count;
+    TNIndex uncut = slab->uncut;
+    for (const TNIndex last = slab->size - size; growing->chain.count < wanted && uncut <= last; uncut += size) {
+        append(slabs, growing, (char *)slab + uncut);
+    }
+    slab->first_word = (int32_t)word;
+    slab->uncut = (int32_t)uncut;
+    slab->free_count -= (int32_t)freed;
+    slab->taken_count += (int32_t)(growing->chain.count - before);
 }
 
-static TNIndex take_uncut(const tn_slabs *slabs, tn_slab *slab, tn_chain *chain, TNIndex wanted, TNIndex size) {
-    const TNIndex count = tn_min(wanted, (slab->size - slab->uncut) / (int32_t)size);
-    char *const first = (char *)slab + slab->uncut;
-    for (TNIndex i = 0; i < count; i++) {
-        tn_link_set(slabs, first + i * size, i + 1 < count ? first + (i + 1) * size : chain->head);
-    }
-    slab->uncut += (int32_t)(count * size);
-    chain->head = first;
-    return count;
-}
-
-tn_chain tn_slabs_take(tn_slabs *slabs, size_t bin, TNIndex wanted, TNIndex most) {
+tn_chain tn_slabs_take(tn_slabs *slabs, size_t bin, TNIndex wanted) {
     tn_slab_class *const class = &slabs->classes[bin];
     const TNIndex size = tn_bin_size(bin);
-    tn_chain chain = {NULL, 0};
-    while (class->open != NULL && chain.count < wanted) {
+    growing_chain growing = {{NULL, 0}, NULL};
+    while (class->open != NULL && growing.chain.count < wanted) {
         tn_slab *const slab = class->open;
-        const TNIndex count = slab->free_count > 0
-                                  ? take_freed(slabs, slab, &chain, wanted - chain.count, most - chain.count)
-                                  : take_uncut(slabs, slab, &chain, wanted - chain.count, size);
-        chain.count += count;
-        slab->taken_count += (int32_t)count;
+        take_from(slabs, slab, &growing, wanted, size);
         if (slab->free_count == 0 && slab->size - slab->uncut < size) {
             unlink_open(class, slab);
         }
     }
-    slabs->taken_bytes += chain.count * size;
-    return chain;
+    if (growing.last != NULL) {
+        tn_link_set(slabs, growing.last, NULL);
+    }
+    slabs->taken_bytes += growing.chain.count * size;
+    return growing.chain;
+}
+
+/* False if the block is free already. */
+TN_INLINE bool note_free(tn_slab *slab, const char *block) {
+    const size_t grain = (size_t)(block - origin_of(slab)) / TN_ALIGNMENT;
+    const int32_t word = (int32_t)(grain / WORD_BITS);
+    const uint64_t bit = (uint64_t)1 << grain % WORD_BITS;
+    if (TN_UNLIKELY((slab->free_bits[word] & bit) != 0)) {
+        return false;
+    }
+    slab->free_bits[word] |= bit;
+    slab->first_word = word < slab->first_word ? word : slab->first_word;
+    slab->free_count++;
+    return true;
 }
 
 void *tn_slabs_put(tn_slabs *slabs, size_t bin, void *head, TNIndex count) {
@@ -126,18 +160,13 @@ void *tn_slabs_put(tn_slabs *slabs, size_t bin, void *head, TNIndex count) {
         if (slab == NULL || !contains(slab, block)) {
             slab = find_slab(slabs, block);
         }
-        if (TN_UNLIKELY(slab == NULL)) {
+        if (TN_UNLIKELY(slab == NULL || !note_free(slab, block))) {
             slabs->stray = block;
             continue;
         }
         slabs->taken_bytes -= tn_bin_size(bin);
-        tn_link_set(slabs, block, slab->free_head);
-        slab->free_head = block;
-        if (slab->free_count++ == 0) {
-            slab->free_tail = block;
-            if (!slab->open) {
-                link_open(&slabs->classes[bin], slab);
-            }
+        if (!slab->open) {
+            link_open(&slabs->classes[bin], slab);
         }
         if (--slab->taken_count == 0) {
             make_idle(slabs, bin, slab);
@@ -169,7 +198,7 @@ void tn_slabs_add(tn_slabs *slabs, size_t bin, void *memory, TNIndex size) {
     tn_slab *const slab = memory;
     slab->size = (int32_t)size;
     if (slabs->marked) {
-        tn_mark_forbidden(slab + 1, size - (TNIndex)sizeof *slab);
+        tn_mark_forbidden((char *)slab + header_size(size), size - header_size(size));
     }
     slabs->held += size;
     tn_index_add(&slabs->index, &slab->entry, span_of(slab));

@@ -3,7 +3,8 @@
  *
  * Slabs need no alignment, so any parent will do. A block finds its slab through a hash of the 64 KiB span
  * in which the slab starts, which is the block's own span or the one before. A class's slabs start at 2 KiB
- * and grow with what it holds, so little is tied up in classes that are hardly used.
+ * and grow with what it holds, so little is tied up in classes that are hardly used. A slab notes its
+ * free blocks in a bitmap and hands them out in order of address, which keeps what is allocated together close.
  */
 #ifndef TN_ALLOCATORS_SLABS_H
 #define TN_ALLOCATORS_SLABS_H
@@ -25,13 +26,13 @@ typedef struct tn_slab {
     tn_index_entry entry;
     struct tn_slab *next; /* Among its class's open slabs, or the idle ones. */
     struct tn_slab *previous;
-    void *free_head;
-    void *free_tail;
     int32_t size;
     int32_t uncut; /* The offset of the first byte that was never handed out. */
     int32_t free_count;
     int32_t taken_count;
+    int32_t first_word; /* No word of `free_bits` before this has a bit set. */
     bool open;
+    uint64_t free_bits[]; /* One for each 16 bytes; set where a free block starts. */
 } tn_slab;
 
 typedef struct {
@@ -41,7 +42,7 @@ typedef struct {
 
 typedef struct {
     bool marked;
-    void *stray; /* A block that was put back but is in no slab, for the caller to report. */
+    void *stray; /* A block that was put back but is in no slab, or free already, for the caller to report. */
     TNIndex held;
     TNIndex idle_bytes;
     TNIndex taken_bytes;
@@ -86,8 +87,8 @@ static inline void tn_link_set(const tn_slabs *slabs, void *link, const void *va
 
 void tn_slabs_init(tn_slabs *slabs, bool marked);
 
-/* Takes about `wanted` blocks, and never more than `most`. Fewer, or none, if the open slabs run out. */
-tn_chain tn_slabs_take(tn_slabs *slabs, size_t bin, TNIndex wanted, TNIndex most);
+/* Takes `wanted` blocks; fewer, or none, if the open slabs run out. */
+tn_chain tn_slabs_take(tn_slabs *slabs, size_t bin, TNIndex wanted);
 
 /* Puts back the first `count` blocks of a chain, and returns the rest. Slabs that become empty turn idle. */
 void *tn_slabs_put(tn_slabs *slabs, size_t bin, void *head, TNIndex count);

@@ -66,7 +66,7 @@ TN_INLINE void conclude_claim(tn_tracker *self, TNIndex size, TNIndex total, boo
 }
 
 TN_INLINE tn_thread_slot *own_slot(tn_tracker *self) {
-    const size_t number = TN_LIKELY(TNInlineThreadNumber != 0) ? TNInlineThreadNumber : tn_thread_claim_number();
+    const size_t number = TN_LIKELY(tn_thread_number != 0) ? tn_thread_number : tn_thread_claim_number();
     return &self->slots[number < TN_THREAD_SLOTS ? number : 0];
 }
 

@@ -4,18 +4,18 @@
 
 #include <string.h>
 
-static bool must_clear(TNAllocatorRef allocator, TNOptionFlags hint) {
+TN_INLINE bool must_clear(TNAllocatorRef allocator, TNOptionFlags hint) {
     return (hint & kTNHintZero) != 0 && (allocator->context.flags & kTNContextClearsMemory) == 0;
 }
 
-static bool is_possible(TNIndex size, TNIndex alignment) {
+TN_INLINE bool is_possible(TNIndex size, TNIndex alignment) {
     if (size < 0 || alignment < 0 || (alignment & (alignment - 1)) != 0) {
         return tn_refuse(EINVAL);
     }
     return size <= TN_MAX_SIZE - alignment || tn_refuse(ENOMEM);
 }
 
-static bool admits(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint) {
+TN_INLINE bool admits(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint) {
     if (TN_UNLIKELY(must_clear(allocator, hint)) && !allocator->memory.hostAccessible) {
         return tn_refuse(EINVAL);
     }
@@ -76,70 +76,127 @@ void *tn_resize(TNAllocatorRef allocator, void *block, const TNRequest *request,
     return resized;
 }
 
-void *TNAllocatorAllocateBlock(TNAllocatorRef allocator, TNRequest request) {
-    allocator = tn_resolve(__func__, allocator);
-    if (allocator == NULL) {
-        return NULL;
-    }
+/* Whether a request needs nothing from the front end but to be passed on. */
+TN_INLINE bool is_ordinary(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint) {
+    return TN_LIKELY(tn_is_allocator(allocator) && (((size_t)size - 1) | (size_t)alignment) < TN_MAX_SIZE / 2 &&
+                     (alignment & (alignment - 1)) == 0 && (hint & kTNHintZero) == 0);
+}
+
+TN_NOINLINE static void *allocate_block(TNAllocatorRef allocator, const TNRequest *request) {
     void *block = NULL;
-    return TNInlineTryAllocateBlock(allocator, request, &block) ? block : tn_allocate_by_callback(allocator, &request);
+    allocator = tn_resolve("TNAllocatorAllocateBlock", allocator);
+    if (allocator == NULL || TNInlineTryAllocateBlock(allocator, *request, &block)) {
+        return block;
+    }
+    return tn_allocate_by_callback(allocator, request);
+}
+
+void *TNAllocatorAllocateBlock(TNAllocatorRef allocator, TNRequest request) {
+    return allocate_block(allocator, &request);
+}
+
+void *TNInlineAllocateBlock(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                            void *stream) {
+    const TNRequest request = {size, alignment, hint, stream};
+    if (!is_ordinary(allocator, size, alignment, hint)) {
+        return allocate_block(allocator, &request);
+    }
+    void *const block = allocator->request.allocate(&request, allocator->request.info);
+    return TN_LIKELY(block != NULL) ? block : tn_fail(ENOMEM);
+}
+
+/* Moves a pool's small block to another size class, within one visit to this thread's cache. */
+TN_INLINE bool resize_cached(TNAllocatorRef pool, void **block, size_t old_size, size_t new_size) {
+    TNInlineCache *const cache = TNInlineGetCache(pool);
+    if (cache == NULL) {
+        return false;
+    }
+    const size_t limit = TNInlineEnter(cache);
+    void *const old = *block;
+    bool done = old_size - 1 < limit && new_size - 1 < limit;
+    if (done && TNInlineGetBin(cache, old_size) != TNInlineGetBin(cache, new_size)) {
+        done = TNInlineGetBin(cache, old_size)->room > 0 && TNInlinePop(cache, limit, new_size, block);
+        for (size_t i = 0; done && i < old_size && i < new_size; i += TN_ALIGNMENT) {
+            memcpy((char *)*block + i, (char *)old + i, TN_ALIGNMENT);
+        }
+        done = done && TNInlinePush(cache, limit, old_size, old);
+    }
+    TNInlineLeave(cache);
+    return done;
+}
+
+TN_NOINLINE static void *resize_block(TNAllocatorRef allocator, void *block, const TNRequest *request,
+                                      TNIndex new_size) {
+    allocator = tn_resolve("TNAllocatorResizeBlock", allocator);
+    return allocator != NULL ? tn_resize(allocator, block, request, new_size) : NULL;
+}
+
+void *TNInlineResizeBlock(TNAllocatorRef allocator, void *block, TNIndex newSize, TNIndex size, TNIndex alignment,
+                          TNOptionFlags hint, void *stream) {
+    if (TNInlineHasTag(allocator, TN_TAG_CACHE_ALLOCATOR) && block != NULL && (hint & kTNHintZero) == 0 &&
+        TNInlineIsSimple(alignment, stream) && resize_cached(allocator, &block, (size_t)size, (size_t)newSize)) {
+        return block;
+    }
+    return resize_block(allocator, block, &(TNRequest){size, alignment, hint, stream}, newSize);
 }
 
 void *TNAllocatorResizeBlock(TNAllocatorRef allocator, void *block, TNRequest request, TNIndex newSize) {
-    allocator = tn_resolve(__func__, allocator);
-    return allocator != NULL ? tn_resize(allocator, block, &request, newSize) : NULL;
+    return TNInlineResizeBlock(allocator, block, newSize, request.size, request.alignment, request.hint,
+                               request.stream);
+}
+
+TN_NOINLINE static void deallocate_block(TNAllocatorRef allocator, void *block, const TNRequest *request) {
+    allocator = tn_resolve("TNAllocatorDeallocateBlock", allocator);
+    if (allocator != NULL && block != NULL && request->size <= 0) {
+        tn_misuse("TNAllocatorDeallocateBlock", "a block cannot have a size of %ld", request->size);
+    } else if (allocator != NULL) {
+        tn_deallocate(allocator, block, request);
+    }
 }
 
 void TNAllocatorDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request) {
-    allocator = tn_resolve(__func__, allocator);
-    if (allocator == NULL || block == NULL) {
-        return;
+    deallocate_block(allocator, block, &request);
+}
+
+void TNInlineDeallocateBlock(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                             void *stream) {
+    const TNRequest request = {size, alignment, hint, stream};
+    if (TN_LIKELY(tn_is_allocator(allocator) && block != NULL && size > 0)) {
+        allocator->request.deallocate(block, &request, allocator->request.info);
+    } else {
+        deallocate_block(allocator, block, &request);
     }
-    if (TN_UNLIKELY(request.size <= 0)) {
-        tn_misuse(__func__, "a block cannot have a size of %ld", request.size);
-        return;
-    }
-    tn_deallocate(allocator, block, &request);
 }
 
 TN_NOINLINE static void *allocate_plain(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
+    void *block = NULL;
     allocator = tn_resolve("TNAllocatorAllocate", allocator);
-    if (allocator == NULL || !admits(allocator, size, 0, hint)) {
-        return NULL;
+    if (allocator == NULL || TNInlineTryAllocate(allocator, size, hint, &block) || !admits(allocator, size, 0, hint)) {
+        return block;
     }
     return finish(allocator, allocator->plain.allocate(size, hint, allocator->plain.info), size, hint);
 }
 
-TN_NOINLINE static void *allocate_simple(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
+void *TNAllocatorAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
+    if (!is_ordinary(allocator, size, 0, hint) || tn_tag_of(allocator) != TN_TAG_ALLOCATOR) {
+        return allocate_plain(allocator, size, hint);
+    }
     void *const block = allocator->plain.allocate(size, hint, allocator->plain.info);
     return TN_LIKELY(block != NULL) ? block : tn_fail(ENOMEM);
 }
 
-void *TNAllocatorAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
-    if (TN_UNLIKELY(allocator == NULL || (size_t)size - 1 >= TN_MAX_SIZE || (hint & kTNHintZero) != 0)) {
-        return allocate_plain(allocator, size, hint);
+TN_NOINLINE static void deallocate_plain(TNAllocatorRef allocator, void *block) {
+    allocator = tn_resolve("TNAllocatorDeallocate", allocator);
+    if (allocator != NULL && block != NULL && !TNInlineTryDeallocate(allocator, block)) {
+        allocator->plain.deallocate(block, allocator->plain.info);
     }
-    void *block = NULL;
-    if (tn_tag_of(allocator) == TN_TAG_CACHE_ALLOCATOR &&
-        TN_LIKELY(TNInlineTake(allocator, (size_t)(size + TN_ALIGNMENT), &block))) {
-        return TNInlineMakePlain(block, size, hint);
-    }
-    return tn_is_allocator(allocator) ? allocate_simple(allocator, size, hint) : allocate_plain(allocator, size, hint);
 }
 
 void TNAllocatorDeallocate(TNAllocatorRef allocator, void *block) {
-    if (TN_UNLIKELY(block == NULL)) {
-        return;
-    }
-    if (TNInlineHasTag(allocator, TN_TAG_CACHE_ALLOCATOR)) {
-        TNInlinePlainHeader *const header = tn_plain_header(block);
-        if (TN_LIKELY(TNInlineGive(allocator, (size_t)(header->size + TN_ALIGNMENT), header))) {
-            return;
-        }
-    }
-    allocator = tn_resolve(__func__, allocator);
-    if (allocator != NULL) {
+    if (TN_LIKELY(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR) && block != NULL)) {
         allocator->plain.deallocate(block, allocator->plain.info);
+    } else {
+        deallocate_plain(allocator, block);
     }
 }
 

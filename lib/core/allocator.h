@@ -97,7 +97,7 @@ static inline TNAllocatorRef tn_bookkeeper(TNAllocatorRef allocator) {
 void *tn_allocate_by_callback(TNAllocatorRef allocator, const TNRequest *request);
 void *tn_resize(TNAllocatorRef allocator, void *block, const TNRequest *request, TNIndex new_size);
 
-static inline void *tn_allocate(TNAllocatorRef allocator, const TNRequest *request) {
+TN_INLINE void *tn_allocate(TNAllocatorRef allocator, const TNRequest *request) {
     void *block = NULL;
     if (allocator->object.tag == TN_TAG_CACHE_ALLOCATOR && TNInlineIsSimple(request->alignment, request->stream) &&
         (request->hint & kTNHintZero) == 0 && TNInlineTake(allocator, (size_t)request->size, &block)) {
@@ -106,7 +106,7 @@ static inline void *tn_allocate(TNAllocatorRef allocator, const TNRequest *reque
     return tn_allocate_by_callback(allocator, request);
 }
 
-static inline void tn_deallocate(TNAllocatorRef allocator, void *block, const TNRequest *request) {
+TN_INLINE void tn_deallocate(TNAllocatorRef allocator, void *block, const TNRequest *request) {
     if (block == NULL ||
         (allocator->object.tag == TN_TAG_CACHE_ALLOCATOR && TNInlineIsSimple(request->alignment, request->stream) &&
          TNInlineGive(allocator, (size_t)request->size, block))) {

@@ -13,7 +13,8 @@
  *    tn_thread_fence_all(). Where that is missing the inline path is off, and owners fence for themselves.
  * 3. An owner never blocks while busy, and touches nothing of the allocator's after clearing `busy`.
  * 4. The table grows under the lock. It is published before its count, and old tables stay until the end,
- *    so a reader's table is always long enough. Only the owner reads an entry without the lock.
+ *    so a reader's table is always long enough. Only the owner reads an entry without the lock. The first
+ *    table, which the inline path reads, is always kept up to date; slot 0 is the unused, NULL `cursor`.
  * 5. While `sharded`, the object's count holds users' references alone and is at least 1; objects' are in
  *    the caches and in `residents`. Whoever would drop the last user's reference first moves all the others
  *    into the count, with the caches frozen, and clears `sharded`. So the count reaches 0 exactly when the
@@ -41,7 +42,7 @@ static TNIndex table_size(size_t count) {
 }
 
 static grown_table *newest_grown_table(const tn_caching_allocator *self) {
-    TNInlineCache **const entries = self->base.fast.caches;
+    TNInlineCache **const entries = self->table;
     return entries != self->first_table ? (void *)((char *)entries - offsetof(grown_table, entries)) : NULL;
 }
 
@@ -52,8 +53,8 @@ static TNRequest cache_request(const tn_caching_allocator *self) {
 void tn_caches_init(tn_caching_allocator *self, tn_thread_cache *first_cache, TNIndex cache_size, bool allow_inline) {
     self->first_cache = first_cache;
     self->cache_size = cache_size;
-    self->base.fast.caches = self->first_table;
-    self->base.fast.cacheCount = TN_FIRST_CACHE_COUNT;
+    self->table = self->first_table;
+    self->table_count = TN_FIRST_CACHE_COUNT;
     if (allow_inline && tn_thread_can_fence_all()) {
         self->open_limit = TN_LARGEST_CACHED;
         self->base.object.tag = TN_TAG_CACHE_ALLOCATOR;
@@ -64,8 +65,8 @@ void tn_caches_init(tn_caching_allocator *self, tn_thread_cache *first_cache, TN
 void tn_caches_destroy(tn_caching_allocator *self) {
     TNAllocatorRef bookkeeper = tn_bookkeeper(&self->base);
     const TNRequest request = cache_request(self);
-    for (size_t number = 0; number < self->base.fast.cacheCount; number++) {
-        tn_thread_cache *const cache = tn_cache_from_inline(self->base.fast.caches[number]);
+    for (size_t number = 0; number < self->table_count; number++) {
+        tn_thread_cache *const cache = tn_cache_from_inline(self->table[number]);
         if (cache != self->first_cache) {
             tn_deallocate(bookkeeper, cache, &request);
         }
@@ -78,8 +79,7 @@ void tn_caches_destroy(tn_caching_allocator *self) {
 }
 
 static bool make_room_in_table(tn_caching_allocator *self, size_t number) {
-    TNInlineAllocator *const fast = &self->base.fast;
-    size_t count = __atomic_load_n(&fast->cacheCount, __ATOMIC_ACQUIRE);
+    size_t count = __atomic_load_n(&self->table_count, __ATOMIC_ACQUIRE);
     if (number < count) {
         return true;
     }
@@ -92,12 +92,12 @@ static bool make_room_in_table(tn_caching_allocator *self, size_t number) {
     }
     memset(table, 0, (size_t)table_size(count));
     tn_lock_acquire(self->base.lock);
-    if (fast->cacheCount < count) {
+    if (self->table_count < count) {
         table->previous = newest_grown_table(self);
         table->count = count;
-        memcpy(table->entries, fast->caches, fast->cacheCount * sizeof(TNInlineCache *));
-        __atomic_store_n(&fast->caches, &table->entries[0], __ATOMIC_RELEASE);
-        __atomic_store_n(&fast->cacheCount, count, __ATOMIC_RELEASE);
+        memcpy(table->entries, self->table, self->table_count * sizeof(TNInlineCache *));
+        __atomic_store_n(&self->table, &table->entries[0], __ATOMIC_RELEASE);
+        __atomic_store_n(&self->table_count, count, __ATOMIC_RELEASE);
         table = NULL;
     }
     tn_lock_release(self->base.lock);
@@ -108,7 +108,7 @@ static bool make_room_in_table(tn_caching_allocator *self, size_t number) {
 /* Gives the thread `offered`, or the first cache if that is NULL, unless it has one. Returns what it has. */
 static tn_thread_cache *install(tn_caching_allocator *self, size_t number, tn_thread_cache *offered) {
     tn_lock_acquire(self->base.lock);
-    TNInlineCache **const entry = &self->base.fast.caches[number];
+    TNInlineCache **const entry = &self->table[number];
     if (*entry == NULL && offered == NULL && !self->first_cache_taken) {
         self->first_cache_taken = true;
         offered = self->first_cache;
@@ -116,6 +116,9 @@ static tn_thread_cache *install(tn_caching_allocator *self, size_t number, tn_th
     if (*entry == NULL && offered != NULL) {
         offered->fast.limit = self->open_limit;
         *entry = &offered->fast;
+        if (number < TN_FIRST_CACHE_COUNT) {
+            self->first_table[number] = *entry;
+        }
     }
     tn_thread_cache *const cache = tn_cache_from_inline(*entry);
     tn_lock_release(self->base.lock);
@@ -145,10 +148,24 @@ TN_NOINLINE static tn_thread_cache *create_own(tn_caching_allocator *self) {
     return cache;
 }
 
+/* A thread may have inherited a cache with its number, so this is also where it learns its slot. */
+static tn_thread_cache *find_own(const tn_caching_allocator *self) {
+    const size_t number = tn_thread_number;
+    if (number != 0 && number < TN_FIRST_CACHE_COUNT) {
+        TNInlineCacheSlot =
+            (offsetof(tn_caching_allocator, first_table) - offsetof(TNInlineAllocator, cursor)) / sizeof(void *) +
+            number;
+    }
+    if (number >= __atomic_load_n(&self->table_count, __ATOMIC_ACQUIRE)) {
+        return NULL;
+    }
+    return tn_cache_from_inline(__atomic_load_n(&self->table, __ATOMIC_ACQUIRE)[number]);
+}
+
 tn_thread_cache *tn_caches_get_own(tn_caching_allocator *self) {
     /* Making a cache calls the parent, whose callbacks may free into this allocator. */
     static TN_THREAD_LOCAL bool creating;
-    tn_thread_cache *cache = tn_cache_from_inline(TNInlineGetCache(&self->base));
+    tn_thread_cache *cache = find_own(self);
     if (cache == NULL && !creating) {
         const int saved = errno;
         creating = true;
@@ -169,14 +186,14 @@ bool tn_cache_enter_fenced(tn_thread_cache *cache) {
 }
 
 static tn_thread_cache *cache_at(const tn_caching_allocator *self, size_t number) {
-    return tn_cache_from_inline(self->base.fast.caches[number]);
+    return tn_cache_from_inline(self->table[number]);
 }
 
 static void freeze(const tn_caching_allocator *self) {
     bool others = false;
-    for (size_t number = 1; number < self->base.fast.cacheCount; number++) {
+    for (size_t number = 1; number < self->table_count; number++) {
         tn_thread_cache *const cache = cache_at(self, number);
-        if (cache != NULL && number != TNInlineThreadNumber) {
+        if (cache != NULL && number != tn_thread_number) {
             __atomic_store_n(&cache->fast.limit, 0, __ATOMIC_RELAXED);
             atomic_store(&cache->frozen, true);
             others = true;
@@ -188,7 +205,7 @@ static void freeze(const tn_caching_allocator *self) {
 }
 
 static void thaw(const tn_caching_allocator *self) {
-    for (size_t number = 1; number < self->base.fast.cacheCount; number++) {
+    for (size_t number = 1; number < self->table_count; number++) {
         tn_thread_cache *const cache = cache_at(self, number);
         if (cache != NULL) {
             __atomic_store_n(&cache->fast.limit, self->open_limit, __ATOMIC_RELEASE);
@@ -211,7 +228,7 @@ static bool wait_for_owner(tn_thread_cache *cache, size_t number) {
 void tn_caches_visit(tn_caching_allocator *self, void (*visit)(tn_thread_cache *cache, size_t number, void *context),
                      void *context) {
     freeze(self);
-    for (size_t number = 1; number < self->base.fast.cacheCount; number++) {
+    for (size_t number = 1; number < self->table_count; number++) {
         tn_thread_cache *const cache = cache_at(self, number);
         if (cache != NULL && wait_for_owner(cache, number)) {
             visit(cache, number, context);
@@ -224,11 +241,12 @@ bool tn_caches_count_resident(struct TNAllocator *allocator, TNIndex change) {
     if (!atomic_load_explicit(&allocator->sharded, memory_order_acquire)) {
         return false;
     }
-    TNInlineCache *const fast = TNInlineGetCache(allocator);
-    if (fast != NULL) {
+    tn_thread_cache *const cache = find_own((tn_caching_allocator *)allocator);
+    if (cache != NULL) {
+        TNInlineCache *const fast = &cache->fast;
         const bool open = TNInlineEnter(fast) != 0 && atomic_load_explicit(&allocator->sharded, memory_order_relaxed);
         if (open) {
-            tn_cache_from_inline(fast)->residents += change;
+            cache->residents += change;
         }
         TNInlineLeave(fast);
         if (open) {
@@ -250,7 +268,7 @@ bool tn_caches_count_resident(struct TNAllocator *allocator, TNIndex change) {
 static TNIndex freeze_and_sum(const tn_caching_allocator *self) {
     TNIndex sum = atomic_load(&self->base.residents);
     freeze(self);
-    for (size_t number = 1; number < self->base.fast.cacheCount; number++) {
+    for (size_t number = 1; number < self->table_count; number++) {
         tn_thread_cache *const cache = cache_at(self, number);
         if (cache != NULL) {
             wait_for_owner(cache, number);

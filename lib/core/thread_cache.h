@@ -4,7 +4,7 @@
 
 #include "core/allocator.h"
 
-enum { TN_BIN_COUNT = 64, TN_FIRST_CACHE_COUNT = 8 };
+enum { TN_BIN_COUNT = 64, TN_FIRST_CACHE_COUNT = 128 };
 #define TN_LARGEST_CACHED (TN_BIN_COUNT * TN_ALIGNMENT)
 
 /* A kind's cache is a struct that starts with this one. */
@@ -21,6 +21,9 @@ typedef struct {
     TNIndex cache_size;
     tn_thread_cache *first_cache; /* Part of the allocator's own block. */
     bool first_cache_taken;
+    size_t table_count;
+    TNInlineCache **table; /* Indexed by thread number. */
+    /* The inline path reads this one alone. Threads with higher numbers reach their caches through a call. */
     TNInlineCache *first_table[TN_FIRST_CACHE_COUNT];
 } tn_caching_allocator;
 

@@ -13,7 +13,8 @@
 
 enum { NUMBER_COUNT = 16384 };
 
-TN_THREAD_LOCAL size_t TNInlineThreadNumber;
+TN_THREAD_LOCAL size_t tn_thread_number;
+TN_THREAD_LOCAL size_t TNInlineCacheSlot;
 
 static TN_THREAD_LOCAL void (*exit_hook)(void);
 static TN_THREAD_LOCAL bool refused_a_number;
@@ -32,9 +33,9 @@ static void end_thread(void *unused) {
         exit_hook = NULL;
         hook();
     }
-    const size_t number = TNInlineThreadNumber;
+    const size_t number = tn_thread_number;
     if (number != 0) {
-        TNInlineThreadNumber = 0;
+        tn_thread_number = TNInlineCacheSlot = 0;
         atomic_store(&states[number], TN_THREAD_ENDED);
         atomic_fetch_add(&exit_count, 1);
     }
@@ -58,13 +59,13 @@ static bool watch_for_exit(void) {
 }
 
 size_t tn_thread_claim_number(void) {
-    if (TNInlineThreadNumber != 0 || refused_a_number || !watch_for_exit()) {
-        return TNInlineThreadNumber;
+    if (tn_thread_number != 0 || refused_a_number || !watch_for_exit()) {
+        return tn_thread_number;
     }
     for (size_t number = 1; number < NUMBER_COUNT; number++) {
         unsigned char state = atomic_load_explicit(&states[number], memory_order_relaxed);
         if (state == TN_THREAD_ENDED && atomic_compare_exchange_strong(&states[number], &state, TN_THREAD_LIVE)) {
-            TNInlineThreadNumber = number;
+            tn_thread_number = number;
             return number;
         }
     }
@@ -87,7 +88,7 @@ void tn_thread_at_exit(void (*hook)(void)) {
 
 void tn_thread_forget_others(void) {
     for (size_t number = 1; number < NUMBER_COUNT; number++) {
-        if (number != TNInlineThreadNumber &&
+        if (number != tn_thread_number &&
             atomic_load_explicit(&states[number], memory_order_relaxed) == TN_THREAD_LIVE) {
             atomic_store(&states[number], TN_THREAD_LOST);
         }

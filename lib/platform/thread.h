@@ -10,7 +10,10 @@ typedef enum {
     TN_THREAD_LOST /* Its thread vanished in a fork, perhaps halfway through a step. Never reused. */
 } tn_thread_state;
 
-/* Sets TNInlineThreadNumber to the lowest free number, if it is still 0. Returns it: 0 if none is left. */
+/* 0 until it is claimed. It and TNInlineCacheSlot return to 0 when the thread ends. */
+extern TN_THREAD_LOCAL size_t tn_thread_number;
+
+/* Sets tn_thread_number to the lowest free number, if it is still 0. Returns it: 0 if none is left. */
 size_t tn_thread_claim_number(void);
 
 tn_thread_state tn_thread_get_state(size_t number);

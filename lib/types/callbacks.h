@@ -20,21 +20,26 @@ typedef struct {
     ((given) == NULL ? (tn_callbacks){NULL, NULL, NULL, NULL} \
                      : (tn_callbacks){(given)->retain, (given)->release, (given)->copyDescription, (given)->equal})
 
+/* NULL may be a value like any other, or misuse, which the standard callbacks report with EINVAL. */
+static inline bool tn_retain_null(const tn_callbacks *callbacks, TNAllocatorRef allocator, const void **value) {
+    const int saved = errno;
+    errno = 0;
+    *value = callbacks->retain(allocator, NULL);
+    const bool refused = *value == NULL && errno == EINVAL;
+    errno = refused ? EINVAL : saved;
+    return !refused;
+}
+
 /* Replaces `*value` with what the container should store. */
 static inline bool tn_retain_value(const tn_callbacks *callbacks, TNAllocatorRef allocator, const void **value) {
     if (callbacks->retain == NULL) {
         return true;
     }
-    const void *const given = *value;
-    const int saved = errno;
-    errno = 0;
-    *value = callbacks->retain(allocator, given);
-    /* A NULL object is misuse, which the standard callbacks report with EINVAL. */
-    if (TN_UNLIKELY(*value == NULL) && (given != NULL || errno == EINVAL)) {
-        return tn_refuse(errno == EINVAL ? EINVAL : ENOMEM);
+    if (TN_UNLIKELY(*value == NULL)) {
+        return tn_retain_null(callbacks, allocator, value);
     }
-    errno = saved;
-    return true;
+    *value = callbacks->retain(allocator, *value);
+    return TN_LIKELY(*value != NULL) || tn_refuse(ENOMEM);
 }
 
 static inline void tn_release_value(const tn_callbacks *callbacks, TNAllocatorRef allocator, const void *value) {

@@ -67,7 +67,7 @@ TNIndex TNDictionaryGetCount(TNDictionaryRef dictionary) {
 }
 
 TN_INLINE const void **find(const char *function, TNDictionaryRef dictionary, const void *key) {
-    return check(function, dictionary) ? tn_table_find(&dictionary->table, TN_DICTIONARY_WIDTH, key) : NULL;
+    return tn_table_find_checked(function, (const tn_table *)dictionary, TN_DICTIONARY_WIDTH, key);
 }
 
 TNIndex TNDictionaryGetCountOfKey(TNDictionaryRef dictionary, const void *key) {

@@ -55,7 +55,7 @@ TNIndex TNSetGetCount(TNSetRef set) {
 }
 
 TN_INLINE const void **find(const char *function, TNSetRef set, const void *value) {
-    return check(function, set) ? tn_table_find(&set->table, TN_SET_WIDTH, value) : NULL;
+    return tn_table_find_checked(function, (const tn_table *)set, TN_SET_WIDTH, value);
 }
 
 TNIndex TNSetGetCountOfValue(TNSetRef set, const void *value) {

@@ -97,7 +97,15 @@ const void **tn_table_find_by_callbacks(const tn_table *table, const void *key) 
     return find_with_hash(table, key, &hash);
 }
 
-static bool retain_entry(const tn_table *table, const void **key, const void **value) {
+const void **tn_table_find_slowly(const char *function, const tn_table *table, size_t width, const void *key) {
+    const tn_tag tag = width == TN_SET_WIDTH ? TN_TAG_SET : TN_TAG_DICTIONARY;
+    TNHashCode hash = 0;
+    return tn_check_tags(function, table, tag, tag + 1, width == TN_SET_WIDTH ? TN_TYPE_SET : TN_TYPE_DICTIONARY)
+               ? find_with_hash(table, key, &hash)
+               : NULL;
+}
+
+TN_INLINE bool retain_entry(const tn_table *table, const void **key, const void **value) {
     if (!tn_retain_value(&table->callbacks.values, table->object.allocator, value)) {
         return false;
     }
@@ -136,7 +144,7 @@ TN_INLINE bool insert(tn_table *table, const void *key, const void *value, TNHas
     return true;
 }
 
-static bool retain_and_insert(tn_table *table, const void *key, const void *value, TNHashCode hash) {
+TN_INLINE bool retain_and_insert(tn_table *table, const void *key, const void *value, TNHashCode hash) {
     if (!retain_entry(table, &key, &value)) {
         return false;
     }
@@ -185,14 +193,12 @@ bool tn_table_put(tn_table *table, const void *key, const void *value, tn_put_mo
 }
 
 void tn_table_remove(tn_table *table, const void *key) {
-    const void **const slot = tn_table_find(table, tn_table_width(table), key);
+    const void **const slot = tn_table_find_by_callbacks(table, key);
     if (slot == NULL) {
         return;
     }
     const size_t index = (size_t)(slot - table->slots) >> (tn_table_width(table) - 1);
-    /* No probe has ever gone past a group that still has an empty slot. */
-    const bool ends_probes =
-        tn_group_match(tn_group_load(table->control + (index & table->group_mask)), TN_SLOT_EMPTY) != 0;
+    const bool ends_probes = table->overflows[index / TN_GROUP_SIZE] == 0;
     table->control[index] = ends_probes ? TN_SLOT_EMPTY : TN_SLOT_DELETED;
     table->tombstones += !ends_probes;
     table->count--;

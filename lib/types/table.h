@@ -5,6 +5,9 @@
  * hash callback, their hashes. Keeping hashes means that growing calls no callback and that hashing a table
  * need not descend into its keys. A table smaller than a group uses the group's first slots.
  *
+ * Each group also has an overflow byte. A key that finds the group full sets one of its bits, by hash, so a
+ * search goes past a group only if a key like its own did. A group with a bit set has no empty slot.
+ *
  * It grows at 7/8 full. Tombstones are purged in place when they bring that to 15/16, so when it allocates
  * depends on the count alone, never on the seed, and out-of-memory tests repeat.
  */
@@ -30,6 +33,7 @@ enum {
 typedef struct {
     tn_object object;
     unsigned char *control;
+    unsigned char *overflows;
     const void **slots;
     size_t group_mask; /* Picks a group's first index from a mixed hash. */
     size_t seed;       /* Its own, so that filling one table in another's order causes no clustering. */
@@ -64,11 +68,12 @@ typedef struct {
     size_t first; /* The group's first index. */
     size_t step;
     unsigned byte;
+    unsigned overflow_bit;
 } tn_probe;
 
 TN_INLINE tn_probe tn_probe_start(const tn_table *table, TNHashCode hash) {
     const size_t mixed = tn_mix(hash ^ table->seed);
-    return (tn_probe){mixed & table->group_mask, 0, (unsigned)(mixed >> (sizeof mixed * 8 - 7))};
+    return (tn_probe){mixed & table->group_mask, 0, (unsigned)(mixed >> (sizeof mixed * 8 - 7)), (unsigned)mixed % 8};
 }
 
 /* Triangular steps reach every group. */
@@ -86,11 +91,11 @@ TN_INLINE const void **tn_table_search(const tn_table *table, size_t width, TNHa
         for (unsigned hits = tn_group_match(group, probe.byte); hits != 0; hits &= hits - 1) {
             const size_t index = probe.first + (unsigned)__builtin_ctz(hits);
             const void **const slot = &table->slots[index * width];
-            if (TN_LIKELY(matches(table, index, *slot, wanted))) {
+            if (matches(table, index, *slot, wanted)) {
                 return slot;
             }
         }
-        if (TN_LIKELY(tn_group_match(group, TN_SLOT_EMPTY) != 0)) {
+        if (TN_LIKELY((table->overflows[probe.first / TN_GROUP_SIZE] >> probe.overflow_bit & 1) == 0)) {
             return NULL;
         }
     }
@@ -103,11 +108,15 @@ TN_INLINE bool tn_is_same_key(const tn_table *table, size_t index, const void *k
 
 const void **tn_table_find_by_callbacks(const tn_table *table, const void *key);
 
-/* The key's slot, or NULL. */
-TN_INLINE const void **tn_table_find(const tn_table *table, size_t width, const void *key) {
-    return TN_LIKELY(table->object.flags & TN_TABLE_BY_IDENTITY)
+const void **tn_table_find_slowly(const char *function, const tn_table *table, size_t width, const void *key);
+
+/* The key's slot, or NULL, in what a user passed as a table. All but the commonest case is one call away. */
+TN_INLINE const void **tn_table_find_checked(const char *function, const tn_table *table, size_t width,
+                                             const void *key) {
+    const tn_tag tag = width == TN_SET_WIDTH ? TN_TAG_SET : TN_TAG_DICTIONARY;
+    return tn_tag_within(table, tag, tag + 1) && (table->object.flags & TN_TABLE_BY_IDENTITY) != 0
                ? tn_table_search(table, width, (uintptr_t)key, key, tn_is_same_key)
-               : tn_table_find_by_callbacks(table, key);
+               : tn_table_find_slowly(function, table, width, key);
 }
 
 /* `tag` is that of a dictionary or a set. */
@@ -147,13 +156,14 @@ static inline void tn_table_snapshot(const tn_table *table, tn_table *copy) {
     copy->object.allocator = table->object.allocator;
 }
 
-/* The first slot on the hash's probe that is not full. */
+/* The first slot on the hash's probe that is not full. The caller must fill it. */
 TN_INLINE size_t tn_table_find_vacancy(const tn_table *table, tn_probe probe) {
     for (;; tn_probe_advance(table, &probe)) {
         const unsigned vacant = tn_group_match_vacant(tn_group_load(table->control + probe.first));
         if (TN_LIKELY(vacant != 0)) {
             return probe.first + (unsigned)__builtin_ctz(vacant);
         }
+        table->overflows[probe.first / TN_GROUP_SIZE] |= (unsigned char)(1U << probe.overflow_bit);
     }
 }
 

@@ -8,9 +8,14 @@ static TNIndex control_size(TNIndex capacity) {
     return tn_max(capacity, TN_GROUP_SIZE);
 }
 
+static TNIndex overflows_size(TNIndex capacity) {
+    return tn_round_up(control_size(capacity) / TN_GROUP_SIZE, sizeof(void *));
+}
+
 static TNIndex storage_size(const tn_table *table, TNIndex capacity) {
     const size_t words = tn_table_width(table) + (table->callbacks.hash != NULL);
-    return tn_size_with_items((size_t)control_size(capacity), capacity, words * sizeof(void *));
+    return tn_size_with_items((size_t)(control_size(capacity) + overflows_size(capacity)), capacity,
+                              words * sizeof(void *));
 }
 
 static TNIndex max_count_of(TNIndex capacity) {
@@ -18,8 +23,9 @@ static TNIndex max_count_of(TNIndex capacity) {
 }
 
 void tn_table_forget_storage(tn_table *table) {
-    static const uint64_t no_slots[2] = {0x8080808080808080U, 0x8080808080808080U};
+    static const uint64_t no_slots[3] = {0x8080808080808080U, 0x8080808080808080U, 0};
     table->control = tn_unconst(no_slots);
+    table->overflows = table->control + TN_GROUP_SIZE;
     table->slots = NULL;
     table->hashes = NULL;
     table->group_mask = 0;
@@ -36,6 +42,7 @@ void tn_table_free_storage(const tn_table *table) {
 TN_INLINE void move_entries(const tn_table *from, const tn_table *target, size_t width) {
     tn_table to;
     to.control = target->control;
+    to.overflows = target->overflows;
     to.group_mask = target->group_mask;
     to.seed = target->seed;
     const void **const slots = target->slots;
@@ -80,7 +87,8 @@ bool tn_table_reserve(tn_table *table, TNIndex count) {
     tn_table old;
     tn_table_snapshot(table, &old);
     table->control = memset(control, TN_SLOT_EMPTY, (size_t)control_size(capacity));
-    table->slots = (void *)(control + control_size(capacity));
+    table->overflows = memset(control + control_size(capacity), 0, (size_t)overflows_size(capacity));
+    table->slots = (void *)(table->overflows + overflows_size(capacity));
     table->hashes = table->callbacks.hash != NULL ? (void *)tn_table_slot(table, (size_t)capacity) : NULL;
     table->group_mask = (size_t)(control_size(capacity) - TN_GROUP_SIZE);
     table->capacity = capacity;
@@ -105,6 +113,7 @@ static void swap_words(void *first, void *second, size_t count) {
 /* Tombstones become empty, and "deleted" comes to mean an entry that has yet to find its place. */
 void tn_table_purge(tn_table *table) {
     unsigned char *const control = table->control;
+    memset(table->overflows, 0, (size_t)overflows_size(table->capacity));
     for (TNIndex i = 0; i < table->capacity; i++) {
         control[i] = control[i] > TN_SLOT_HASH_MASK ? TN_SLOT_EMPTY : TN_SLOT_DELETED;
     }

@@ -132,13 +132,13 @@ static void churn_together(int index, void *context) {
     meeting *const state = context;
     churn(state->pool, 100, 1000 + index % 2);
     state->step++;
-    wait_for_step(state, 40);
+    wait_for_step(state, 140);
 }
 
 TEST(the_caches_of_ended_threads_are_reused_before_the_pool_grows) {
     meeting state = {TNPoolAllocatorCreate(NULL, NULL)};
     churn(state.pool, 1, 16);
-    run_threads(40, churn_together, &state);
+    run_threads(140, churn_together, &state);
     REQUIRE(figure_of(state.pool, "CachedBytes") > 100 * 1000);
     churn(state.pool, 1, 32);
     REQUIRE(figure_of(state.pool, "CachedBytes") < 10 * 1000);

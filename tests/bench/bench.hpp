@@ -36,6 +36,10 @@ void atMost(const std::string &name, double measured, double target, const std::
 // Reports the speed of the first against the fastest of the others.
 void againstFastest(const std::string &name, const std::vector<Median> &medians, double target);
 
+// Two threads on one allocator against one thread. Two threads that share nothing show what the machine allows.
+// `work` does `operations` on the allocator that it is given.
+void twoThreadRow(const std::string &name, double target, double operations, void (*work)(TNAllocatorRef));
+
 // For rows whose peer is not installed.
 void notRun(const std::string &name, const std::string &reason);
 

@@ -5,6 +5,7 @@
 #include <atomic>
 #include <cstring>
 #include <dlfcn.h>
+#include <sched.h>
 #include <thread>
 #include <unistd.h>
 
@@ -51,6 +52,30 @@ Malloc load(const char *name, const char *file, const std::string &prefix, const
     bind(peer.releaseSized, library, releaseSized);
     return peer;
 }
+
+// Keeps the thread on the process's first or second core, for a while.
+class Pinned {
+  public:
+    explicit Pinned(int index) {
+        sched_getaffinity(0, sizeof usual, &usual);
+        cpu_set_t one;
+        CPU_ZERO(&one);
+        for (int core = 0; core < CPU_SETSIZE; core++) {
+            if (CPU_ISSET(core, &usual) && index-- == 0) {
+                CPU_SET(core, &one);
+            }
+        }
+        sched_setaffinity(0, sizeof one, &one);
+    }
+    Pinned(const Pinned &) = delete;
+    Pinned &operator=(const Pinned &) = delete;
+    ~Pinned() {
+        sched_setaffinity(0, sizeof usual, &usual);
+    }
+
+  private:
+    cpu_set_t usual;
+};
 
 void printTable() {
     printf("\n%-34s %8s %8s  %-6s  %s\n", "row", "measured", "target", "", "medians, in nanoseconds");
@@ -156,6 +181,44 @@ double timeTwoThreads(double operations, const std::function<void(int)> &work) {
     });
     other.join();
     return time;
+}
+
+void twoThreadRow(const std::string &name, double target, double operations, void (*work)(TNAllocatorRef)) {
+    if (!wanted({name})) {
+        return;
+    }
+    const Allocator pools[] = {tenure::adopt(TNPoolAllocatorCreate(nullptr, nullptr)),
+                               tenure::adopt(TNPoolAllocatorCreate(nullptr, nullptr))};
+    // Cores differ in speed when they are shared with other machines. So two threads divide the work as they
+    // go, and one thread's speed is the mean of its speeds on the two cores.
+    const auto together = [&](bool sharing) {
+        constexpr int turns = 24;
+        std::atomic<int> taken{0};
+        return timeTwoThreads(turns * operations, [&](int thread) {
+            const Pinned pinned(thread);
+            while (taken++ < turns) {
+                work(pools[sharing ? 0 : thread].get());
+            }
+        });
+    };
+    const auto alone = [&] {
+        double speed = 0;
+        for (const int core : {0, 1}) {
+            const Pinned pinned(core);
+            work(pools[0].get());
+            speed += 1 / timePer(4 * operations, [&] {
+                         for (int turn = 0; turn < 4; turn++) {
+                             work(pools[0].get());
+                         }
+                     });
+        }
+        return 2 / speed;
+    };
+    const auto medians = race({{"two threads", [&] { return together(true); }},
+                               {"one", alone},
+                               {"two on a pool each", [&] { return together(false); }}},
+                              15);
+    atLeast(name, medians[1].nanoseconds / medians[0].nanoseconds, target, describe(medians));
 }
 
 const Malloc &glibc() {

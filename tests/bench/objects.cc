@@ -52,10 +52,7 @@ void objectRows() {
         againstFastest("number-create",
                        race({{"Tenure", alone}, {"GLib", [] { return timePer(operations, churnBoxes); }}}), 2);
     }
-    if (wanted({"number-two-threads"})) {
-        const auto both = [pool] { return timeTwoThreads(2 * operations, [pool](int) { churnNumbers(pool); }); };
-        againstFastest("number-two-threads", race({{"two threads", both}, {"one", alone}}, 61), 1.6);
-    }
+    twoThreadRow("number-two-threads", 1.6, operations, churnNumbers);
     if (wanted({"retain-release"})) {
         retainRow(pool);
     }

@@ -7,32 +7,35 @@
 namespace bench {
 namespace {
 
+// A workload calls each contender directly, as a program would, and not through a wrapper.
+#define ALWAYS_INLINE __attribute__((always_inline))
+
 struct Requests {
     TNAllocatorRef allocator;
-    void *take(size_t size) const {
+    ALWAYS_INLINE void *take(size_t size) const {
         return TNAllocatorAllocateBlock(allocator, TNRequest{static_cast<TNIndex>(size), 0, 0, nullptr});
     }
-    void give(void *block, size_t size) const {
+    ALWAYS_INLINE void give(void *block, size_t size) const {
         TNAllocatorDeallocateBlock(allocator, block, TNRequest{static_cast<TNIndex>(size), 0, 0, nullptr});
     }
 };
 
 struct Plain {
     TNAllocatorRef allocator;
-    void *take(size_t size) const {
+    ALWAYS_INLINE void *take(size_t size) const {
         return TNAllocatorAllocate(allocator, static_cast<TNIndex>(size), 0);
     }
-    void give(void *block, size_t /*size*/) const {
+    ALWAYS_INLINE void give(void *block, size_t /*size*/) const {
         TNAllocatorDeallocate(allocator, block);
     }
 };
 
 template <bool sized> struct Peer {
     const Malloc &peer;
-    void *take(size_t size) const {
+    ALWAYS_INLINE void *take(size_t size) const {
         return peer.allocate(size);
     }
-    void give(void *block, size_t size) const {
+    ALWAYS_INLINE void give(void *block, size_t size) const {
         sized ? peer.releaseSized(block, size, 0) : peer.release(block);
     }
 };
@@ -237,13 +240,8 @@ void poolRows() {
     singleThreadRows<Batches>("batch");
     const Allocator pool = createPool();
     const Requests source{pool.get()};
-    if (wanted({"pool-two-threads"})) {
-        const auto both = [&] {
-            return timeTwoThreads(2, [&](int) { RandomReplacement::run(source); }) / (stepCount * repeats);
-        };
-        const auto one = [&] { return timePer(stepCount * repeats, [&] { RandomReplacement::run(source); }); };
-        againstFastest("pool-two-threads", race({{"two threads", both}, {"one", one}}, 61), 1.8);
-    }
+    twoThreadRow("pool-two-threads", 1.8, stepCount * repeats,
+                 [](TNAllocatorRef each) { RandomReplacement::run(Requests{each}); });
     if (wanted({"pool-handover"})) {
         againstFastest("pool-handover", raceMallocs<Handover>(contender<Handover>("Tenure", source), true), 0.9);
     }

@@ -30,7 +30,7 @@ typedef struct {
 
 /** For values that are objects. */
 #define kCFTypeArrayCallBacks kTNCFTypeArrayCallBacks
-TN_EXPORT const CFArrayCallBacks kCFTypeArrayCallBacks;
+TN_EXPORT_DATA const CFArrayCallBacks kCFTypeArrayCallBacks;
 
 #define CFArrayGetTypeID TNArrayGetTypeID
 #define CFArrayCreateCopy TNArrayCreateCopy

@@ -13,7 +13,7 @@
 #define CF_EXTERN_C_END TN_END_DECLS
 #endif
 #ifndef CF_EXPORT
-#define CF_EXPORT TN_EXPORT
+#define CF_EXPORT TN_EXPORT_DATA
 #endif
 #ifndef CF_INLINE
 #define CF_INLINE static inline

@@ -42,15 +42,15 @@ typedef struct {
 
 /** For keys that are objects. */
 #define kCFTypeDictionaryKeyCallBacks kTNCFTypeDictionaryKeyCallBacks
-TN_EXPORT const CFDictionaryKeyCallBacks kCFTypeDictionaryKeyCallBacks;
+TN_EXPORT_DATA const CFDictionaryKeyCallBacks kCFTypeDictionaryKeyCallBacks;
 
 /** For string keys, stored as immutable copies in the dictionary's allocator. */
 #define kCFCopyStringDictionaryKeyCallBacks kTNCFCopyStringDictionaryKeyCallBacks
-TN_EXPORT const CFDictionaryKeyCallBacks kCFCopyStringDictionaryKeyCallBacks;
+TN_EXPORT_DATA const CFDictionaryKeyCallBacks kCFCopyStringDictionaryKeyCallBacks;
 
 /** For values that are objects. */
 #define kCFTypeDictionaryValueCallBacks kTNCFTypeDictionaryValueCallBacks
-TN_EXPORT const CFDictionaryValueCallBacks kCFTypeDictionaryValueCallBacks;
+TN_EXPORT_DATA const CFDictionaryValueCallBacks kCFTypeDictionaryValueCallBacks;
 
 #define CFDictionaryGetTypeID TNDictionaryGetTypeID
 #define CFDictionaryCreateCopy TNDictionaryCreateCopy

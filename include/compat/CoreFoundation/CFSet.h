@@ -32,11 +32,11 @@ typedef struct {
 
 /** For members that are objects. */
 #define kCFTypeSetCallBacks kTNCFTypeSetCallBacks
-TN_EXPORT const CFSetCallBacks kCFTypeSetCallBacks;
+TN_EXPORT_DATA const CFSetCallBacks kCFTypeSetCallBacks;
 
 /** For strings, stored as immutable copies in the set's allocator. */
 #define kCFCopyStringSetCallBacks kTNCFCopyStringSetCallBacks
-TN_EXPORT const CFSetCallBacks kCFCopyStringSetCallBacks;
+TN_EXPORT_DATA const CFSetCallBacks kCFCopyStringSetCallBacks;
 
 #define CFSetGetTypeID TNSetGetTypeID
 #define CFSetCreateCopy TNSetCreateCopy

@@ -5,7 +5,6 @@
 #ifndef TENURE_ADAPTERS_LUA_H
 #define TENURE_ADAPTERS_LUA_H
 
-#include <limits.h>
 #include <tenure/allocator.h>
 
 TN_BEGIN_DECLS
@@ -16,17 +15,20 @@ TN_BEGIN_DECLS
  * which would hand it blocks from elsewhere.
  */
 static inline void *TNLuaAllocate(void *allocator, void *block, size_t oldSize, size_t newSize) {
-    const TNIndex size = newSize <= LONG_MAX ? (TNIndex)newSize : LONG_MAX;
-    /* With no block, `oldSize` is a type tag. */
-    const TNRequest request = {block != NULL ? (TNIndex)oldSize : size, 0, 0, NULL};
-    if (block == NULL) {
-        return size != 0 ? TNAllocatorAllocateBlock((TNAllocatorRef)allocator, request) : NULL;
-    }
-    if (size == 0) {
-        TNAllocatorDeallocateBlock((TNAllocatorRef)allocator, block, request);
+    TNRequest request = {(TNIndex)oldSize, 0, 0, NULL};
+    if (newSize == 0) {
+        if (block != NULL) {
+            TNAllocatorDeallocateBlock((TNAllocatorRef)allocator, block, request);
+        }
         return NULL;
     }
-    return TNAllocatorResizeBlock((TNAllocatorRef)allocator, block, request, size);
+    /* A size past LONG_MAX turns negative, and is refused. */
+    if (block != NULL) {
+        return TNAllocatorResizeBlock((TNAllocatorRef)allocator, block, request, (TNIndex)newSize);
+    }
+    /* With no block, `oldSize` is a type tag. */
+    request.size = (TNIndex)newSize;
+    return TNAllocatorAllocateBlock((TNAllocatorRef)allocator, request);
 }
 
 TN_END_DECLS
