@@ -1,6 +1,8 @@
 ACLOCAL_AMFLAGS = -I .aux
 
 AM_CPPFLAGS = -D_GNU_SOURCE -I$(srcdir)/include
+# No program is installed, so none needs a wrapper script between it and a debugger or an emulator.
+AM_LDFLAGS = -no-install
 AM_CXXFLAGS = -std=c++17 -pthread -Wall -Wextra $(WERROR)
 AM_CFLAGS = -std=c11 -pthread $(WARNING_CFLAGS) $(WERROR)
 

@@ -11,6 +11,10 @@ TEST_NEEDS='check:module:check g++:command:c++ libutf8proc-dev:module:libutf8pro
 BENCH_NEEDS='g++:command:c++ libmimalloc-dev:header:mimalloc.h libjemalloc-dev:module:jemalloc
     libgoogle-perftools-dev:module:libtcmalloc_minimal libapr1-dev:module:apr-1 libglib2.0-dev:module:glib-2.0
     libabsl-dev:module:absl_flat_hash_map liblua5.4-dev:module:lua5.4'
+CLANG_NEEDS='clang:command:clang libclang-rt-dev:package:libclang-rt-dev'
+
+# For what is fetched, outside the checkout.
+CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/tenure
 
 jobs=$(getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
 
@@ -72,7 +76,7 @@ quietly() {
 
 ONNXRUNTIME_PACKAGE=com.github.asus4.onnxruntime@0.4.9
 ONNXRUNTIME_SHA256=e59788788818fdde1b2e522e766a21ba0f7d8391de55737abf81e32cc801785d
-ONNXRUNTIME_CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/tenure/onnxruntime-1.29.0
+ONNXRUNTIME_CACHE=$CACHE/onnxruntime-1.29.0
 export ORT_DISABLE_TELEMETRY=1
 
 # The package is a repackaging of ONNX Runtime 1.29.0 that has both the library and its headers.
@@ -162,4 +166,9 @@ run_tests() {
     VERBOSE=1 make -s -C "$root/.build/$name" -j"$jobs" check "$@" || status=$?
     print_total $(count_tests "$name")
     return $status
+}
+
+# The same for the Check suites alone.
+run_suites() {
+    run_tests "$@" 'TESTS=$(SUITES)'
 }

@@ -19,6 +19,8 @@ AM_TESTS_ENVIRONMENT = export CC='$(CC)' CXX='$(CXX)' top_srcdir='$(abs_top_srcd
 	top_builddir='$(abs_top_builddir)' TEST_LAUNCHER='$(TEST_LAUNCHER)' \
 	ONNXRUNTIME_LIBRARY='$(ONNXRUNTIME_LIBRARY)' ORT_DISABLE_TELEMETRY=1 POCL_CACHE_DIR='$(abs_top_builddir)/tests/.libs';
 EXTRA_DIST += tests/data/encoder.trace tests/data/ppocr_det.trace tests/support/skip $(SCRIPT_TESTS)
+EXTRA_DIST += tests/fuzz/containers.c tests/fuzz/format.c tests/fuzz/fuzz.h tests/fuzz/heap.c tests/fuzz/unicode.c \
+	tests/support/valgrind.supp
 CLEANFILES += $(SKIPPED)
 $(SKIPPED) tests/nothing.skip:
 	@$(MKDIR_P) $(@D) && touch $@
@@ -53,7 +55,7 @@ tests_allocators_test_LDADD = $(TEST_LIBS)
 tests_allocators_test_SOURCES = tests/allocators/arena.c tests/allocators/conformance.c \
 	tests/allocators/failing.c tests/allocators/lifetime.c tests/allocators/pool.c \
 	tests/allocators/pool_threads.c tests/allocators/debug.c tests/allocators/heap.c \
-	tests/allocators/heap_streams.c tests/allocators/scope.c tests/allocators/tracking.c
+	tests/allocators/heap_streams.c tests/allocators/scope.c tests/allocators/stress.c tests/allocators/tracking.c
 
 tests_report_test_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_report_test_CFLAGS = $(TEST_CFLAGS)

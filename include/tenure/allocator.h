@@ -192,8 +192,8 @@ TN_EXPORT void *TNAllocatorAllocateBlock(TNAllocatorRef allocator, TNRequest req
 TN_EXPORT void *TNAllocatorResizeBlock(TNAllocatorRef allocator, void *block, TNRequest request, TNIndex newSize);
 
 /**
- * Frees a block, given its request again. A block that was allocated on a stream may be freed on another,
- * but not on none. NULL does nothing.
+ * Frees a block, given its request again. NULL does nothing. A block that was allocated on a stream must be
+ * freed on one: the same, or one that you have made wait for it.
  */
 TN_EXPORT void TNAllocatorDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request);
 

@@ -30,7 +30,7 @@ typedef struct {
     void *(*record)(void *stream, void *info);
     /** Whether the event has completed. Must not block. An error counts as not yet. */
     bool (*isComplete)(void *event, void *info);
-    /** Blocks until the event has completed; false on error. Called when memory runs out, and at the end. */
+    /** Blocks until the event has completed; false on error. Called only when memory runs out, and at the end. */
     bool (*wait)(void *event, void *info);
     /** Ends an event, complete or not. */
     void (*release)(void *event, void *info);

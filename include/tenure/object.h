@@ -15,8 +15,8 @@ TN_EXPORT TNTypeRef TNRetain(TNTypeRef object);
 
 /**
  * Ends a reference. The last one finalizes the object here and now, frees it, and then releases its
- * allocator. Nesting of any depth is safe: past 64 finalizers within finalizers, an object waits until
- * the one that released it has returned. Never allocates.
+ * allocator. It never fails for lack of memory. Containers and instances may nest to any depth: past 64
+ * finalizers within finalizers, an object waits until the one that released it has returned.
  */
 TN_EXPORT void TNRelease(TNTypeRef object);
 

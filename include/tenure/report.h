@@ -31,6 +31,9 @@ typedef enum {
  * Writes `allocator` and all that stand on it, oldest first, with their figures. It takes no memory from
  * any allocator. O(allocators).
  *
+ * It holds a reference to each allocator while it writes it. One that another thread releases meanwhile ends on
+ * this thread, so what its callbacks borrow must outlast the report, or be freed by its `release` callback.
+ *
  * @return false, with errno set, if writing failed.
  */
 TN_EXPORT bool TNAllocatorWriteReport(TNAllocatorRef allocator, TNReportFormat format, FILE *file);

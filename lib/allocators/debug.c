@@ -228,7 +228,9 @@ static tn_debug_record *check_return(tn_debug *self, const char *function, const
 
 /* Looks the block up afresh: two threads may be freeing it at once, and only one may succeed. */
 static void quarantine(tn_debug *self, const char *function, void *block, void *stream) {
+    const int saved = tn_begin_optional();
     const tn_kept_stack *const stack = tn_depot_capture(&self->depot, &self->base);
+    tn_end_optional(saved);
     tn_lock_acquire(self->base.lock);
     tn_debug_record *const record = tn_index_find(&self->records, (uintptr_t)block);
     if (record == NULL || record->freed) {
@@ -267,8 +269,7 @@ static void *move(tn_debug *self, const char *function, void *block, const TNReq
         return NULL;
     }
     if (new_size > 0) {
-        TNRequest resized = record->request;
-        resized.size = new_size;
+        const TNRequest resized = tn_move_destination(&record->request, new_size);
         moved = self->base.memory.hostAccessible ? allocate_in_family(self, &resized, request == NULL) : NULL;
         if (moved == NULL) {
             return NULL;
@@ -376,7 +377,7 @@ TNAllocatorRef TNDebugAllocatorCreate(TNAllocatorRef parent, const TNDebugOption
     self->marked = tn_marks_wanted();
     self->statistics = (TNAllocatorStatistics){.limit = -1, .numArenaExtensions = -1, .numArenaShrinkages = -1};
     tn_index_init(&self->records);
-    tn_index_init(&self->depot.index);
+    tn_depot_init(&self->depot);
     tn_lock_acquire(self->base.lock);
     self->next = all_debug_allocators;
     all_debug_allocators = self;

@@ -128,6 +128,35 @@ static void *allocate_held(tn_heap *heap, const TNRequest *request, TNIndex requ
     return carve_and_unlock(heap, bins, span, request, requested);
 }
 
+/* Polls streams, grows, waits for streams, and last of all waits for other threads that are growing the heap. */
+TN_NOINLINE static void *allocate_with_effort(tn_heap *heap, const TNRequest *request, TNIndex requested,
+                                              bool pending) {
+    const bool reserve = (request->hint & kTNHintReserve) != 0;
+    void *const heir = reserve || (request->hint & kTNHintZero) != 0 ? NULL : request->stream;
+    /* Losing a race for room under the limit costs little. Being refused by the parent may cost much. */
+    enum { PATIENCE = 16000, COST_OF_REFUSAL = 1000 };
+    for (int spent = 0;;) {
+        bool worth_retrying = pending && tn_heap_poll(heap);
+        if (!worth_retrying) {
+            tn_heap_lock(heap);
+            const size_t changes = heap->changes;
+            tn_heap_unlock(heap);
+            tn_span *const span = tn_heap_grow(heap, request);
+            if (span != NULL) {
+                return carve_and_unlock(heap, &heap->bins, span, request, requested);
+            }
+            spent += errno == ENOSPC ? 1 : COST_OF_REFUSAL;
+            worth_retrying =
+                tn_heap_wait_for_one(heap, heir) || (spent < PATIENCE && tn_heap_await_change(heap, changes));
+        }
+        /* Even with no more to try, another thread may have freed something meanwhile. */
+        void *const block = reserve ? NULL : allocate_held(heap, request, requested, &pending);
+        if (block != NULL || !worth_retrying) {
+            return block;
+        }
+    }
+}
+
 static void *allocate_block(const TNRequest *given, void *info) {
     tn_heap *const heap = info;
     /* A hoarding parent would not take a reserve back, so there it is an ordinary block. */
@@ -135,23 +164,9 @@ static void *allocate_block(const TNRequest *given, void *info) {
     TNRequest request = tn_forwarded(given);
     request.size = reserve ? given->size : rounded(given->size, given->alignment);
     request.hint &= reserve ? ~(TNOptionFlags)0 : ~(TNOptionFlags)kTNHintReserve;
-    for (bool pending = true;;) {
-        void *const block = reserve ? NULL : allocate_held(heap, &request, given->size, &pending);
-        if (TN_LIKELY(block != NULL)) {
-            return block;
-        }
-        if (pending && tn_heap_poll(heap)) {
-            continue;
-        }
-        tn_span *const span = tn_heap_grow(heap, &request);
-        if (span != NULL) {
-            return carve_and_unlock(heap, &heap->bins, span, &request, given->size);
-        }
-        if (!tn_heap_wait_for_one(heap, reserve || (request.hint & kTNHintZero) != 0 ? NULL : request.stream)) {
-            /* Another thread may have freed something meanwhile. */
-            return reserve ? NULL : allocate_held(heap, &request, given->size, &pending);
-        }
-    }
+    bool pending = true;
+    void *const block = reserve ? NULL : allocate_held(heap, &request, given->size, &pending);
+    return TN_LIKELY(block != NULL) ? block : allocate_with_effort(heap, &request, given->size, pending);
 }
 
 /* Returns with the lock held, unless the block is unknown. */
@@ -166,9 +181,6 @@ static tn_span *lock_and_find(tn_heap *heap, const void *block, TNIndex new_size
 }
 
 static void deallocate_on(tn_heap *heap, void *block, void *stream) {
-    if (TN_UNLIKELY(stream != NULL)) {
-        tn_heap_prepare_stream(heap, stream);
-    }
     tn_span *const span = lock_and_find(heap, block, 0);
     if (TN_UNLIKELY(span == NULL)) {
         return;
@@ -218,9 +230,10 @@ static void *resize_block(void *block, const TNRequest *request, TNIndex new_siz
         return NULL;
     }
     const TNRequest whole = {span->requested, request->alignment,
-                             request->hint | (span->region->request.hint & kTNHintReserve), request->stream};
-    const bool on_stream = request->stream != NULL || span->stream != NULL;
-    const bool done = resize_in_place(heap, span, rounded(new_size, request->alignment), new_size, on_stream);
+                             request->hint | (span->region->request.hint & kTNHintReserve),
+                             request->stream != NULL ? request->stream : span->stream};
+    const bool done =
+        resize_in_place(heap, span, rounded(new_size, request->alignment), new_size, whole.stream != NULL);
     tn_heap_unlock(heap);
     return done ? block : tn_resize_by_moving(&heap->base, block, &whole, new_size);
 }

@@ -23,6 +23,7 @@ typedef struct tn_region {
     struct tn_region *previous;
     char *memory;
     TNRequest request; /* As the parent saw it. */
+    TNIndex size;      /* Of its spans. */
     tn_span *empty;    /* Its only span, while that is free. */
 } tn_region;
 
@@ -39,7 +40,10 @@ typedef struct {
     TNIndex recent_peak; /* Of `in_use`, since memory last went back because it was not wanted. */
     TNIndex allocations;
     TNIndex max_size;
-    TNIndex held; /* Includes what is being asked of the parent. */
+    TNIndex held;         /* Includes what is being asked of the parent. */
+    TNIndex departing;    /* No longer held, but not yet with the parent. It still counts against the limit. */
+    TNIndex parent_calls; /* For regions, under way now. */
+    size_t changes;       /* Regions gained and given back so far. */
     TNIndex idle_bytes;
     TNIndex reserved_bytes;
     TNIndex pending_bytes;
@@ -89,8 +93,12 @@ void tn_heap_region_reused(tn_heap *heap, tn_region *region);
 /* On success these return with the lock held. The first ensures TN_RECORDS_A_STEP spare records. */
 bool tn_heap_lock_with_spares(tn_heap *heap);
 
-/* A span in no bin that has room for the request, whose size is rounded already; or NULL. */
+/* A span in no bin that has room for the request, whose size is rounded already. Or NULL, with errno
+ * ENOSPC if only memory that is not in use fills the limit. */
 tn_span *tn_heap_grow(tn_heap *heap, const TNRequest *request);
+
+/* Waits a while for other threads' dealings with the parent. Returns whether `changes` has moved on from `seen`. */
+bool tn_heap_await_change(tn_heap *heap, size_t seen);
 
 TNIndex tn_heap_trim_regions(tn_heap *heap);
 void tn_heap_destroy_regions(tn_heap *heap);
@@ -131,9 +139,6 @@ tn_bins *tn_heap_stream_bins(const tn_heap *heap, const void *stream);
 
 /* Makes a span pending on its stream. Unlocks, and records an event for it. */
 void tn_heap_defer_and_unlock(tn_heap *heap, tn_span *span);
-
-/* Gives a stream bins if it has none, and there is memory for them. */
-void tn_heap_prepare_stream(tn_heap *heap, void *stream);
 
 /* Frees the spans whose events have completed. Returns whether there were any. */
 bool tn_heap_poll(tn_heap *heap);

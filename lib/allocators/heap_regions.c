@@ -8,6 +8,7 @@
  */
 #include "allocators/heap.h"
 #include "platform/marks.h"
+#include "platform/thread.h"
 
 enum { BATCH_RECORDS = 24, REGION_ALIGNMENT = 64, GROWTH_SHARE = 32, HEADROOM_SHARE = 10 };
 
@@ -17,6 +18,47 @@ struct tn_span_batch {
 };
 
 _Static_assert(sizeof(tn_region) <= offsetof(tn_span, state), "a region must fit in a span's record");
+
+/* The heaps whose parents this thread is inside, so that a callback from there does not wait for itself. */
+typedef struct visit {
+    const tn_heap *heap;
+    const struct visit *outer;
+} visit;
+
+static TN_THREAD_LOCAL const visit *visiting;
+
+static void unlock_for_parent(tn_heap *heap, visit *here) {
+    *here = (visit){heap, visiting};
+    visiting = here;
+    heap->parent_calls++;
+    tn_lock_release(heap->base.lock);
+}
+
+/* Under the lock again. */
+static void back_from_parent(tn_heap *heap, const visit *here, bool changed) {
+    visiting = here->outer;
+    heap->parent_calls--;
+    heap->changes += changed;
+}
+
+bool tn_heap_await_change(tn_heap *heap, size_t seen) {
+    /* About half a second. The other thread may be waiting for this one, or have been lost in a fork. */
+    enum { MOST_ATTEMPTS = 4000 };
+    TNIndex own_calls = 0;
+    for (const visit *each = visiting; each != NULL; each = each->outer) {
+        own_calls += each->heap == heap;
+    }
+    for (unsigned attempt = 0;; attempt++) {
+        tn_heap_lock(heap);
+        const bool changed = heap->changes != seen;
+        const bool quiet = heap->parent_calls == own_calls;
+        tn_heap_unlock(heap);
+        if (changed || quiet || attempt == MOST_ATTEMPTS) {
+            return changed;
+        }
+        tn_thread_back_off(attempt);
+    }
+}
 
 static void link_region(tn_region **list, tn_region *region) {
     region->previous = NULL;
@@ -47,10 +89,13 @@ TNIndex tn_heap_unlock_and_return(tn_heap *heap) {
         const tn_region region = *heap->leaving;
         tn_heap_give_spare(heap, (tn_span *)heap->leaving);
         heap->leaving = region.next;
-        tn_lock_release(heap->base.lock);
+        visit here;
+        unlock_for_parent(heap, &here);
         give_to_parent(heap, region.memory, &region.request);
         bytes += region.request.size;
         tn_heap_lock(heap);
+        back_from_parent(heap, &here, true);
+        heap->departing -= region.size;
     }
     tn_lock_release(heap->base.lock);
     return bytes;
@@ -59,6 +104,7 @@ TNIndex tn_heap_unlock_and_return(tn_heap *heap) {
 /* For a region that is in no list, whose only span is in no bin. */
 static void send_back(tn_heap *heap, tn_region *region, tn_span *span) {
     heap->held -= span->size;
+    heap->departing += span->size;
     heap->returned_bytes += (size_t)region->request.size;
     if (tn_region_is_reserve(region)) {
         heap->reserved_bytes -= span->size;
@@ -155,7 +201,7 @@ static tn_span *add_region(tn_heap *heap, char *memory, const TNRequest *asked, 
     tn_span *const record = tn_heap_take_spare(heap);
     tn_region *const region = (tn_region *)record;
     record->state = TN_SPAN_LIVE;
-    *region = (tn_region){.memory = memory, .request = *asked};
+    *region = (tn_region){.memory = memory, .request = *asked, .size = size};
     link_region(&heap->busy, region);
     tn_span *span = tn_heap_take_spare(heap);
     *span = (tn_span){.start = memory + (asked->alignment == 0 ? tn_padding(memory, REGION_ALIGNMENT) : 0),
@@ -185,36 +231,43 @@ static tn_span *add_region(tn_heap *heap, char *memory, const TNRequest *asked, 
     return span;
 }
 
-/* Tries for a region of `size` bytes, which the limit allows and `held` includes. Locks on success. */
+/* Called with the lock held, and keeps it only on success. The limit allows `size`. */
 static tn_span *try_region(tn_heap *heap, const TNRequest *request, TNIndex size) {
     const TNRequest asked = request_for(heap, request, size);
+    visit here;
+    heap->held += size;
+    unlock_for_parent(heap, &here);
     char *const memory = tn_allocate(heap->base.parent, &asked);
-    if (memory != NULL && tn_heap_lock_with_spares(heap)) {
+    const bool granted = memory != NULL && tn_heap_lock_with_spares(heap);
+    if (!granted) {
+        tn_deallocate(heap->base.parent, memory, &asked);
+        tn_heap_lock(heap);
+    }
+    back_from_parent(heap, &here, granted);
+    if (granted) {
         return add_region(heap, memory, &asked, size);
     }
-    tn_deallocate(heap->base.parent, memory, &asked);
+    heap->held -= size;
+    tn_heap_unlock(heap);
     return NULL;
 }
 
 /* Asks for `wanted` bytes, or as many as can be had, down to `least`. */
 static tn_span *obtain(tn_heap *heap, const TNRequest *request, TNIndex least, TNIndex wanted) {
     /* Records first, so that a parent's last bytes do not go to a region that cannot be described. */
-    for (bool locked = tn_heap_lock_with_spares(heap); locked; wanted /= 2) {
-        const TNIndex allowed = heap->options.limit - heap->held;
+    while (tn_heap_lock_with_spares(heap)) {
+        const TNIndex allowed = heap->options.limit - heap->held - heap->departing;
         const TNIndex size = tn_max(least, tn_min(wanted, allowed) & -REGION_ALIGNMENT);
-        heap->held += size <= allowed ? size : 0;
-        tn_heap_unlock(heap);
-        tn_span *const span = size <= allowed ? try_region(heap, request, size) : NULL;
-        if (span != NULL || size > allowed) {
+        if (size > allowed) {
+            const bool could_fit = least <= heap->options.limit - heap->in_use;
+            tn_heap_unlock(heap);
+            return tn_fail(could_fit ? ENOSPC : ENOMEM);
+        }
+        tn_span *const span = try_region(heap, request, size);
+        if (span != NULL || size == least) {
             return span;
         }
-        tn_heap_lock(heap);
-        heap->held -= size;
-        wanted = size;
-        locked = size > least;
-        if (!locked) {
-            tn_heap_unlock(heap);
-        }
+        wanted = size / 2;
     }
     return NULL;
 }
@@ -236,7 +289,7 @@ tn_span *tn_heap_grow(tn_heap *heap, const TNRequest *request) {
     }
     const TNIndex needed = request->size + tn_max(0, request->alignment - REGION_ALIGNMENT);
     if (needed > heap->options.limit) {
-        return NULL;
+        return tn_fail(ENOMEM);
     }
     tn_heap_lock(heap);
     const TNIndex wanted = trade_idle(heap, needed);

@@ -46,44 +46,59 @@ tn_bins *tn_heap_stream_bins(const tn_heap *heap, const void *stream) {
     return found != NULL ? &found->bins : NULL;
 }
 
+static bool has_stranded(const tn_heap *heap, const void *handle) {
+    const tn_span *span = heap->stranded;
+    while (span != NULL && span->stream != handle) {
+        span = span->next;
+    }
+    return span != NULL;
+}
+
 static bool is_unused(const tn_heap *heap, const tn_heap_stream *stream) {
     bool unused = stream->bins.levels == 0;
     for (int i = 0; i < EVENT_SLOTS; i++) {
         unused = unused && stream->slots[i].event == NULL;
     }
-    for (const tn_span *span = heap->stranded; unused && span != NULL; span = span->next) {
-        unused = span->stream != stream->handle;
-    }
-    return unused;
+    return unused && !has_stranded(heap, stream->handle);
 }
 
-/* Under the lock: finds the stream's record, or takes over an unused one. */
+static void take_over(const tn_heap *heap, tn_heap_stream *stream, void *handle) {
+    stream->handle = handle;
+    stream->cleared = heap->last_ticket;
+    for (const tn_span *span = heap->stranded; span != NULL; span = span->next) {
+        if (span->stream == handle && !is_after(span->ticket, stream->cleared)) {
+            stream->cleared = span->ticket - 1;
+        }
+    }
+}
+
+/* Under the lock: finds the stream's record, or takes over an unused one. It is safe only until the unlock. */
 static tn_heap_stream *claim_stream(tn_heap *heap, void *handle) {
     tn_heap_stream *stream = find_stream(heap, handle);
     for (tn_heap_stream *each = heap->streams; stream == NULL && each != NULL; each = each->next) {
         if (is_unused(heap, each)) {
             stream = each;
-            stream->handle = handle;
+            take_over(heap, stream, handle);
         }
     }
     return stream;
 }
 
-void tn_heap_prepare_stream(tn_heap *heap, void *stream) {
-    tn_heap_lock(heap);
-    const bool ready = claim_stream(heap, stream) != NULL;
-    tn_heap_unlock(heap);
-    const int saved = errno;
-    tn_heap_stream *const fresh = ready ? NULL : tn_allocate_record(&heap->base, sizeof *fresh);
-    errno = saved;
-    if (fresh != NULL) {
-        /* It starts unused, with no handle, for the first stream that claims it. */
-        memset(fresh, 0, sizeof *fresh);
-        tn_heap_lock(heap);
-        fresh->next = heap->streams;
-        heap->streams = fresh;
+/* The same, but if there is none it lets go of the lock for a while to make one. */
+static tn_heap_stream *claim_or_create_stream(tn_heap *heap, void *handle) {
+    if (claim_stream(heap, handle) == NULL) {
         tn_heap_unlock(heap);
+        const int saved = tn_begin_optional();
+        tn_heap_stream *const fresh = tn_allocate_record(&heap->base, sizeof *fresh);
+        tn_end_optional(saved);
+        tn_heap_lock(heap);
+        if (fresh != NULL) {
+            memset(fresh, 0, sizeof *fresh);
+            fresh->next = heap->streams;
+            heap->streams = fresh;
+        }
     }
+    return claim_stream(heap, handle);
 }
 
 static bool is_pending_in_bins(const tn_span *span, const void *handle) {
@@ -206,7 +221,9 @@ static void unlock_and_cover(tn_heap *heap, void *handle) {
         return;
     }
     tn_heap_lock(heap);
-    tn_heap_stream *const stream = claim_stream(heap, handle);
+    /* Meanwhile the spans may have been reused, and the record given to another stream. */
+    const bool needed = find_stream(heap, handle) != NULL || has_stranded(heap, handle);
+    tn_heap_stream *const stream = needed ? claim_stream(heap, handle) : NULL;
     event_slot *const slot = stream != NULL ? slot_to_fill(stream) : NULL;
     if (slot != NULL && (slot->event == NULL || is_after(ticket, slot->ticket))) {
         void *const replaced = slot->event;
@@ -215,7 +232,7 @@ static void unlock_and_cover(tn_heap *heap, void *handle) {
     }
     tn_heap_unlock(heap);
     /* With nowhere to keep the event, the only safe course is to see it complete now. */
-    if (slot == NULL && events->wait(event, events->info)) {
+    if (needed && slot == NULL && events->wait(event, events->info)) {
         tn_heap_lock(heap);
         clear_up_to(heap, handle, ticket, NULL);
         tn_heap_unlock(heap);
@@ -227,8 +244,9 @@ static void unlock_and_cover(tn_heap *heap, void *handle) {
 
 void tn_heap_defer_and_unlock(tn_heap *heap, tn_span *span) {
     void *const handle = span->stream;
+    tn_heap_stream *const stream = claim_or_create_stream(heap, handle);
     heap->pending_bytes += span->size;
-    file_pending(heap, claim_stream(heap, handle), span);
+    file_pending(heap, stream, span);
     unlock_and_cover(heap, handle);
 }
 
@@ -288,12 +306,12 @@ static bool wait_for(tn_heap *heap, tn_heap_stream *stream, event_slot *slot, vo
     void *const event = slot->event;
     slot->pins++;
     tn_heap_unlock(heap);
-    if (heir != NULL) {
-        tn_heap_prepare_stream(heap, heir);
-    }
     const bool inherited = heir != NULL && events->streamWait(heir, event, events->info);
     const bool waited = inherited || events->wait(event, events->info);
     tn_heap_lock(heap);
+    if (inherited) {
+        claim_or_create_stream(heap, heir);
+    }
     slot->pins--;
     const bool moved = waited && clear_up_to(heap, stream->handle, slot->ticket, inherited ? heir : NULL);
     unlock_and_release_spent(heap, stream);

@@ -32,6 +32,9 @@ TN_INLINE TNIndex try_claim(tn_tracker *self, TNIndex size, TNIndex *total) {
 }
 
 TN_COLD static bool claim_under_pressure(tn_tracker *self, TNIndex size, TNIndex shortfall, TNIndex *total) {
+    if (tn_optional_depth > 0) {
+        return false;
+    }
     bool may_call = self->pressure != NULL;
     for (const relief *each = relieving; each != NULL; each = each->outer) {
         may_call = may_call && each->tracker != self;

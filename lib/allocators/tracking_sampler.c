@@ -29,7 +29,7 @@ bool tn_sampler_create(tn_tracker *self, TNIndex interval) {
     }
     memset(sampler, 0, sizeof *sampler);
     sampler->interval = tn_min(interval, LONG_MAX / 4);
-    tn_index_init(&sampler->depot.index);
+    tn_depot_init(&sampler->depot);
     tn_index_init(&sampler->samples);
     for (int i = 0; i < TN_THREAD_SLOTS; i++) {
         self->slots[i].bytes_to_sample = next_gap(sampler);
@@ -69,10 +69,10 @@ static void count_live(tn_sampler *sampler, const sample *each, int sign) {
 TNIndex tn_sampler_record(tn_tracker *self, const void *block, TNIndex size, TNIndex countdown) {
     tn_sampler *const sampler = self->sampler;
     /* Without memory for its records, the profile loses a sample; the allocation still succeeds. */
-    const int saved = errno;
+    const int saved = tn_begin_optional();
     tn_kept_stack *const stack = tn_depot_capture(&sampler->depot, &self->base);
     sample *const fresh = stack != NULL ? tn_allocate_record(&self->base, sizeof *fresh) : NULL;
-    errno = saved;
+    tn_end_optional(saved);
     int64_t bytes = -countdown / sampler->interval * sampler->interval;
     countdown += (TNIndex)bytes;
     tn_lock_acquire(self->base.lock);

@@ -4,6 +4,8 @@
 
 #include <string.h>
 
+TN_THREAD_LOCAL unsigned tn_optional_depth;
+
 TN_INLINE bool must_clear(TNAllocatorRef allocator, TNOptionFlags hint) {
     return (hint & kTNHintZero) != 0 && (allocator->context.flags & kTNContextClearsMemory) == 0;
 }
@@ -41,7 +43,7 @@ void *tn_resize_by_moving(TNAllocatorRef allocator, void *block, const TNRequest
     if (!allocator->memory.hostAccessible) {
         return NULL;
     }
-    const TNRequest grown = {new_size, request->alignment, request->hint, request->stream};
+    const TNRequest grown = tn_move_destination(request, new_size);
     void *const moved = tn_allocate(allocator, &grown);
     if (moved != NULL) {
         memcpy(moved, block, (size_t)tn_min(request->size, new_size));

@@ -186,9 +186,12 @@ static void leave_tree(struct TNAllocator *allocator) {
 
 bool tn_allocator_retain_unless_ending(struct TNAllocator *allocator) {
     uint32_t count = atomic_load_explicit(&allocator->object.count, memory_order_relaxed);
-    while (count != 0 && !atomic_compare_exchange_weak(&allocator->object.count, &count, count + 1)) {
+    while (count != 0 && count < TN_COUNT_SATURATED) {
+        if (atomic_compare_exchange_weak(&allocator->object.count, &count, count + 1)) {
+            return true;
+        }
     }
-    return count != 0;
+    return false;
 }
 
 TNAllocatorRef tn_allocator_copy_next_child(TNAllocatorRef parent, TNAllocatorRef previous) {
@@ -208,6 +211,8 @@ static struct TNAllocator *destroy(struct TNAllocator *allocator) {
     const TNRequest request = own_request(allocator->block_size);
     const bool within_itself = parent == allocator && request.size > 0;
     leave_tree(allocator);
+    /* A callback may retain and release it from here on, which must not end it again. */
+    atomic_store(&allocator->object.count, TN_COUNT_PINNED);
     tn_block_table_clear(&allocator->plain_blocks, allocator);
     allocator->object.tag = TN_TAG_ALLOCATOR;
     if (within_itself) {

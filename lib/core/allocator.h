@@ -139,9 +139,31 @@ static inline void tn_deallocate_record(TNAllocatorRef owner, void *record, TNIn
     tn_deallocate(tn_bookkeeper(owner), record, &request);
 }
 
+/*
+ * Brackets allocations that the caller can do without, some of which happen within a free. They leave errno
+ * alone, and a tracker refuses them quietly, without running its pressure callback.
+ */
+extern TN_THREAD_LOCAL unsigned tn_optional_depth;
+
+static inline int tn_begin_optional(void) {
+    tn_optional_depth++;
+    return errno;
+}
+
+static inline void tn_end_optional(int saved_errno) {
+    tn_optional_depth--;
+    errno = saved_errno;
+}
+
 /* A request as it goes on to a parent, which may be a user's that aligns to only 8 unless asked. */
 static inline TNRequest tn_forwarded(const TNRequest *request) {
     return (TNRequest){request->size, tn_max(request->alignment, TN_ALIGNMENT), request->hint, request->stream};
+}
+
+/* For a block that the host copies into at once. On a stream, only a cleared block has no work in flight. */
+static inline TNRequest tn_move_destination(const TNRequest *request, TNIndex size) {
+    return (TNRequest){size, request->alignment, request->hint | (request->stream != NULL ? kTNHintZero : 0),
+                       request->stream};
 }
 
 /* Resizes by allocating, copying and freeing through `allocator`'s own callbacks. */

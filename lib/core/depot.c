@@ -12,6 +12,13 @@ static TNIndex record_size(int depth) {
     return (TNIndex)(sizeof(tn_kept_stack) + frames_size(depth));
 }
 
+void tn_depot_init(tn_depot *depot) {
+    /* The first capture loads the unwinder, which a fork on another thread would leave half loaded. */
+    tn_stack unused;
+    tn_stack_capture(&unused);
+    tn_index_init(&depot->index);
+}
+
 static tn_kept_stack *find(const tn_depot *depot, const tn_stack *stack, uintptr_t hash) {
     for (tn_index_entry *entry = *tn_index_bucket(&depot->index, hash); entry != NULL; entry = entry->next) {
         tn_kept_stack *const kept = (tn_kept_stack *)entry;

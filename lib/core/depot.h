@@ -25,6 +25,9 @@ typedef struct tn_depot {
     tn_index index;
 } tn_depot;
 
+/* `depot` is zeroed. */
+void tn_depot_init(tn_depot *depot);
+
 /* Call these without the lock. The caller's own stack, or NULL if there is no memory to keep it. */
 tn_kept_stack *tn_depot_capture(tn_depot *depot, TNAllocatorRef owner);
 void tn_depot_destroy(tn_depot *depot, TNAllocatorRef owner);

@@ -61,10 +61,10 @@ TNIndex tn_index_fit(tn_index *index, TNAllocatorRef owner) {
     if (fits) {
         return 0;
     }
-    const int saved = errno;
+    const int saved = tn_begin_optional();
     tn_index_entry **spare =
         allocated_size(count) > 0 ? tn_allocate_record(owner, allocated_size(count)) : index->first_buckets;
-    errno = saved;
+    tn_end_optional(saved);
     if (spare == NULL) {
         return 0;
     }

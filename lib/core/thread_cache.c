@@ -30,6 +30,8 @@
 _Static_assert(TN_COUNT_OF(((TNInlineCache *)NULL)->bins) == TN_BIN_COUNT, "one bin a size class");
 _Static_assert(offsetof(TNInlineAllocator, cursor) == sizeof(tn_object), "the inline view must match");
 
+enum { CALLS_BETWEEN_TRIES = 256 };
+
 /* A grown table is preceded by the address of the one that it replaced. */
 typedef struct grown_table {
     struct grown_table *previous;
@@ -163,15 +165,17 @@ static tn_thread_cache *find_own(const tn_caching_allocator *self) {
 }
 
 tn_thread_cache *tn_caches_get_own(tn_caching_allocator *self) {
-    /* Making a cache calls the parent, whose callbacks may free into this allocator. */
-    static TN_THREAD_LOCAL bool creating;
+    /* Set while making a cache, since the parent's callbacks may come back here, and for a while after failing. */
+    static TN_THREAD_LOCAL unsigned calls_to_skip;
     tn_thread_cache *cache = find_own(self);
-    if (cache == NULL && !creating) {
-        const int saved = errno;
-        creating = true;
+    if (cache == NULL && calls_to_skip > 0) {
+        calls_to_skip--;
+    } else if (cache == NULL) {
+        const int saved = tn_begin_optional();
+        calls_to_skip = UINT_MAX;
         cache = create_own(self);
-        creating = false;
-        errno = saved;
+        calls_to_skip = cache != NULL ? 0 : CALLS_BETWEEN_TRIES;
+        tn_end_optional(saved);
     }
     return cache;
 }

@@ -193,3 +193,19 @@ TEST(a_block_on_a_stream_goes_straight_to_the_heap_below) {
     REQUIRE(figure_of(heap, "PendingBytes") == 64 && figure_of(debug, "QuarantinedBytes") == 0);
     TNRelease(debug);
 }
+
+static void report_the_ending_allocator(const TNDebugReport *report, void *debug) {
+    FILE *const sink = tmpfile();
+    REQUIRE(report->problem == kTNDebugLeak && TNAllocatorWriteReport(*(TNAllocatorRef *)debug, kTNReportText, sink));
+    fclose(sink);
+    finding_count++;
+}
+
+TEST(a_handler_may_look_at_the_allocator_that_is_ending) {
+    TNAllocatorRef debug = NULL;
+    debug =
+        TNDebugAllocatorCreate(NULL, &(TNDebugOptions){.handler = report_the_ending_allocator, .handlerInfo = &debug});
+    first_allocation_site(debug, 1);
+    TNRelease(debug);
+    REQUIRE_EQUAL(finding_count, 1);
+}

@@ -144,3 +144,21 @@ TEST_EACH(recorded_inference_needs_little_slack_and_settles, 2) {
     free(blocks);
     free(calls.calls);
 }
+
+static void use_small_blocks(int index, void *heap) {
+    for (int i = 0; i < 3000; i++) {
+        void *const block = take(heap, 100 + index);
+        REQUIRE(block != NULL);
+        TNAllocatorDeallocate(heap, block);
+    }
+}
+
+/* The one region that the limit allows comes and goes all the time. */
+TEST(threads_at_the_limit_neither_fail_nor_overshoot_while_a_region_is_in_transit) {
+    TNAllocatorRef device = create_device();
+    TNAllocatorRef heap = adopt(
+        TNHeapAllocatorCreate(device, &(TNHeapOptions){.limit = 1 << 20, .maxIdleBytes = 1, .regionSize = 1 << 20}));
+    run_threads(2, use_small_blocks, (void *)heap);
+    REQUIRE_EQUAL(counts_of(device).peak_bytes, 1 << 20);
+    TNRelease(heap);
+}

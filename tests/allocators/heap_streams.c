@@ -203,3 +203,41 @@ TEST(threads_sharing_streams_never_get_memory_too_early) {
     REQUIRE(figure_of(shared.heap, "NumAllocs") > 70000);
     finish(shared.heap);
 }
+
+TEST_EACH(a_moving_resize_does_not_copy_into_memory_that_is_in_flight, 3) {
+    queue a = {0};
+    TNAllocatorRef top = create_heap(TNRetain(base), 0, false);
+    top = each == 0 ? top : adopt(create_layer("ds"[each - 1], top));
+    char *const small = take(top, 16, &a);
+    char *const neighbour = take(top, 16, &a);
+    char *const in_flight = give(top, take(top, SIZE, &a), SIZE, &a);
+    char *const moved = TNAllocatorResizeBlock(top, small, (TNRequest){.size = 16, .stream = &a}, SIZE);
+    REQUIRE(moved != NULL && moved != in_flight);
+    give(top, moved, SIZE, &a);
+    give(top, neighbour, 16, &a);
+    finish(top);
+}
+
+static TNAllocatorRef interrupted_heap;
+static queue other_queue;
+
+/* Stands in for another thread, which lets a stream's record fall unused just as an event is recorded. */
+static void *record_while_another_goes_idle(void *stream, void *info) {
+    if (stream != &other_queue) {
+        TNHeapNoteStreamIdle(interrupted_heap, &other_queue);
+    }
+    return record(stream, info);
+}
+
+TEST(an_event_is_not_lost_when_its_stream_takes_over_anothers_record) {
+    queue a = {0};
+    TNAllocatorRef failing = TNFailingAllocatorCreate(NULL, NULL);
+    const TNEventCallBacks events = {&device, record_while_another_goes_idle, is_complete, wait_on_host, release, NULL};
+    interrupted_heap = adopt(TNHeapAllocatorCreate(failing, &(TNHeapOptions){.events = events}));
+    char *const block = take(interrupted_heap, 64, &a);
+    give(interrupted_heap, take(interrupted_heap, 64, &other_queue), 64, &other_queue);
+    REQUIRE(TNFailingSetOptions(failing, &(TNFailingOptions){.mode = kTNFailFromThenOn}));
+    give(interrupted_heap, block, 64, &a);
+    finish(interrupted_heap);
+    REQUIRE(a.submitted == 1 && a.completed == 1);
+}

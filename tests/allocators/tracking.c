@@ -202,3 +202,25 @@ TEST_EACH(pitfall_11_records_survive_an_address_being_reused_at_once, 8) {
     REQUIRE_EQUAL(figure_of(self.top, "InUse"), 0);
     TNRelease(self.top);
 }
+
+static bool count_call(TNAllocatorRef tracker, TNIndex shortfall, void *calls) {
+    (void)tracker, (void)shortfall;
+    ++*(int *)calls;
+    return false;
+}
+
+static void release_object(int index, void *objects) {
+    TNRelease(((TNTypeRef *)objects)[index]);
+}
+
+TEST_EACH(freeing_never_runs_a_pressure_callback, 2) {
+    int calls = 0;
+    TNAllocatorRef tracker =
+        TNTrackingAllocatorCreate(NULL, &(TNTrackingOptions){.pressure = count_call, .pressureInfo = &calls});
+    TNAllocatorRef top = adopt(create_layer("pd"[each], tracker));
+    TNTypeRef objects[] = {TNNumberCreateWithInteger(top, 1)};
+    REQUIRE(TNTrackingSetLimit(tracker, 1));
+    run_threads(1, release_object, objects);
+    REQUIRE(calls == 0 && figure_of(top, "InUse") == 0);
+    TNRelease(top);
+}

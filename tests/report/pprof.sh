@@ -6,9 +6,8 @@ pprof=$(command -v google-pprof || command -v pprof) || {
 }
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-doc/examples/profile "$scratch/heap.prof"
-program=doc/examples/.libs/profile
-[ -e $program ] || program=doc/examples/profile
+program=doc/examples/profile
+$program "$scratch/heap.prof"
 
 top() {
     "$pprof" --text "$1" $program "$scratch/heap.prof" >"$scratch/output"

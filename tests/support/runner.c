@@ -9,10 +9,18 @@ TNAllocatorRef base;
 
 static Suite *suite;
 static atomic_bool misuse_expected;
+static const char *failure_note;
 static char misuse_seen[1024];
 
+void set_failure_note(const char *note) {
+    failure_note = note;
+}
+
 void fail_test(const char *file, int line, const char *message) {
-    _ck_assert_failed(file, line, "failed", "%s", message);
+    /* Check would lose a message from a process that the test has forked. */
+    fprintf(stderr, "%s:%d: %s\n", file, line, message);
+    _ck_assert_failed(file, line, "failed", "%s%s%s", message, failure_note != NULL ? ", in " : "",
+                      failure_note != NULL ? failure_note : "");
     abort();
 }
 

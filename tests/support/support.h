@@ -54,6 +54,10 @@ extern TNAllocatorRef base;
 void register_test(const char *file, const TTest *test, int count);
 __attribute__((noreturn)) void fail_test(const char *file, int line, const char *message);
 void require_equal(const char *file, int line, const char *what, long long actual, long long expected);
+
+/* Text to add to a failure's message, or NULL. Borrowed. */
+void set_failure_note(const char *note);
+
 void expect_misuse(void);
 void require_misuse(const char *file, int line, const char *words);
 void require_text(const char *file, int line, TNStringRef string, const char *text);
