@@ -19,3 +19,16 @@ endif
 doc_examples_inference_SOURCES = doc/examples/inference.c doc/examples/onnx_model.h
 doc_examples_inference_CFLAGS = $(AM_CFLAGS) $(ONNXRUNTIME_CFLAGS)
 doc_examples_inference_LDADD = lib/libtenure.la
+
+EXTRA_DIST += doc/Doxyfile doc/adapters.md doc/allocators.md doc/architecture.md doc/containers.md \
+	doc/finding-memory-bugs.md doc/one_budget.svg doc/ownership.md doc/performance.md doc/performance.svg \
+	doc/testing.md doc/writing-an-allocator.md doc/examples/CMakeLists.txt
+
+# Fails if a public name has no documentation.
+docs:
+	$(MKDIR_P) doc/reference
+	SOURCE='$(abs_srcdir)' OUTPUT=doc/reference VERSION=$(VERSION) doxygen $(srcdir)/doc/Doxyfile
+.PHONY: docs
+
+clean-local:
+	rm -rf doc/reference coverage

@@ -1,6 +1,6 @@
 lib_LTLIBRARIES += lib/libtenure.la
 pkgconfig_DATA += lib/tenure.pc
-EXTRA_DIST += lib/libtenure.sym
+EXTRA_DIST += lib/libtenure.abi lib/libtenure.sym
 
 lib_libtenure_la_CPPFLAGS = $(AM_CPPFLAGS) -I$(srcdir)/lib
 lib_libtenure_la_CFLAGS = $(AM_CFLAGS) $(LIBRARY_CFLAGS)
@@ -150,3 +150,8 @@ lib_libtenure_la_SOURCES = \
 	lib/types/walk.h \
 	lib/types/writer.c \
 	lib/types/writer.h
+
+# Automake removes only files. Folders that hold someone else's stay.
+uninstall-hook:
+	-rmdir '$(DESTDIR)$(adaptersdir)' '$(DESTDIR)$(pkgincludedir)' '$(DESTDIR)$(cfincludedir)' \
+		'$(DESTDIR)$(includedir)/tenure-cf' 2>/dev/null

@@ -7,7 +7,7 @@ TEST_LIBS = $(EXPORT_DYNAMIC) tests/libsupport.la lib/libtenure.la $(CHECK_LIBS)
 # A suite that cannot be built stands in TESTS as NAME.skip, so that it is never left out in silence.
 SKIPPED =
 SUITES =
-SCRIPT_TESTS = tests/core/unload.sh tests/report/pprof.sh tests/word_count.sh
+SCRIPT_TESTS = tests/core/unload.sh tests/report/pprof.sh tests/headers.sh tests/manual.sh tests/word_count.sh
 check_PROGRAMS += $(SUITES)
 TESTS += $(SUITES) $(SCRIPT_TESTS) $(SKIPPED)
 TEST_EXTENSIONS = .skip .sh
@@ -15,12 +15,12 @@ SKIP_LOG_COMPILER = $(SHELL) $(srcdir)/tests/support/skip
 SH_LOG_COMPILER = $(SHELL)
 # TEST_LAUNCHER goes before each test program: an emulator, say.
 LOG_COMPILER = $(TEST_LAUNCHER)
-AM_TESTS_ENVIRONMENT = export CC='$(CC)' CXX='$(CXX)' top_srcdir='$(abs_top_srcdir)' \
+AM_TESTS_ENVIRONMENT = export CC='$(CC)' CFLAGS='$(CFLAGS)' CXX='$(CXX)' top_srcdir='$(abs_top_srcdir)' \
 	top_builddir='$(abs_top_builddir)' TEST_LAUNCHER='$(TEST_LAUNCHER)' \
 	ONNXRUNTIME_LIBRARY='$(ONNXRUNTIME_LIBRARY)' ORT_DISABLE_TELEMETRY=1 POCL_CACHE_DIR='$(abs_top_builddir)/tests/.libs';
 EXTRA_DIST += tests/data/encoder.trace tests/data/ppocr_det.trace tests/support/skip $(SCRIPT_TESTS)
 EXTRA_DIST += tests/fuzz/containers.c tests/fuzz/format.c tests/fuzz/fuzz.h tests/fuzz/heap.c tests/fuzz/unicode.c \
-	tests/support/valgrind.supp
+	tests/support/musl_unwind.c tests/support/valgrind.supp
 CLEANFILES += $(SKIPPED)
 $(SKIPPED) tests/nothing.skip:
 	@$(MKDIR_P) $(@D) && touch $@
@@ -40,7 +40,7 @@ tests_libsupport_la_SOURCES = tests/support/counting.c tests/support/helpers.c t
 tests_core_test_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_core_test_CFLAGS = $(TEST_CFLAGS)
 tests_core_test_LDADD = $(TEST_LIBS)
-tests_core_test_SOURCES = tests/core/builtin.c tests/core/context.c tests/core/object.c
+tests_core_test_SOURCES = tests/core/builtin.c tests/core/context.c tests/core/frozen.c tests/core/object.c
 
 tests_types_test_CPPFLAGS = $(TEST_CPPFLAGS) -I$(srcdir)/lib
 tests_types_test_CFLAGS = $(TEST_CFLAGS)
@@ -70,3 +70,12 @@ check_LTLIBRARIES += tests/plugin.la
 tests_plugin_la_SOURCES =
 tests_plugin_la_LIBADD = $(lib_libtenure_la_OBJECTS)
 tests_plugin_la_LDFLAGS = -module -avoid-version -rpath /nowhere
+
+# Runs the suites in a build of their own, and fails if they reach less than 95% of lib's lines. Needs gcovr.
+coverage:
+	$(MKDIR_P) coverage
+	cd coverage && $(abs_srcdir)/configure -q --disable-static CFLAGS='-O0 -g --coverage -fprofile-update=atomic'
+	find coverage -name '*.gcda' -exec rm {} +
+	$(MAKE) -C coverage check 'TESTS=$$(SUITES)'
+	cd coverage && gcovr --root $(abs_srcdir) --filter $(abs_srcdir)/lib/ --fail-under-line 95 lib
+.PHONY: coverage

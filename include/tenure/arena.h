@@ -30,7 +30,7 @@ typedef struct {
 } TNArenaMark;
 
 /** A buffer of this size, at any address, holds an arena and one block of up to 64 bytes. */
-enum { kTNArenaMinimumBufferSize = 1024 /**< In bytes. */ };
+enum { kTNArenaMinimumBufferSize = 2048 /**< In bytes. */ };
 
 /** Creates an arena that takes chunks from `parent` and returns them all when it ends. */
 TN_EXPORT TNAllocatorRef TNArenaAllocatorCreate(TNAllocatorRef parent, const TNArenaOptions *options);

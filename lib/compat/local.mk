@@ -1,4 +1,4 @@
-EXTRA_DIST += lib/compat/libtenure-cf.sym doc/corefoundation.md
+EXTRA_DIST += lib/compat/libtenure-cf.abi lib/compat/libtenure-cf.sym doc/corefoundation.md
 
 # A folder of their own, so that the headers shadow a real CoreFoundation only for those who ask.
 cfincludedir = $(includedir)/tenure-cf/CoreFoundation

@@ -10,6 +10,8 @@
 /* ThreadSanitizer cannot follow a thread that holds more than 64 locks, as a forking one would. */
 enum { LOCK_COUNT = 256, LOCK_COUNT_UNDER_TSAN = 32, SPINS = 64 };
 
+enum { UNWINDER, GLOBAL, FIRST_DEALT };
+
 struct tn_lock {
     _Alignas(TN_CACHE_LINE) pthread_mutex_t mutex;
 };
@@ -51,12 +53,18 @@ __attribute__((constructor)) static void set_up_at_load(void) {
 tn_lock *tn_lock_assign(void) {
     static atomic_uint dealt;
     pthread_once(&once, set_up);
-    return &locks[1 + atomic_fetch_add_explicit(&dealt, 1, memory_order_relaxed) % (lock_count - 1)];
+    return &locks[FIRST_DEALT +
+                  atomic_fetch_add_explicit(&dealt, 1, memory_order_relaxed) % (lock_count - FIRST_DEALT)];
 }
 
 tn_lock *tn_lock_global(void) {
     pthread_once(&once, set_up);
-    return &locks[0];
+    return &locks[GLOBAL];
+}
+
+tn_lock *tn_lock_unwinder(void) {
+    pthread_once(&once, set_up);
+    return &locks[UNWINDER];
 }
 
 void tn_lock_acquire(tn_lock *lock) {

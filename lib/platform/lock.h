@@ -16,6 +16,9 @@ tn_lock *tn_lock_assign(void);
 /* The lock for process-wide state. */
 tn_lock *tn_lock_global(void);
 
+/* The lock around the unwinder, whose own locks a fork would leave held. It is shared with nothing. */
+tn_lock *tn_lock_unwinder(void);
+
 void tn_lock_acquire(tn_lock *lock);
 void tn_lock_release(tn_lock *lock);
 

@@ -1,18 +1,20 @@
 #include "platform/stack.h"
 
 #include "platform/compiler.h"
+#include "platform/lock.h"
 
 #include <dlfcn.h>
+#include <stdatomic.h>
 #include <string.h>
 
 #ifdef HAVE_BACKTRACE
 #include <execinfo.h>
 
-void tn_stack_capture(tn_stack *stack) {
+static void unwind(tn_stack *stack) {
     stack->depth = (int)backtrace(stack->frames, TN_STACK_DEPTH);
 }
 
-#else
+#elif defined(HAVE__UNWIND_BACKTRACE)
 #include <unwind.h>
 
 static _Unwind_Reason_Code add_frame(struct _Unwind_Context *context, void *argument) {
@@ -25,12 +27,30 @@ static _Unwind_Reason_Code add_frame(struct _Unwind_Context *context, void *argu
     return _URC_NO_REASON;
 }
 
-void tn_stack_capture(tn_stack *stack) {
+static void unwind(tn_stack *stack) {
     stack->depth = 0;
     _Unwind_Backtrace(add_frame, stack);
 }
 
+#else
+
+static void unwind(tn_stack *stack) {
+    stack->depth = 0;
+}
+
 #endif
+
+void tn_stack_capture(tn_stack *stack) {
+    static atomic_bool loaded;
+    /* The first use loads the unwinder. That takes the loader's lock, whose holder may be waiting for ours. */
+    if (!atomic_load(&loaded)) {
+        unwind(stack);
+        atomic_store(&loaded, true);
+    }
+    tn_lock_acquire(tn_lock_unwinder());
+    unwind(stack);
+    tn_lock_release(tn_lock_unwinder());
+}
 
 const void *tn_module_of(const void *address) {
     Dl_info info;

@@ -1,11 +1,12 @@
 /* Stacks of allocators across fork, and released in any order. */
 #include "support.h"
 
+#include <signal.h>
 #include <stdatomic.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-static const char *const forked_stacks[] = {"Pfp", "Phpd", "Parcs"};
+static const char *const forked_stacks[] = {"Pfp", "Phpd", "Pahrcs"};
 
 typedef struct {
     TNAllocatorRef top;
@@ -25,6 +26,7 @@ static void fork_children(workshop *shop) {
     for (uint64_t i = 0; i < 200; i++) {
         const pid_t child = fork();
         if (child == 0) {
+            signal(SIGALRM, SIG_DFL);
             alarm(20);
             const bool worked = work_once(shop->top, &i);
             TNAllocatorTrim(shop->top);

@@ -1,5 +1,6 @@
 # make bench [ROW=TEXT] [BENCH_TSV=FILE]
 EXTRA_PROGRAMS += tests/bench/bench
+EXTRA_DIST += tests/bench/chart.awk
 CLEANFILES += tests/bench/bench
 tests_bench_bench_SOURCES = tests/bench/arena.cc tests/bench/bench.hpp tests/bench/containers.cc \
 	tests/bench/heap.cc tests/bench/lua.cc tests/bench/main.cc tests/bench/objects.cc tests/bench/pool.cc

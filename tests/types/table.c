@@ -51,7 +51,7 @@ static void check_whole(TNDictionaryRef dictionary, const TNIndex *model, TNInde
     for (TNIndex key = 0; key < range; key++) {
         count += model[key] != 0;
         sum -= model[key] != 0 ? key + model[key] : 0;
-        REQUIRE_EQUAL(TNDictionaryGetValue(dictionary, as_value(key)), model[key]);
+        REQUIRE_EQUAL((TNIndex)TNDictionaryGetValue(dictionary, as_value(key)), model[key]);
     }
     TNDictionaryApplyFunction(dictionary, add_up, &sum);
     REQUIRE(sum == 0 && TNDictionaryGetCount(dictionary) == count);
