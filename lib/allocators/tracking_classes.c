@@ -80,9 +80,10 @@ static void visit_class(tn_tracker *self, TNOptionFlags memory_class, TNFigureVi
     if (statistics.numAllocs == 0) {
         return;
     }
-    if (counters_of(self, memory_class) != NULL) {
+    const class_counters *const counters = counters_of(self, memory_class);
+    if (counters != NULL) {
         tn_lock_acquire(self->base.lock);
-        memcpy(name, counters_of(self, memory_class)->name, sizeof name);
+        memcpy(name, counters->name, sizeof name);
         tn_lock_release(self->base.lock);
     }
     for (size_t i = 0; i < TN_COUNT_OF(keys); i++) {
@@ -113,11 +114,13 @@ bool TNTrackingSetClassName(TNAllocatorRef tracker, TNIndex memoryClass, const c
     if (self == NULL || (size_t)memoryClass >= CLASS_COUNT || name == NULL || strlen(name) >= NAME_SIZE) {
         return tn_refuse(EINVAL);
     }
-    if (!tn_classes_prepare(self, (TNOptionFlags)memoryClass)) {
+    class_counters *const counters =
+        tn_classes_prepare(self, (TNOptionFlags)memoryClass) ? counters_of(self, (TNOptionFlags)memoryClass) : NULL;
+    if (counters == NULL) {
         return false;
     }
     tn_lock_acquire(self->base.lock);
-    memcpy(counters_of(self, (TNOptionFlags)memoryClass)->name, name, strlen(name) + 1);
+    memcpy(counters->name, name, strlen(name) + 1);
     tn_lock_release(self->base.lock);
     return true;
 }

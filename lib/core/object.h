@@ -117,7 +117,7 @@ static inline bool tn_check_tags(const char *function, const void *object, tn_ta
 }
 
 static inline bool tn_check_object(const char *function, const void *object) {
-    if (TN_LIKELY(tn_type_of(object) != 0)) {
+    if (TN_LIKELY(object != NULL && tn_type_of(object) != 0)) {
         return true;
     }
     tn_misuse_type(function, object, 0);

@@ -13,11 +13,7 @@
 
 /* Handles are const to their users, but counts, caches and allocator state change behind them. */
 static inline void *tn_unconst(const void *pointer) {
-    const union {
-        const void *in;
-        void *out;
-    } cast = {pointer};
-    return cast.out;
+    return (void *)(uintptr_t)pointer;
 }
 
 static inline TNIndex tn_min(TNIndex a, TNIndex b) {

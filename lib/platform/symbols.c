@@ -10,12 +10,13 @@
 #include <pthread.h>
 #include <unistd.h>
 
+// clang-format off
 #define EACH_LIBDW_FUNCTION(X) \
-    X(dwfl_begin) \
-    X(dwfl_end) X(dwfl_linux_proc_report) X(dwfl_linux_proc_find_elf) X(dwfl_report_end) X(dwfl_addrmodule) \
-        X(dwfl_module_addrname) X(dwfl_module_addrdie) X(dwfl_module_nextcu) X(dwarf_haspc) X(dwarf_getsrc_die) \
-            X(dwarf_linesrc) X(dwarf_lineno) X(dwarf_child) X(dwarf_siblingof) X(dwarf_tag) X(dwarf_diename) \
-                X(dwarf_attr) X(dwarf_formudata) X(dwarf_getsrcfiles) X(dwarf_filesrc)
+    X(dwfl_begin) X(dwfl_end) X(dwfl_linux_proc_report) X(dwfl_linux_proc_find_elf) X(dwfl_report_end) \
+    X(dwfl_addrmodule) X(dwfl_module_addrname) X(dwfl_module_addrdie) X(dwfl_module_nextcu) X(dwarf_haspc) \
+    X(dwarf_getsrc_die) X(dwarf_linesrc) X(dwarf_lineno) X(dwarf_child) X(dwarf_siblingof) X(dwarf_tag) \
+    X(dwarf_diename) X(dwarf_attr) X(dwarf_formudata) X(dwarf_getsrcfiles) X(dwarf_filesrc)
+// clang-format on
 
 #define DECLARE(name) __typeof__(name) *name; // NOLINT(bugprone-macro-parentheses): a member's name
 static struct { EACH_LIBDW_FUNCTION(DECLARE) } dw;

@@ -258,7 +258,7 @@ static void write_format(const char *function, tn_writer *writer, const char *fo
     if (!tn_check_given(function, format != NULL, "format") || !prepare(format, &source)) {
         tn_writer_fail(writer, EINVAL);
     }
-    while (writer->error == 0 && *format != '\0') {
+    while (writer->error == 0 && format != NULL && *format != '\0') {
         const size_t plain = strcspn(format, "%");
         tn_write_bytes(writer, tn_bytes_make(format, (TNIndex)plain));
         format += plain;

@@ -64,7 +64,8 @@ TEST(overruns_and_underruns_are_found_on_free_on_resize_and_on_demand) {
     TNAllocatorRef debug = create_debug("app");
     char *block = first_allocation_site(debug, 13);
     block[13] = 0;
-    REQUIRE(TNDebugCheckBlocks(debug) == 1 && TNDebugCheckBlocks(debug) == 0);
+    REQUIRE_EQUAL(TNDebugCheckBlocks(debug), 1);
+    REQUIRE_EQUAL(TNDebugCheckBlocks(debug), 0);
     require_one(kTNDebugOverrun, block, "overrun in debug allocator \"app\"");
     block[-3] = 0;
     char *const moved = TNAllocatorReallocate(debug, block, 20, 0);

@@ -203,17 +203,17 @@ template <class Source> void heldRow(const std::string &name) {
     size_t live = 0;
     const auto take = [&] {
         const size_t size = 16 + random() % 497;
-        live += size;
         return Block{source.take(size), size};
     };
     while (live < 100000000) {
-        blocks.push_back(take());
+        live += blocks.emplace_back(take()).size;
     }
     for (size_t i = 0; i < 4 * blocks.size(); i++) {
         Block &block = blocks[random() % blocks.size()];
         source.give(block.address, block.size);
         live -= block.size;
         block = take();
+        live += block.size;
     }
     TNAllocatorStatistics parent;
     TNAllocatorGetStatistics(meter.get(), &parent);

@@ -79,7 +79,7 @@ static void splice(const void **model, TNIndex *count, TNRange range, const void
 TEST_EACH(random_changes_match_a_model, 4) {
     uint64_t seed = (uint64_t)each;
     const void *model[MODEL_SIZE];
-    const void *values[MODEL_SIZE];
+    const void *values[MODEL_SIZE] = {NULL};
     TNIndex count = 0;
     TNMutableArrayRef array = TNArrayCreateMutable(NULL, 0, each % 2 == 0 ? &ledger_callbacks : NULL);
     for (int step = 0; step < 5000; step++) {

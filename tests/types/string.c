@@ -154,7 +154,7 @@ static void check_position(TNStringRef string, const char *model, TNIndex index)
 
 TEST_EACH(random_changes_match_a_model, 4) {
     uint64_t seed = (uint64_t)each;
-    char model[4096];
+    char model[4096] = {0};
     TNIndex count = 0;
     TNMutableStringRef string = TNStringCreateMutable(NULL, 0);
     for (int step = 0; step < 1500; step++) {
