@@ -5,6 +5,9 @@ for header in "$top_srcdir"/include/tenure/*.h "$top_srcdir"/include/tenure/adap
     "$top_srcdir"/include/tenure/adapters/bnns.h "$top_srcdir"/include/tenure/adapters/lua.h; do
     program="#include \"$header\"
         #include <tenure/allocator.h>
+        #ifdef __cplusplus
+        void *early = ::TNAllocatorAllocateBlock(nullptr, {8, 0, 0, nullptr});
+        #endif
         void use(TNAllocatorRef a, TNRequest r) {
             TNAllocatorDeallocate(a, TNAllocatorAllocate(a, 1, 0));
             TNAllocatorDeallocateBlock(a, TNAllocatorResizeBlock(a, TNAllocatorAllocateBlock(a, r), r, 1), r);

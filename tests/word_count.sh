@@ -5,7 +5,7 @@ trap 'rm -rf "$scratch"' EXIT
 count() { $TEST_LAUNCHER doc/examples/word_count "$scratch/$1"; }
 
 printf 'b a\tcaf\303\251\nb  b a\n' >"$scratch/plain"
-printf '\357\273\277b a\tcaf\303\251\r\nb  b a\r\n' >"$scratch/bom-crlf"
+printf '\357\273\277b a\tcaf\303\251\r\nb\302\240b\343\200\200a\r\n' >"$scratch/bom-crlf"
 { printf '\377\376' && iconv -f UTF-8 -t UTF-16LE "$scratch/plain"; } >"$scratch/utf16le"
 { printf '\376\377' && iconv -f UTF-8 -t UTF-16BE "$scratch/plain"; } >"$scratch/utf16be"
 printf '3 different words\n        3  b\n        2  a\n        1  caf\303\251\n' >"$scratch/expected"

@@ -57,19 +57,32 @@ static TNStringRef read_text(TNAllocatorRef allocator, const char *path, TNIndex
     return text;
 }
 
+/* The length of the white space at `text`, if any. Word processors write no-break and ideographic spaces too. */
+static int space_at(const char *text) {
+    if (*text == ' ' || (*text >= '\t' && *text <= '\r')) {
+        return 1;
+    }
+    return text[0] == '\xc2' && text[1] == '\xa0'                        ? 2
+           : text[0] == '\xe3' && text[1] == '\x80' && text[2] == '\x80' ? 3
+                                                                         : 0;
+}
+
 /* Words are what lies between white space. A count is stored as the value itself, not as an object. */
 static bool count_words(TNMutableDictionaryRef counts, const char *text) {
-    const char *const space = " \t\n\v\f\r";
     bool ok = true;
-    while (ok && *(text += strspn(text, space)) != '\0') {
-        const size_t length = strcspn(text, space);
-        TNStringRef word = TNStringCreateWithBytes(TNGetAllocator(counts), text, (TNIndex)length);
+    for (TNIndex length = 0; ok && *text != '\0'; text += length + space_at(text + length)) {
+        for (length = 0; text[length] != '\0' && space_at(text + length) == 0;) {
+            length++;
+        }
+        if (length == 0) {
+            continue;
+        }
+        TNStringRef word = TNStringCreateWithBytes(TNGetAllocator(counts), text, length);
         if (word == NULL) {
             return false;
         }
         ok = TNDictionarySetValue(counts, word, (void *)((intptr_t)TNDictionaryGetValue(counts, word) + 1));
         TNRelease(word);
-        text += length;
     }
     return ok;
 }

@@ -4,6 +4,7 @@
  *
  * Freeing a block gains room only if it is the newest. An arena belongs to one thread at a time. Tenure's
  * other kinds may stand on it and be used from many threads, while nothing uses the arena directly.
+ * They keep their idle memory, whatever their options say, since the arena could not reuse it.
  */
 #ifndef TENURE_ARENA_H
 #define TENURE_ARENA_H

@@ -264,6 +264,35 @@ TN_INLINE TNInlineResizeArguments TNInlineGather(TNRequest request, TNIndex newS
         : TNInlineDeallocateBlock(tnFreedTo, tnFreed, tnRepeated.size, tnRepeated.alignment, tnRepeated.hint, \
                                   tnRepeated.stream); \
     })
+
+/* C++ can call a function where no statement may stand, and with `::` before its name. */
+#ifdef __cplusplus
+TN_INLINE void *TNInlineCallAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
+    return TNAllocatorAllocate(allocator, size, hint);
+}
+TN_INLINE void TNInlineCallDeallocate(TNAllocatorRef allocator, void *block) {
+    TNAllocatorDeallocate(allocator, block);
+}
+TN_INLINE void *TNInlineCallAllocateBlock(TNAllocatorRef allocator, TNRequest request) {
+    return TNAllocatorAllocateBlock(allocator, request);
+}
+TN_INLINE void *TNInlineCallResizeBlock(TNAllocatorRef allocator, void *block, TNRequest request, TNIndex newSize) {
+    return TNAllocatorResizeBlock(allocator, block, request, newSize);
+}
+TN_INLINE void TNInlineCallDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request) {
+    TNAllocatorDeallocateBlock(allocator, block, request);
+}
+#undef TNAllocatorAllocate
+#define TNAllocatorAllocate(...) TNInlineCallAllocate(__VA_ARGS__)
+#undef TNAllocatorDeallocate
+#define TNAllocatorDeallocate(...) TNInlineCallDeallocate(__VA_ARGS__)
+#undef TNAllocatorAllocateBlock
+#define TNAllocatorAllocateBlock(...) TNInlineCallAllocateBlock(__VA_ARGS__)
+#undef TNAllocatorResizeBlock
+#define TNAllocatorResizeBlock(...) TNInlineCallResizeBlock(__VA_ARGS__)
+#undef TNAllocatorDeallocateBlock
+#define TNAllocatorDeallocateBlock(...) TNInlineCallDeallocateBlock(__VA_ARGS__)
+#endif
 #endif
 
 TN_END_DECLS
