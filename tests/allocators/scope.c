@@ -24,7 +24,7 @@ TEST(a_scope_frees_its_own_blocks_and_no_others) {
 static const char secret[] = "correct horse battery staple";
 static int sightings;
 
-/* Its blocks start zeroed, so that looking through them reads nothing undefined. */
+/* Its blocks start zeroed, so that what it finds was put there by this run. */
 static void *spy_allocate(const TNRequest *request, void *info) {
     (void)info;
     return calloc(1, (size_t)request->size);
