@@ -74,8 +74,9 @@ tests_plugin_la_LDFLAGS = -module -avoid-version -rpath /nowhere
 # Runs the suites in a build of their own, and fails if they reach less than 95% of lib's lines. Needs gcovr.
 coverage:
 	$(MKDIR_P) coverage
-	cd coverage && $(abs_srcdir)/configure -q --disable-static CFLAGS='-O0 -g --coverage -fprofile-update=atomic'
+	cd coverage && $(abs_srcdir)/configure -q --disable-static CFLAGS='-O0 -g --coverage -fprofile-update=atomic' \
+		CXXFLAGS='-O0 -g --coverage'
 	find coverage -name '*.gcda' -exec rm {} +
 	$(MAKE) -C coverage check 'TESTS=$$(SUITES)'
-	cd coverage && gcovr --root $(abs_srcdir) --filter $(abs_srcdir)/lib/ --fail-under-line 95 lib
+	source=`cd $(srcdir) && pwd` && cd coverage && gcovr --root "$$source" --filter "$$source/lib/" --fail-under-line 95 lib
 .PHONY: coverage
