@@ -44,8 +44,10 @@ static void require_same_output(OrtSession *const sessions[2], int rows) {
 
 static void run_changing_shapes(int index, void *sessions) {
     uint64_t seed = (uint64_t)index;
+    /* Matrix kernels crawl under Valgrind. */
+    const int step = memory_is_checked() ? 2 : 29;
     for (int i = 0; i < 25; i++) {
-        require_same_output(sessions, (int)random_below(&seed, 12) * 29);
+        require_same_output(sessions, (int)random_below(&seed, 12) * step);
     }
 }
 
@@ -84,14 +86,14 @@ TEST(running_out_at_any_point_is_an_error_and_the_next_run_works) {
     int request = 0;
     do {
         REQUIRE(figure_of(budget, "InUse") == at_rest && TNFailingSetOptions(failing, NULL));
-        require_same_output(sessions, 200 + request);
+        require_same_output(sessions, 20 + request);
         REQUIRE(TNFailingSetOptions(failing, &(TNFailingOptions){.mode = kTNFailFromThenOn, .request = ++request}));
-    } while (!TNOrtSucceeded(ort, run_model(sessions[0], info, 100 + request, &output)));
+    } while (!TNOrtSucceeded(ort, run_model(sessions[0], info, 40 + request, &output)));
     REQUIRE(request > 3 && TNFailingSetOptions(failing, NULL));
     ort->ReleaseValue(output);
-    tighten(budget, 1 << 20);
-    REQUIRE(!TNOrtSucceeded(ort, run_model(sessions[0], info, 1000, &output)));
-    require_same_output(sessions, 50);
+    tighten(budget, 100000);
+    REQUIRE(!TNOrtSucceeded(ort, run_model(sessions[0], info, 200, &output)));
+    require_same_output(sessions, 10);
     ort->ReleaseSession(sessions[0]);
     ort->ReleaseSession(sessions[1]);
     stop(adapter);
