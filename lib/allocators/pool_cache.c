@@ -24,7 +24,7 @@ static void set_capacity(tn_pool_cache *cache, size_t bin, TNIndex capacity) {
 
 static void *unshelve(tn_pool_store *store, size_t bin) {
     char *const batch = store->shelves[bin];
-    store->shelves[bin] = tn_link_get(&store->slabs, batch + SHELF_LINK);
+    store->shelves[bin] = tn_link_get(store->slabs.marked, batch + SHELF_LINK);
     store->shelved_bytes -= store->batch_counts[bin] * tn_bin_size(bin);
     return batch;
 }
@@ -41,12 +41,12 @@ static void *shelve(tn_pool_store *store, size_t bin, char *head, TNIndex count)
     if (count > store->batch_counts[bin]) {
         void *last = head;
         for (int i = 1; i < store->batch_counts[bin]; i++) {
-            last = tn_link_get(&store->slabs, last);
+            last = tn_link_get(store->slabs.marked, last);
         }
-        rest = tn_link_get(&store->slabs, last);
-        tn_link_set(&store->slabs, last, NULL);
+        rest = tn_link_get(store->slabs.marked, last);
+        tn_link_set(store->slabs.marked, last, NULL);
     }
-    tn_link_set(&store->slabs, head + SHELF_LINK, store->shelves[bin]);
+    tn_link_set(store->slabs.marked, head + SHELF_LINK, store->shelves[bin]);
     store->shelves[bin] = head;
     store->shelved_bytes += store->batch_counts[bin] * tn_bin_size(bin);
     return rest;
@@ -72,7 +72,9 @@ static void spill(tn_pool_store *store, tn_pool_cache *cache, size_t bin, TNInde
 /* Adds a batch to a bin's capacity, at other bins' expense if the cache is at its limit. */
 static void widen(tn_pool_store *store, tn_pool_cache *cache, size_t bin) {
     const TNIndex most_granted = store->cache_limit - store->batch_counts[bin] * tn_bin_size(bin);
-    for (int tries = 0; cache->granted > most_granted && tries < TN_BIN_COUNT; tries++) {
+    /* A bin that has a good share of the cache already takes nothing from the others. */
+    const bool deserving = cache->capacities[bin] * tn_bin_size(bin) < store->cache_limit / 8;
+    for (int tries = 0; deserving && cache->granted > most_granted && tries < TN_BIN_COUNT; tries++) {
         const size_t other = cache->next_to_shrink++ % TN_BIN_COUNT;
         if (other != bin && cache->capacities[other] > 0) {
             set_capacity(cache, other, cache->capacities[other] - store->batch_counts[other]);
@@ -124,7 +126,7 @@ void tn_store_give(tn_pool_store *store, tn_pool_cache *cache, size_t bin, void 
         make_room(store, cache, bin);
     }
     if (cache == NULL || !tn_bin_push(&store->slabs, &cache->base.fast.bins[bin], block)) {
-        tn_link_set(&store->slabs, block, NULL);
+        tn_link_set(store->slabs.marked, block, NULL);
         tn_slabs_put(&store->slabs, bin, block, 1);
     }
 }

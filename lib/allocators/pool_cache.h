@@ -45,7 +45,7 @@ TNIndex tn_pool_cache_bytes(const tn_pool_cache *cache);
 static inline void *tn_bin_pop(const tn_slabs *slabs, TNInlineBin *bin) {
     void *const block = bin->head;
     if (block != NULL) {
-        bin->head = tn_link_get(slabs, block);
+        bin->head = tn_link_get(slabs->marked, block);
         bin->room++;
     }
     return block;
@@ -55,7 +55,7 @@ static inline bool tn_bin_push(const tn_slabs *slabs, TNInlineBin *bin, void *bl
     if (bin->room <= 0) {
         return false;
     }
-    tn_link_set(slabs, block, bin->head);
+    tn_link_set(slabs->marked, block, bin->head);
     bin->head = block;
     bin->room--;
     return true;

@@ -13,7 +13,7 @@ static uintptr_t span_of(const void *address) {
 }
 
 static bool contains(const tn_slab *slab, const void *block) {
-    return (uintptr_t)block - (uintptr_t)slab < (uintptr_t)slab->size;
+    return (uintptr_t)block >= (uintptr_t)(slab + 1) && (uintptr_t)block - (uintptr_t)slab < (uintptr_t)slab->size;
 }
 
 static tn_slab *find_slab(const tn_slabs *slabs, const void *block) {
@@ -84,95 +84,106 @@ static char *origin_of(tn_slab *slab) {
     return (char *)slab + tn_padding(slab, TN_ALIGNMENT);
 }
 
-typedef struct {
-    tn_chain chain;
-    void *last;
-} growing_chain;
-
-TN_INLINE void append(const tn_slabs *slabs, growing_chain *growing, void *block) {
-    if (growing->chain.count++ == 0) {
-        growing->chain.head = block;
-    } else {
-        tn_link_set(slabs, growing->last, block);
-    }
-    growing->last = block;
-}
-
-TN_INLINE void take_from(const tn_slabs *slabs, tn_slab *slab, growing_chain *growing, TNIndex wanted, TNIndex size) {
-    const TNIndex before = growing->chain.count;
-    const TNIndex freed = tn_min(slab->free_count, wanted - before);
+/* Links up to `wanted` of a slab's blocks on from `*last`, which it moves along. Returns how many. */
+TN_INLINE TNIndex take_from(tn_slab *slab, void **last, TNIndex wanted, TNIndex size, bool marked) {
+    const TNIndex freed = tn_min(slab->free_count, wanted);
+    void *tail = *last;
     TNIndex word = slab->first_word;
     for (TNIndex left = freed; left > 0; word += left > 0) {
         char *const start = origin_of(slab) + word * WORD_SPAN;
         uint64_t bits = slab->free_bits[word];
         for (; bits != 0 && left > 0; bits &= bits - 1, left--) {
-            append(slabs, growing, start + __builtin_ctzll(bits) * TN_ALIGNMENT);
+            void *const block = start + __builtin_ctzll(bits) * TN_ALIGNMENT;
+            tn_link_set(marked, tail, block);
+            tail = block;
         }
         slab->free_bits[word] = bits;
     }
-    TNIndex uncut = slab->uncut;
-    for (const TNIndex last = slab->size - size; growing->chain.count < wanted && uncut <= last; uncut += size) {
-        append(slabs, growing, (char *)slab + uncut);
+    TNIndex count = freed;
+    char *uncut = (char *)slab + slab->uncut;
+    for (const char *const end = (char *)slab + slab->size - size; count < wanted && uncut <= end;
+         uncut += size, count++) {
+        tn_link_set(marked, tail, uncut);
+        tail = uncut;
     }
+    *last = tail;
     slab->first_word = (int32_t)word;
-    slab->uncut = (int32_t)uncut;
+    slab->uncut = (int32_t)(uncut - (char *)slab);
     slab->free_count -= (int32_t)freed;
-    slab->taken_count += (int32_t)(growing->chain.count - before);
+    slab->taken_count += (int32_t)count;
+    return count;
 }
 
 tn_chain tn_slabs_take(tn_slabs *slabs, size_t bin, TNIndex wanted) {
     tn_slab_class *const class = &slabs->classes[bin];
     const TNIndex size = tn_bin_size(bin);
-    growing_chain growing = {{NULL, 0}, NULL};
-    while (class->open != NULL && growing.chain.count < wanted) {
+    /* Stands in for a block, so that the first link is like the rest. Checkers mark 8 bytes at a time. */
+    _Alignas(8) void *before_first[2] = {NULL, NULL};
+    void *last = before_first;
+    TNIndex count = 0;
+    while (class->open != NULL && count < wanted) {
         tn_slab *const slab = class->open;
-        take_from(slabs, slab, &growing, wanted, size);
+        count += slabs->marked ? take_from(slab, &last, wanted - count, size, true)
+                               : take_from(slab, &last, wanted - count, size, false);
         if (slab->free_count == 0 && slab->size - slab->uncut < size) {
             unlink_open(class, slab);
         }
     }
-    if (growing.last != NULL) {
-        tn_link_set(slabs, growing.last, NULL);
+    tn_link_set(slabs->marked, last, NULL);
+    slabs->taken_bytes += count * size;
+    if (slabs->marked) {
+        tn_mark_readable(before_first, sizeof before_first);
     }
-    slabs->taken_bytes += growing.chain.count * size;
-    return growing.chain;
+    return (tn_chain){before_first[0], count};
 }
 
-/* False if the block is free already. */
-TN_INLINE bool note_free(tn_slab *slab, const char *block) {
-    const size_t grain = (size_t)(block - origin_of(slab)) / TN_ALIGNMENT;
-    const int32_t word = (int32_t)(grain / WORD_BITS);
-    const uint64_t bit = (uint64_t)1 << grain % WORD_BITS;
-    if (TN_UNLIKELY((slab->free_bits[word] & bit) != 0)) {
-        return false;
+/* Notes the run of `slab`'s blocks at the front of a chain as free, and shortens the chain. Returns how many. */
+TN_INLINE TNIndex put_into(tn_slabs *slabs, tn_slab *slab, tn_chain *chain, bool marked) {
+    const uintptr_t origin = (uintptr_t)origin_of(slab);
+    const uintptr_t extent = (uintptr_t)slab + (uintptr_t)slab->size - origin;
+    uintptr_t lowest = extent;
+    TNIndex count = 0;
+    void *block = chain->head;
+    TNIndex left = chain->count;
+    for (uintptr_t offset = 0; left > 0 && (offset = (uintptr_t)block - origin) < extent; left--) {
+        const uint64_t bit = (uint64_t)1 << offset / kTNInlineGrain % WORD_BITS;
+        uint64_t *const word = &slab->free_bits[offset / WORD_SPAN];
+        if (TN_UNLIKELY((*word & bit) != 0)) {
+            slabs->stray = block;
+        } else {
+            *word |= bit;
+            lowest = offset < lowest ? offset : lowest;
+            count++;
+        }
+        block = tn_link_get(marked, block);
     }
-    slab->free_bits[word] |= bit;
-    slab->first_word = word < slab->first_word ? word : slab->first_word;
-    slab->free_count++;
-    return true;
+    *chain = (tn_chain){block, left};
+    slab->first_word = (int32_t)tn_min(slab->first_word, (TNIndex)(lowest / WORD_SPAN));
+    slab->free_count += (int32_t)count;
+    slab->taken_count -= (int32_t)count;
+    return count;
 }
 
 void *tn_slabs_put(tn_slabs *slabs, size_t bin, void *head, TNIndex count) {
-    tn_slab *slab = NULL;
-    for (; count > 0; count--) {
-        void *const block = head;
-        head = tn_link_get(slabs, block);
-        if (slab == NULL || !contains(slab, block)) {
-            slab = find_slab(slabs, block);
-        }
-        if (TN_UNLIKELY(slab == NULL || !note_free(slab, block))) {
-            slabs->stray = block;
+    tn_chain chain = {head, count};
+    while (chain.count > 0) {
+        tn_slab *const slab = find_slab(slabs, chain.head);
+        if (TN_UNLIKELY(slab == NULL)) {
+            slabs->stray = chain.head;
+            chain = (tn_chain){tn_link_get(slabs->marked, chain.head), chain.count - 1};
             continue;
         }
-        slabs->taken_bytes -= tn_bin_size(bin);
-        if (!slab->open) {
+        const TNIndex returned =
+            slabs->marked ? put_into(slabs, slab, &chain, true) : put_into(slabs, slab, &chain, false);
+        slabs->taken_bytes -= returned * tn_bin_size(bin);
+        if (returned > 0 && !slab->open) {
             link_open(&slabs->classes[bin], slab);
         }
-        if (--slab->taken_count == 0) {
+        if (returned > 0 && slab->taken_count == 0) {
             make_idle(slabs, bin, slab);
         }
     }
-    return head;
+    return chain.head;
 }
 
 TNIndex tn_slabs_next_size(const tn_slabs *slabs, size_t bin) {

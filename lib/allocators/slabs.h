@@ -63,24 +63,24 @@ static inline TNIndex tn_bin_size(size_t bin) {
 }
 
 /* Links are in memory that is off limits to the program, so a checker must look away meanwhile. */
-static inline void *tn_link_get(const tn_slabs *slabs, const void *link) {
+static inline void *tn_link_get(bool marked, const void *link) {
     void *value = NULL;
-    if (TN_UNLIKELY(slabs->marked)) {
+    if (TN_UNLIKELY(marked)) {
         tn_mark_readable(link, sizeof value);
     }
     memcpy(&value, link, sizeof value);
-    if (TN_UNLIKELY(slabs->marked)) {
+    if (TN_UNLIKELY(marked)) {
         tn_mark_forbidden(link, sizeof value);
     }
     return value;
 }
 
-static inline void tn_link_set(const tn_slabs *slabs, void *link, const void *value) {
-    if (TN_UNLIKELY(slabs->marked)) {
+static inline void tn_link_set(bool marked, void *link, const void *value) {
+    if (TN_UNLIKELY(marked)) {
         tn_mark_fresh(link, sizeof value);
     }
     memcpy(link, &value, sizeof value);
-    if (TN_UNLIKELY(slabs->marked)) {
+    if (TN_UNLIKELY(marked)) {
         tn_mark_forbidden(link, sizeof value);
     }
 }
