@@ -62,7 +62,7 @@ static void spill(tn_pool_store *store, tn_pool_cache *cache, size_t bin, TNInde
             store->draining[bin] = true;
             flush_shelf(store, bin);
         }
-        list->head = store->draining[bin] || moved < store->batch_counts[bin]
+        list->head = store->draining[bin] || cache->takes[bin] || moved < store->batch_counts[bin]
                          ? tn_slabs_put(&store->slabs, bin, list->head, moved)
                          : shelve(store, bin, list->head, count);
         list->room += moved;
@@ -90,8 +90,9 @@ void *tn_store_take(tn_pool_store *store, tn_pool_cache *cache, size_t bin) {
     TNInlineBin *const list = cache != NULL ? &cache->base.fast.bins[bin] : NULL;
     const TNIndex batch = store->batch_counts[bin];
     store->draining[bin] = false;
-    if (list != NULL && list->head == NULL && (store->shelves[bin] != NULL || store->slabs.classes[bin].open != NULL)) {
+    if (list != NULL && list->head == NULL && (store->shelves[bin] != NULL || tn_slabs_has_open(&store->slabs, bin))) {
         cache->overflows[bin] = 0;
+        cache->takes[bin] = true;
         widen(store, cache, bin);
         if (list->room > 0) {
             const tn_chain chain = store->shelves[bin] != NULL ? (tn_chain){unshelve(store, bin), batch}
@@ -114,9 +115,15 @@ static void make_room(tn_pool_store *store, tn_pool_cache *cache, size_t bin) {
         return;
     }
     if (cache->overflows[bin] < PATIENCE) {
-        cache->overflows[bin]++;
+        /* A bin that swings between dry and full is too small. */
+        if (cache->overflows[bin]++ == 0 && cache->takes[bin]) {
+            widen(store, cache, bin);
+        }
     } else if (cache->capacities[bin] > batch) {
         set_capacity(cache, bin, cache->capacities[bin] / batch / 2 * batch);
+    } else if (++cache->overflows[bin] == UCHAR_MAX) {
+        cache->overflows[bin] = PATIENCE;
+        cache->takes[bin] = false;
     }
     spill(store, cache, bin, batch);
 }
@@ -136,6 +143,7 @@ void tn_store_flush_cache(tn_pool_store *store, tn_pool_cache *cache) {
         tn_slabs_put(&store->slabs, bin, cache->base.fast.bins[bin].head, count_in(cache, bin));
         cache->base.fast.bins[bin] = (TNInlineBin){NULL, 0};
         cache->capacities[bin] = 0;
+        cache->takes[bin] = false;
     }
     cache->granted = 0;
 }

@@ -2,9 +2,10 @@
  * How blocks move between a thread's cache and the slabs. The caller holds the pool's lock.
  *
  * They move in batches. A bin's capacity grows by a batch each time it runs dry and halves when it keeps
- * overflowing, so a thread that only frees holds one batch a class. Whole batches wait on a shelf for the
- * next thread that runs dry, which spares both the slabs' bookkeeping. A full shelf means that memory is
- * being freed for good: the class then drains to its slabs, so that they can empty.
+ * overflowing, so a thread that only frees holds one batch a class. Such a thread's batches wait whole on a shelf
+ * for the next that runs dry, which spares both the slabs' bookkeeping. A thread that also allocates sends its
+ * surplus to the slabs, where it will find it again. A full shelf means that memory is being freed for good:
+ * the class then drains to its slabs, so that they can empty.
  */
 #ifndef TN_ALLOCATORS_POOL_CACHE_H
 #define TN_ALLOCATORS_POOL_CACHE_H
@@ -17,6 +18,7 @@ typedef struct {
     size_t next_to_shrink;
     int32_t capacities[TN_BIN_COUNT];
     unsigned char overflows[TN_BIN_COUNT]; /* In a row. */
+    bool takes[TN_BIN_COUNT];              /* The thread has allocated this size lately. */
 } tn_pool_cache;
 
 typedef struct {

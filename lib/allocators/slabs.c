@@ -1,5 +1,7 @@
 #include "allocators/slabs.h"
 
+#include "platform/thread.h"
+
 /* The bytes that one word of a bitmap covers. */
 enum { WORD_BITS = 64, WORD_SPAN = WORD_BITS * kTNInlineGrain };
 
@@ -31,19 +33,36 @@ static tn_slab *find_slab(const tn_slabs *slabs, const void *block) {
 static void link_open(tn_slab_class *class, tn_slab *slab) {
     slab->open = true;
     slab->previous = NULL;
-    slab->next = class->open;
+    slab->next = class->open[slab->lane];
     if (slab->next != NULL) {
         slab->next->previous = slab;
     }
-    class->open = slab;
+    class->open[slab->lane] = slab;
 }
 
 static void unlink_open(tn_slab_class *class, tn_slab *slab) {
     slab->open = false;
-    *(slab->previous != NULL ? &slab->previous->next : &class->open) = slab->next;
+    *(slab->previous != NULL ? &slab->previous->next : &class->open[slab->lane]) = slab->next;
     if (slab->next != NULL) {
         slab->next->previous = slab->previous;
     }
+}
+
+static unsigned char own_lane(void) {
+    return (unsigned char)(tn_thread_number % TN_SLAB_LANES);
+}
+
+/* An open slab: from this thread's lane, or else from another. */
+static tn_slab *first_open(const tn_slab_class *class) {
+    tn_slab *slab = NULL;
+    for (int i = 0; slab == NULL && i < TN_SLAB_LANES; i++) {
+        slab = class->open[(own_lane() + i) % TN_SLAB_LANES];
+    }
+    return slab;
+}
+
+bool tn_slabs_has_open(const tn_slabs *slabs, size_t bin) {
+    return first_open(&slabs->classes[bin]) != NULL;
 }
 
 static int order_of(TNIndex size) {
@@ -60,6 +79,7 @@ static void open_for(tn_slabs *slabs, size_t bin, tn_slab *slab) {
     memset(slab->free_bits, 0, (size_t)header - sizeof *slab);
     slab->free_count = slab->taken_count = slab->first_word = 0;
     slab->uncut = (int32_t)(header + tn_padding((char *)slab + header, TN_SLAB_ALIGNMENT));
+    slab->lane = own_lane();
     slabs->classes[bin].held += slab->size;
     link_open(&slabs->classes[bin], slab);
 }
@@ -121,8 +141,16 @@ tn_chain tn_slabs_take(tn_slabs *slabs, size_t bin, TNIndex wanted) {
     _Alignas(8) void *before_first[2] = {NULL, NULL};
     void *last = before_first;
     TNIndex count = 0;
-    while (class->open != NULL && count < wanted) {
-        tn_slab *const slab = class->open;
+    for (tn_slab *slab = NULL; count < wanted && (slab = first_open(class)) != NULL;) {
+        if (slab->lane != own_lane()) {
+            /* A short batch will do. Otherwise the slab changes lanes. */
+            if (count > 0) {
+                break;
+            }
+            unlink_open(class, slab);
+            slab->lane = own_lane();
+            link_open(class, slab);
+        }
         count += slabs->marked ? take_from(slab, &last, wanted - count, size, true)
                                : take_from(slab, &last, wanted - count, size, false);
         if (slab->free_count == 0 && slab->size - slab->uncut < size) {

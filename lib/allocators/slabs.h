@@ -5,6 +5,9 @@
  * in which the slab starts, which is the block's own span or the one before. A class's slabs start at 2 KiB
  * and grow with what it holds, so little is tied up in classes that are hardly used. A slab notes its
  * free blocks in a bitmap and hands them out in order of address, which keeps what is allocated together close.
+ *
+ * Threads are spread over a few lanes, and take from their own lane's slabs first. Blocks that share a cache
+ * line so tend to stay with one thread.
  */
 #ifndef TN_ALLOCATORS_SLABS_H
 #define TN_ALLOCATORS_SLABS_H
@@ -16,6 +19,7 @@
 #include <string.h>
 
 enum {
+    TN_SLAB_LANES = 4,
     TN_SLAB_ORDERS = 6,
     TN_SMALLEST_SLAB = 2 << 10,
     TN_LARGEST_SLAB = TN_SMALLEST_SLAB << (TN_SLAB_ORDERS - 1),
@@ -32,11 +36,12 @@ typedef struct tn_slab {
     int32_t taken_count;
     int32_t first_word; /* No word of `free_bits` before this has a bit set. */
     bool open;
+    unsigned char lane;
     uint64_t free_bits[]; /* One for each 16 bytes; set where a free block starts. */
 } tn_slab;
 
 typedef struct {
-    tn_slab *open; /* Those with a block to give. */
+    tn_slab *open[TN_SLAB_LANES]; /* Those with a block to give. */
     TNIndex held;
 } tn_slab_class;
 
@@ -86,6 +91,8 @@ static inline void tn_link_set(bool marked, void *link, const void *value) {
 }
 
 void tn_slabs_init(tn_slabs *slabs, bool marked);
+
+bool tn_slabs_has_open(const tn_slabs *slabs, size_t bin);
 
 /* Takes `wanted` blocks; fewer, or none, if the open slabs run out. */
 tn_chain tn_slabs_take(tn_slabs *slabs, size_t bin, TNIndex wanted);

@@ -16,8 +16,8 @@ enum { TN_STRING_IS_LONG = 1, TN_STRING_CURSORS = 4 };
 
 struct TNString {
     tn_object object;
+    _Atomic TNHashCode hash; /* 0 until it is first asked for. Beside the header, as a lookup reads both. */
     tn_bytes bytes;
-    _Atomic TNHashCode hash; /* 0 until it is first asked for. */
 };
 
 typedef struct {
