@@ -75,11 +75,6 @@ bool tn_bytes_replace(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capaci
     return true;
 }
 
-bool tn_bytes_equal(tn_bytes first, tn_bytes second) {
-    return first.length == second.length &&
-           (first.length == 0 || memcmp(first.start, second.start, (size_t)first.length) == 0);
-}
-
 size_t tn_hash_seed(void) {
     static atomic_size_t seed;
     size_t value = atomic_load_explicit(&seed, memory_order_relaxed);

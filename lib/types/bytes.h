@@ -4,6 +4,8 @@
 
 #include "core/allocator.h"
 
+#include <string.h>
+
 typedef struct {
     char *start;
     TNIndex length;
@@ -22,7 +24,10 @@ bool tn_bytes_reserve(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capaci
 bool tn_bytes_replace(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capacity, TNRange range, tn_bytes source,
                       TNIndex spare);
 
-bool tn_bytes_equal(tn_bytes first, tn_bytes second);
+static inline bool tn_bytes_equal(tn_bytes first, tn_bytes second) {
+    return first.length == second.length &&
+           (first.length == 0 || memcmp(first.start, second.start, (size_t)first.length) == 0);
+}
 
 /* The process's seed, never 0. */
 size_t tn_hash_seed(void);

@@ -74,19 +74,26 @@ TN_INLINE bool is_equal_key(const tn_table *table, size_t index, const void *key
                                  tn_values_equal(&table->callbacks.keys, key, other->key));
 }
 
+/* A string's text usually follows its header, and can be on its way while that is read. */
+TN_INLINE void prefetch_text(const void *string) {
+    __builtin_prefetch((const void *)((uintptr_t)string + sizeof(struct TNString) + TN_ALIGNMENT));
+}
+
 TN_INLINE bool is_equal_string(const tn_table *table, size_t index, const void *key, const void *wanted) {
-    (void)table, (void)index;
-    if (key == wanted) {
-        return true;
+    const hashed_key *const other = wanted;
+    if (key == other->key || table->hashes[index] != other->hash) {
+        return key == other->key;
     }
-    return tn_is_stored_string(key) ? tn_bytes_equal(((TNStringRef)key)->bytes, ((TNStringRef)wanted)->bytes)
-                                    : TNEqual(key, wanted);
+    prefetch_text(key);
+    return tn_is_stored_string(key) ? tn_bytes_equal(((TNStringRef)key)->bytes, ((TNStringRef)other->key)->bytes)
+                                    : TNEqual(key, other->key);
 }
 
 TN_INLINE const void **find_with_hash(const tn_table *table, const void *key, TNHashCode *hash) {
     if ((table->object.flags & TN_TABLE_OF_OBJECTS) != 0 && tn_is_stored_string(key)) {
+        prefetch_text(key);
         *hash = tn_string_hash(key);
-        return tn_table_search(table, tn_table_width(table), *hash, key, is_equal_string);
+        return tn_table_search(table, tn_table_width(table), *hash, &(hashed_key){key, *hash}, is_equal_string);
     }
     *hash = table->callbacks.hash != NULL ? table->callbacks.hash(key) : (uintptr_t)key;
     return tn_table_search(table, tn_table_width(table), *hash, &(hashed_key){key, *hash}, is_equal_key);
