@@ -55,11 +55,13 @@ static void *use_and_linger(void *result) {
 int main(int count, char **arguments) {
     pthread_key_t key;
     pthread_t worker;
-    require(count == 2 && pthread_key_create(&key, NULL) == 0 && pthread_setspecific(key, &key) == 0, "set-up");
+    require(count == 2, "usage: unload LIBRARY");
+    require(pthread_key_create(&key, NULL) == 0 && pthread_setspecific(key, &key) == 0, "set-up");
     library = dlopen(arguments[1], RTLD_NOW);
     require(library != NULL && dlclose(library) == 0, "load and unload with no use");
     library = dlopen(arguments[1], RTLD_NOW);
-    require(library != NULL && pthread_create(&worker, NULL, use_and_linger, NULL) == 0, "load");
+    require(library != NULL, "load");
+    require(pthread_create(&worker, NULL, use_and_linger, NULL) == 0, "start the worker");
     wait_for_step(1);
     require(dlclose(library) == 0, "unload");
     step = 2;
