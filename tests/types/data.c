@@ -118,3 +118,18 @@ TEST(data_misuse_is_caught) {
     REQUIRE_MISUSE(TNDataCreate(NULL, NULL, 1), "buffer is NULL");
     TNRelease(data);
 }
+
+TEST(a_difference_in_any_byte_makes_data_unequal) {
+    uint8_t bytes[40] = {0};
+    for (TNIndex length = 1; length <= COUNT_OF(bytes); length++) {
+        TNDataRef zeros = TNDataCreate(NULL, bytes, length);
+        for (TNIndex changed = 0; changed < COUNT_OF(bytes); changed++) {
+            bytes[changed] = 1;
+            TNDataRef other = TNDataCreateWithBytesNoCopy(NULL, bytes, length, kTNAllocatorNull);
+            REQUIRE_EQUAL(TNEqual(zeros, other), changed >= length);
+            TNRelease(other);
+            bytes[changed] = 0;
+        }
+        TNRelease(zeros);
+    }
+}
