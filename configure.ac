@@ -48,7 +48,7 @@ AC_SUBST([LIBRARY_LDFLAGS])
 AC_SUBST([WERROR])
 
 AC_CHECK_HEADER([xxhash.h], [], [AC_MSG_ERROR([xxhash.h is missing (Debian: libxxhash-dev)])])
-AC_CHECK_HEADERS([sys/random.h valgrind/memcheck.h])
+AC_CHECK_HEADERS([sys/random.h sys/single_threaded.h valgrind/memcheck.h])
 AC_SEARCH_LIBS([dlopen], [dl])
 AC_SEARCH_LIBS([backtrace], [execinfo], [AC_DEFINE([HAVE_BACKTRACE], [1], [backtrace() exists.])],
     [AC_CHECK_FUNCS([_Unwind_Backtrace], [], [AC_MSG_WARN([no unwinder links here, so reports will have no stacks])])])

@@ -2,7 +2,7 @@ lib_LTLIBRARIES += lib/libtenure.la
 pkgconfig_DATA += lib/tenure.pc
 EXTRA_DIST += lib/libtenure.abi lib/libtenure.sym
 
-lib_libtenure_la_CPPFLAGS = $(AM_CPPFLAGS) -I$(srcdir)/lib
+lib_libtenure_la_CPPFLAGS = $(AM_CPPFLAGS) -DTN_IN_LIBRARY -I$(srcdir)/lib
 lib_libtenure_la_CFLAGS = $(AM_CFLAGS) $(LIBRARY_CFLAGS)
 # current:revision:age. Every release keeps the ABI of the last, so current and age rise together.
 lib_libtenure_la_LDFLAGS = -version-info 1:0:0 $(LIBRARY_LDFLAGS)
@@ -55,49 +55,60 @@ adapters_HEADERS = \
 
 lib_libtenure_la_SOURCES = \
 	lib/adapters/hooks.c \
-	lib/allocators/arena.c \
-	lib/allocators/debug.c \
-	lib/allocators/debug.h \
-	lib/allocators/debug_report.c \
+	lib/allocators/arena/arena.c \
+	lib/allocators/arena/arena.h \
+	lib/allocators/arena/chunks.c \
+	lib/allocators/arena/gaps.c \
+	lib/allocators/debug/debug.c \
+	lib/allocators/debug/debug.h \
+	lib/allocators/debug/report.c \
 	lib/allocators/failing.c \
-	lib/allocators/heap.c \
-	lib/allocators/heap.h \
-	lib/allocators/heap_bins.h \
-	lib/allocators/heap_regions.c \
-	lib/allocators/heap_streams.c \
+	lib/allocators/heap/bins.h \
+	lib/allocators/heap/heap.c \
+	lib/allocators/heap/heap.h \
+	lib/allocators/heap/regions.c \
+	lib/allocators/heap/spans.c \
+	lib/allocators/heap/streams.c \
 	lib/allocators/kind.h \
-	lib/allocators/pool.c \
-	lib/allocators/pool_cache.c \
-	lib/allocators/pool_cache.h \
+	lib/allocators/pool/cache.c \
+	lib/allocators/pool/pool.c \
+	lib/allocators/pool/pool.h \
+	lib/allocators/pool/slabs.c \
+	lib/allocators/pool/slabs.h \
+	lib/allocators/pool/store.c \
+	lib/allocators/pool/waiting.c \
 	lib/allocators/scope.c \
-	lib/allocators/slabs.c \
-	lib/allocators/slabs.h \
-	lib/allocators/tracking.c \
-	lib/allocators/tracking.h \
-	lib/allocators/tracking_classes.c \
-	lib/allocators/tracking_sampler.c \
+	lib/allocators/tracking/classes.c \
+	lib/allocators/tracking/credit.c \
+	lib/allocators/tracking/sampler.c \
+	lib/allocators/tracking/tracking.c \
+	lib/allocators/tracking/tracking.h \
 	lib/core/allocate.c \
+	lib/core/allocate.h \
 	lib/core/allocator.c \
 	lib/core/allocator.h \
-	lib/core/block_table.c \
-	lib/core/block_table.h \
 	lib/core/builtin.c \
 	lib/core/class.c \
 	lib/core/create.h \
-	lib/core/depot.c \
-	lib/core/depot.h \
 	lib/core/fallback.c \
-	lib/core/index.c \
-	lib/core/index.h \
+	lib/core/fallback.h \
 	lib/core/inquire.c \
 	lib/core/misuse.c \
 	lib/core/object.c \
 	lib/core/object.h \
+	lib/core/oversized.c \
+	lib/core/oversized.h \
+	lib/core/shortage.c \
+	lib/core/shortage.h \
 	lib/core/thread_cache.c \
 	lib/core/thread_cache.h \
+	lib/core/transit.c \
+	lib/core/transit.h \
+	lib/core/tree.c \
+	lib/core/tree.h \
 	lib/platform/compiler.h \
-	lib/platform/lock.c \
-	lib/platform/lock.h \
+	lib/platform/fork.c \
+	lib/platform/fork.h \
 	lib/platform/marks.c \
 	lib/platform/marks.h \
 	lib/platform/stack.c \
@@ -118,6 +129,21 @@ lib_libtenure_la_SOURCES = \
 	lib/report/tree.c \
 	lib/report/tree.h \
 	lib/report/tree_table.c \
+	lib/support/block_table.c \
+	lib/support/block_table.h \
+	lib/support/depot.c \
+	lib/support/depot.h \
+	lib/support/idle.h \
+	lib/support/index.h \
+	lib/support/list.h \
+	lib/support/lock.c \
+	lib/support/lock.h \
+	lib/support/page_map.c \
+	lib/support/page_map.h \
+	lib/support/records.c \
+	lib/support/records.h \
+	lib/support/requests.c \
+	lib/support/requests.h \
 	lib/types/array.c \
 	lib/types/array.h \
 	lib/types/array_mutable.c \
@@ -133,6 +159,8 @@ lib_libtenure_la_SOURCES = \
 	lib/types/equal.c \
 	lib/types/group.h \
 	lib/types/hash.c \
+	lib/types/held.c \
+	lib/types/held.h \
 	lib/types/number.c \
 	lib/types/number.h \
 	lib/types/set.c \

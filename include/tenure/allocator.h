@@ -16,12 +16,18 @@
 
 TN_BEGIN_DECLS
 
-/** Hints, which reach an allocator's callbacks unchanged. Bits 11 to 15 are reserved; higher ones are yours. */
+/** Hints, which reach an allocator's callbacks unchanged. Bits 12 to 15 are reserved; higher ones are yours. */
 enum {
     kTNHintClassMask = 0xff, /**< A memory class of your choosing, which trackers count apart. */
     kTNHintZero = 1 << 8,    /**< Clear the memory. */
     kTNHintReserve = 1 << 9, /**< The block will live long, so keep it apart from the others. */
-    kTNHintObject = 1 << 10  /**< Set by Tenure alone: the block starts with an object. */
+    kTNHintObject = 1 << 10, /**< Set by Tenure alone: the block starts with an object. */
+    /**
+     * You can do without the memory. The request fails at the first limit, which then takes nothing back and calls
+     * for no pressure. All that is requested on its behalf is optional too. It says nothing about the block, so you
+     * need not repeat it on return. Contexts of versions 0 and 1 do not see it.
+     */
+    kTNHintOptional = 1 << 11
 };
 
 /** What a block must be like. Zero in any field but `size` means no preference. */
@@ -66,10 +72,11 @@ typedef void (*TNFigureVisitor)(const char *key, TNIndex value, void *context);
 
 /**
  * An allocator's definition, version 0: CFAllocatorContext, field for field. Every callback may be NULL.
- * Callbacks never see a NULL block or a size below 1.
+ * Callbacks never see a NULL block or a size below 1. They must return on the thread that called them, so one must
+ * not switch fibers, throw, or leave by `longjmp`. The thread may be cancelled inside one.
  */
 typedef struct {
-    TNIndex version; /**< 0, or 1 at the start of a TNAllocatorContext1. */
+    TNIndex version; /**< 0; or 1 or 2 at the start of a TNAllocatorContext1 or TNAllocatorContext2. */
     void *info;      /**< Passed to every callback. */
     /** Called once, at creation. Its result replaces `info`. */
     const void *(*retain)(const void *info);
@@ -87,10 +94,25 @@ typedef struct {
     TNIndex (*preferredSize)(TNIndex size, TNOptionFlags hint, void *info);
 } TNAllocatorContext;
 
-/** Promises that a version 1 context can make. */
+/** What a context says about itself. Version 1 may say only the first. */
 enum {
     /** Its allocating callbacks honour #kTNHintZero, so Tenure need not clear new blocks. */
-    kTNContextClearsMemory = 1 << 0
+    kTNContextClearsMemory = 1 << 0,
+    /** Every new block, and all that a resize adds, reads as zero without being asked, as fresh pages do. */
+    kTNContextFreshIsClear = 1 << 1,
+    /** It seldom reuses what it is given back, so allocators that stand on it keep their idle memory. */
+    kTNContextKeepsFreed = 1 << 2,
+    /** Any thread may call `trim` at any time, and free blocks unless it has #kTNContextOneThread too. */
+    kTNContextTrimsOnAnyThread = 1 << 3,
+    /** It belongs to one thread at a time, so no other may trim the allocators that stand on it. */
+    kTNContextOneThread = 1 << 4,
+    /**
+     * Its blocks are its parent's, and go straight back there. It then starts with the parent's memory info, and
+     * has #kTNContextFreshIsClear and #kTNContextKeepsFreed if the parent does.
+     */
+    kTNContextPassesThrough = 1 << 5,
+    /** Its own refusals are meant to reach the caller, so Tenure does not try again after one. */
+    kTNContextFailsOnPurpose = 1 << 6
 };
 
 /**
@@ -102,7 +124,7 @@ typedef struct {
     TNAllocatorContext base; /**< The plain callbacks. */
     const char *kind;        /**< What sort of allocator this is; "custom" if NULL. Copied. */
     const char *name;        /**< Which one it is. Copied. */
-    TNOptionFlags flags;     /**< #kTNContextClearsMemory, or 0. */
+    TNOptionFlags flags;     /**< #kTNContextClearsMemory and its neighbours, or 0. */
     /** Returns a block that meets the request, alignment included, or NULL. */
     void *(*allocateBlock)(const TNRequest *request, void *info);
     /** Resizes, or returns NULL and leaves the block valid. Without it, Tenure allocates, copies and frees. */
@@ -124,6 +146,32 @@ typedef struct {
     /** Corrects `memory`, which arrives describing main memory. Called once, at creation. */
     void (*getMemoryInfo)(TNMemoryInfo *memory, void *info);
 } TNAllocatorContext1;
+
+/**
+ * An allocator's definition, version 2, in which all of Tenure's own kinds are written. Set `base.base.version` to 2
+ * and pass `&context.base.base`. It differs from version 1 in four ways.
+ *
+ * - It may have any of the flags, and its callbacks see #kTNHintOptional.
+ * - When its parent refuses, it just returns NULL. Tenure takes back idle memory and calls for pressure after the
+ *   callback has returned, and then calls it again. So a callback may hold a lock while it calls its parent.
+ * - TNAllocatorDeallocateAll() fails with EBUSY, without a call, while an object or allocator lives in it.
+ * - It has the members below.
+ */
+typedef struct {
+    TNAllocatorContext1 base; /**< All that version 1 has. */
+    /**
+     * If it is not 0, this many bytes at `info` are copied into the allocator's own block, aligned for any type, and
+     * the callbacks get the copy. There must be a parent, and no `retain`.
+     */
+    TNIndex infoSize;
+    /** The pressure callback of an allocator that uses TNAllocatorFailAtLimit(). See #TNPressureCallBack. */
+    bool (*relieve)(TNIndex shortfall, void *info);
+    /** Lowers its peaks to the present figures. */
+    void (*resetPeak)(void *info);
+} TNAllocatorContext2;
+
+/** Receives one allocator, which is retained for the call. */
+typedef void (*TNAllocatorVisitor)(TNAllocatorRef allocator, void *context);
 
 /** Stands for the calling thread's default. */
 #define kTNAllocatorDefault ((TNAllocatorRef)NULL)
@@ -153,6 +201,18 @@ TN_EXPORT TNAllocatorRef TNAllocatorCreate(TNAllocatorRef parent, const TNAlloca
  */
 TN_EXPORT void TNAllocatorGetContext(TNAllocatorRef allocator, TNAllocatorContext *context);
 
+/** The allocator's `info`, if it was made with the same `allocateBlock` as `context` has. Otherwise it is misuse. */
+TN_EXPORT void *TNAllocatorGetInfo(TNAllocatorRef allocator, const TNAllocatorContext2 *context);
+
+/** The flags of the allocator's context, with those that it has from its parent. */
+TN_EXPORT TNOptionFlags TNAllocatorGetFlags(TNAllocatorRef allocator);
+
+/**
+ * For a callback that refuses because of a limit of its own: `return TNAllocatorFailAtLimit(shortfall);`, where
+ * `shortfall` is the bytes that are missing. Tenure then takes back idle memory, calls `relieve`, and tries again.
+ */
+TN_EXPORT void *TNAllocatorFailAtLimit(TNIndex shortfall);
+
 /** The calling thread's default. Never NULL. New threads do not inherit it. */
 TN_EXPORT TNAllocatorRef TNAllocatorGetDefault(void);
 
@@ -164,8 +224,9 @@ TN_EXPORT void *TNAllocatorAllocate(TNAllocatorRef allocator, TNIndex size, TNOp
 
 /**
  * Resizes a plain block, keeping its contents. A NULL block allocates; size 0 frees and gives NULL. On
- * failure the block stays valid. A context that can neither reallocate nor tell a block's size always
- * fails. #kTNHintZero clears only a block that is new; TNAllocatorResizeBlock() also clears growth.
+ * failure the block stays valid. Shrinking never fails if the allocator can tell the block's size. A context
+ * that can neither do that nor reallocate always fails.
+ * #kTNHintZero clears only a block that is new; TNAllocatorResizeBlock() also clears growth.
  */
 TN_EXPORT void *TNAllocatorReallocate(TNAllocatorRef allocator, void *block, TNIndex size, TNOptionFlags hint);
 
@@ -187,7 +248,7 @@ TN_EXPORT void *TNAllocatorAllocateBlock(TNAllocatorRef allocator, TNRequest req
 /**
  * Resizes the block that was made for `request`, keeping contents and alignment; from then on its request
  * has `newSize`. A NULL block allocates; size 0 frees and gives NULL. With #kTNHintZero, growth is cleared.
- * On failure the block stays valid.
+ * On failure the block stays valid. Shrinking never fails.
  */
 TN_EXPORT void *TNAllocatorResizeBlock(TNAllocatorRef allocator, void *block, TNRequest request, TNIndex newSize);
 
@@ -211,6 +272,21 @@ TN_EXPORT void TNAllocatorVisitFigures(TNAllocatorRef allocator, TNFigureVisitor
 
 /** Gives the allocator's idle memory back to its parent, and returns how many bytes. */
 TN_EXPORT TNIndex TNAllocatorTrim(TNAllocatorRef allocator);
+
+/**
+ * Trims the allocator and all that stand on it, from the top down, and returns the sum of what each gave its parent.
+ * It leaves out what another thread could be using unsafely: see #kTNContextTrimsOnAnyThread. O(allocators).
+ */
+TN_EXPORT TNIndex TNAllocatorTrimTree(TNAllocatorRef allocator);
+
+/**
+ * Passes `visitor` each allocator that stands directly on this one, oldest first, with no lock held. Thread-safe. One
+ * that another thread releases meanwhile ends on this thread.
+ */
+TN_EXPORT void TNAllocatorVisitChildren(TNAllocatorRef allocator, TNAllocatorVisitor visitor, void *context);
+
+/** Lowers `maxInUse`, and its like for memory classes, to what is in use now. ENOTSUP if the allocator has no peak. */
+TN_EXPORT bool TNAllocatorResetPeak(TNAllocatorRef allocator);
 
 /** Estimates the bytes still to be had; never a promise. One that cannot tell answers as its parent. */
 TN_EXPORT TNIndex TNAllocatorGetAvailable(TNAllocatorRef allocator, TNOptionFlags hint);

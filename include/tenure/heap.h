@@ -60,6 +60,12 @@ TN_EXPORT TNAllocatorRef TNHeapAllocatorCreate(TNAllocatorRef parent, const TNHe
  */
 TN_EXPORT void TNHeapNoteStreamIdle(TNAllocatorRef heap, void *stream);
 
+/**
+ * The largest run of free bytes in the heap's regions: beside the free total, a measure of fragmentation. It costs the
+ * number of runs of about that size. Thread-safe.
+ */
+TN_EXPORT TNIndex TNHeapGetLargestFreeBlock(TNAllocatorRef heap);
+
 TN_END_DECLS
 
 #endif

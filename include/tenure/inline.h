@@ -4,8 +4,8 @@
  *
  * Programs must not use these names. Define TN_NO_INLINE to make every call go to the library.
  *
- * Compiled programs depend on the constants, structs and four exported names here, so those never change.
- * The library can still turn the paths off: it gives an allocator another tag, or a cache a limit of 0.
+ * Compiled programs depend on the four exported names here, and on the constants and structs that go with a tag, so
+ * those never change. A new layout takes a new tag, and programs that know only the old one then call the library.
  */
 #ifndef TENURE_INLINE_H
 #define TENURE_INLINE_H
@@ -27,19 +27,31 @@ TN_BEGIN_DECLS
 #define TN_THREAD_LOCAL __thread
 #endif
 
-/* The first byte of an allocator that bumps, and of one that has thread caches. */
-enum { kTNInlineBumpTag = 0xc2, kTNInlineCacheTag = 0xc3, kTNInlineGrain = 16 };
+/*
+ * The first byte of an allocator that bumps, and of a pool whose plain blocks have a header or are in the page map.
+ * Programs exist that take 0xc3 for a pool of another layout, so nothing may have it.
+ */
+enum { kTNInlineBumpTag = 0xc2, kTNInlineHeadedPoolTag = 0xc4, kTNInlineMappedPoolTag = 0xc5, kTNInlineGrain = 16 };
+
+enum {
+    kTNInlineGranuleShift = 10,
+    kTNInlineLeafGranules = 1 << 20,
+    kTNInlineLeafCount = sizeof(void *) > 4 ? 1 << 18 : 4
+};
 
 typedef struct {
-    void *head;   /* Each free block starts with the address of the next. */
-    TNIndex room; /* How many more blocks it may take. */
+    void *head; /* Each free block starts with the address of the next. */
+    /* The low half is how many more blocks it may take. The high half counts down to the library's next turn. */
+    uint32_t room;
+    uint16_t capacity; /* The last two are the library's. */
+    uint16_t overflows;
 } TNInlineBin;
 
 /* The owner sets `busy` and then reads `limit`. Others zero `limit`, fence all threads, and wait on `busy`. */
 typedef struct {
     size_t busy;
-    size_t limit; /* The largest size that the bins serve just now. */
-    TNInlineBin bins[64];
+    size_t limit;          /* The largest size that the inline path may serve just now. */
+    TNInlineBin bins[256]; /* The first never has a block, or room for one. */
 } TNInlineCache;
 
 typedef struct {
@@ -50,13 +62,22 @@ typedef struct {
     char *end;
 } TNInlineAllocator;
 
+typedef struct {
+    unsigned char reservedBytes[8];
+    void *reservedPointers[2];
+    size_t cacheCount;
+    TNInlineCache **caches;          /* By slot. Any may be NULL, and the first is. */
+    const unsigned char *binsBySize; /* By the number of grains, less 1. */
+    unsigned char **pageMap;         /* Leaves, or NULL, that give each granule's bin. */
+} TNInlinePool;
+
 /* Stands one grain before a plain block that is built on a request. */
 typedef struct {
     TNIndex size;
     TNOptionFlags hint;
 } TNInlinePlainHeader;
 
-/* How many words past a pool's `cursor` the address of this thread's cache is. That word may be NULL. */
+/* Where this thread's cache is among a pool's. */
 TN_EXPORT_DATA TN_THREAD_LOCAL size_t TNInlineCacheSlot;
 
 /* The request calls with their arguments in registers: copying a struct that was just filled in stalls. */
@@ -91,9 +112,48 @@ TN_INLINE bool TNInlineBump(TNAllocatorRef allocator, size_t size, void **block)
     return true;
 }
 
-TN_INLINE TNInlineCache *TNInlineGetCache(TNAllocatorRef allocator) {
-    const uintptr_t first = (uintptr_t)allocator + offsetof(TNInlineAllocator, cursor);
-    return ((TNInlineCache *const *)first)[TNInlineCacheSlot];
+TN_INLINE bool TNInlineIsPool(TNAllocatorRef allocator) {
+    return allocator != NULL && (*(const unsigned char *)allocator | 1) == kTNInlineMappedPoolTag;
+}
+
+TN_INLINE const TNInlinePool *TNInlineGetPool(TNAllocatorRef allocator) {
+    return (const TNInlinePool *)(const void *)allocator;
+}
+
+/* A compiler would keep a thread-local address across a call, after which a fiber may be on another thread. */
+TN_INLINE size_t TNInlineGetSlot(void) {
+    size_t slot = 0;
+#if defined(TN_IN_LIBRARY)
+    slot = TNInlineCacheSlot;
+#elif defined(__GLIBC__) && defined(__x86_64__) && defined(__LP64__)
+    size_t offset;
+    __asm__("{movq TNInlineCacheSlot@gottpoff(%%rip), %0|mov %0, QWORD PTR TNInlineCacheSlot@gottpoff[rip]}"
+            : "=r"(offset));
+    __asm__ volatile("{movq %%fs:(%1), %0|mov %0, QWORD PTR fs:[%1]}" : "=r"(slot) : "r"(offset));
+#elif defined(__GLIBC__) && defined(__aarch64__) && defined(__LP64__)
+    size_t offset;
+    __asm__("adrp %0, :gottprel:TNInlineCacheSlot\n\tldr %0, [%0, #:gottprel_lo12:TNInlineCacheSlot]" : "=r"(offset));
+    __asm__ volatile("mrs %0, tpidr_el0\n\tldr %0, [%0, %1]" : "=&r"(slot) : "r"(offset));
+#endif
+    return slot;
+}
+
+TN_INLINE TNInlineCache *TNInlineGetCache(TNAllocatorRef allocator, size_t slot) {
+    const TNInlinePool *const pool = TNInlineGetPool(allocator);
+    if (!TN_LIKELY(slot < __atomic_load_n(&pool->cacheCount, __ATOMIC_ACQUIRE))) {
+        return NULL;
+    }
+    return __atomic_load_n(&__atomic_load_n(&pool->caches, __ATOMIC_ACQUIRE)[slot], __ATOMIC_ACQUIRE);
+}
+
+TN_INLINE size_t TNInlineGetLeafNumber(const void *address) {
+    return ((uintptr_t)address >> kTNInlineGranuleShift) / kTNInlineLeafGranules % kTNInlineLeafCount;
+}
+
+TN_INLINE unsigned char *TNInlineFindGranule(unsigned char **pageMap, const void *address) {
+    unsigned char *const leaf = __atomic_load_n(&pageMap[TNInlineGetLeafNumber(address)], __ATOMIC_ACQUIRE);
+    return TN_LIKELY(leaf != NULL) ? leaf + ((uintptr_t)address >> kTNInlineGranuleShift) % kTNInlineLeafGranules
+                                   : NULL;
 }
 
 TN_INLINE size_t TNInlineEnter(TNInlineCache *cache) {
@@ -106,55 +166,64 @@ TN_INLINE void TNInlineLeave(TNInlineCache *cache) {
     __atomic_store_n(&cache->busy, 0, __ATOMIC_RELEASE);
 }
 
-/* The mask costs nothing, and keeps gcc from warning of constant sizes that the limit rules out. */
-TN_INLINE TNInlineBin *TNInlineGetBin(TNInlineCache *cache, size_t size) {
-    const size_t grains = (size - 1) & (sizeof cache->bins / sizeof cache->bins[0] - 1) * kTNInlineGrain;
-    return (TNInlineBin *)(void *)((char *)cache->bins + grains / (kTNInlineGrain / sizeof(TNInlineBin)));
+/* `size` is from 1 to the limit. A table, since a branch on the size is a guess that mixed sizes get wrong. */
+TN_INLINE TNInlineBin *TNInlineGetBin(TNAllocatorRef allocator, TNInlineCache *cache, size_t size) {
+    return &cache->bins[TNInlineGetPool(allocator)->binsBySize[(size - 1) / kTNInlineGrain]];
 }
 
-TN_INLINE bool TNInlinePop(TNInlineCache *cache, size_t limit, size_t size, void **block) {
-    if (TN_LIKELY(size - 1 < limit)) {
-        TNInlineBin *const bin = TNInlineGetBin(cache, size);
-        void *const head = bin->head;
-        if (TN_LIKELY(head != NULL)) {
-            __builtin_memcpy(&bin->head, head, sizeof(void *));
-            bin->room++;
-            *block = head;
-            return true;
-        }
+TN_INLINE bool TNInlinePop(TNInlineBin *bin, void **block) {
+    void *const head = bin->head;
+    if (!TN_LIKELY(head != NULL)) {
+        return false;
     }
-    return false;
+    __builtin_memcpy(&bin->head, head, sizeof(void *));
+    __atomic_store_n(&bin->room, __atomic_load_n(&bin->room, __ATOMIC_RELAXED) + 1, __ATOMIC_RELAXED);
+    *block = head;
+    return true;
 }
 
-TN_INLINE bool TNInlinePush(TNInlineCache *cache, size_t limit, size_t size, void *block) {
-    if (TN_LIKELY(size - 1 < limit)) {
-        TNInlineBin *const bin = TNInlineGetBin(cache, size);
-        const TNIndex room = bin->room;
-        if (TN_LIKELY(room > 0)) {
-            __builtin_memcpy(block, &bin->head, sizeof(void *));
-            bin->head = block;
-            bin->room = room - 1;
-            return true;
-        }
+TN_INLINE bool TNInlineHasRoom(uint32_t room) {
+    return ((room - 0x10001U) & 0x80008000U) == 0;
+}
+
+TN_INLINE bool TNInlinePush(TNInlineBin *bin, void *block) {
+    const uint32_t room = __atomic_load_n(&bin->room, __ATOMIC_RELAXED);
+    if (!TN_LIKELY(TNInlineHasRoom(room))) {
+        return false;
     }
-    return false;
+    __builtin_memcpy(block, &bin->head, sizeof(void *));
+    bin->head = block;
+    __atomic_store_n(&bin->room, room - 0x10001U, __ATOMIC_RELAXED);
+    return true;
 }
 
 TN_INLINE bool TNInlineTake(TNAllocatorRef allocator, size_t size, void **block) {
-    TNInlineCache *const cache = TNInlineGetCache(allocator);
+    TNInlineCache *const cache = TNInlineGetCache(allocator, TNInlineGetSlot());
     bool done = false;
     if (TN_LIKELY(cache != NULL)) {
-        done = TNInlinePop(cache, TNInlineEnter(cache), size, block);
+        done = TN_LIKELY(size - 1 < TNInlineEnter(cache)) && TNInlinePop(TNInlineGetBin(allocator, cache, size), block);
         TNInlineLeave(cache);
     }
     return done;
 }
 
 TN_INLINE bool TNInlineGive(TNAllocatorRef allocator, size_t size, void *block) {
-    TNInlineCache *const cache = TNInlineGetCache(allocator);
+    TNInlineCache *const cache = TNInlineGetCache(allocator, TNInlineGetSlot());
     bool done = false;
     if (TN_LIKELY(cache != NULL)) {
-        done = TNInlinePush(cache, TNInlineEnter(cache), size, block);
+        done =
+            TN_LIKELY(size - 1 < TNInlineEnter(cache)) && TNInlinePush(TNInlineGetBin(allocator, cache, size), block);
+        TNInlineLeave(cache);
+    }
+    return done;
+}
+
+TN_INLINE bool TNInlineGiveMapped(TNAllocatorRef allocator, void *block) {
+    const unsigned char *const granule = TNInlineFindGranule(TNInlineGetPool(allocator)->pageMap, block);
+    TNInlineCache *const cache = TNInlineGetCache(allocator, TNInlineGetSlot());
+    bool done = false;
+    if (TN_LIKELY(granule != NULL && cache != NULL)) {
+        done = TN_LIKELY(TNInlineEnter(cache) != 0) && TNInlinePush(&cache->bins[*granule], block);
         TNInlineLeave(cache);
     }
     return done;
@@ -180,10 +249,13 @@ TN_INLINE bool TNInlineTry(TNAllocatorRef allocator, size_t size, TNOptionFlags 
     if (TNInlineHasTag(allocator, kTNInlineBumpTag)) {
         return TNInlineBump(allocator, size, block);
     }
-    return TN_LIKELY(TNInlineHasTag(allocator, kTNInlineCacheTag)) && TNInlineTake(allocator, size, block);
+    return TN_LIKELY(TNInlineIsPool(allocator)) && TNInlineTake(allocator, size, block);
 }
 
 TN_INLINE bool TNInlineTryAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint, void **block) {
+    if (TN_LIKELY(TNInlineHasTag(allocator, kTNInlineMappedPoolTag))) {
+        return TN_LIKELY((hint & kTNHintZero) == 0) && TNInlineTake(allocator, (size_t)size, block);
+    }
     if (TN_LIKELY(size > 0 && TNInlineTry(allocator, (size_t)size + kTNInlineGrain, hint, block))) {
         *block = TNInlineMakePlain(*block, size, hint);
         return true;
@@ -197,7 +269,10 @@ TN_INLINE bool TNInlineTryAllocateBlock(TNAllocatorRef allocator, TNRequest requ
 }
 
 TN_INLINE bool TNInlineTryDeallocate(TNAllocatorRef allocator, void *block) {
-    if (!TN_LIKELY(block != NULL && TNInlineHasTag(allocator, kTNInlineCacheTag))) {
+    if (TN_LIKELY(TNInlineHasTag(allocator, kTNInlineMappedPoolTag))) {
+        return TNInlineGiveMapped(allocator, TNInlineHide(block));
+    }
+    if (block == NULL || !TNInlineHasTag(allocator, kTNInlineHeadedPoolTag)) {
         return false;
     }
     TNInlinePlainHeader *const header = (TNInlinePlainHeader *)((uintptr_t)TNInlineHide(block) - kTNInlineGrain);
@@ -206,7 +281,7 @@ TN_INLINE bool TNInlineTryDeallocate(TNAllocatorRef allocator, void *block) {
 
 TN_INLINE bool TNInlineTryDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request) {
     return TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream) && block != NULL &&
-                     TNInlineHasTag(allocator, kTNInlineCacheTag)) &&
+                     TNInlineIsPool(allocator)) &&
            TNInlineGive(allocator, (size_t)request.size, TNInlineHide(block));
 }
 

@@ -25,6 +25,12 @@ typedef struct {
 /** Creates a thread-safe pool. When it ends, all its memory goes back to `parent`, live blocks included. */
 TN_EXPORT TNAllocatorRef TNPoolAllocatorCreate(TNAllocatorRef parent, const TNPoolOptions *options);
 
+/**
+ * Caps the caches of all threads together, and empties them. It starts at 32 MiB, or at `threadCacheSize` if that is
+ * more; 0 sets 32 MiB. Thread-safe.
+ */
+TN_EXPORT bool TNPoolSetCacheLimit(TNAllocatorRef pool, TNIndex limit);
+
 TN_END_DECLS
 
 #endif

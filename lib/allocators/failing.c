@@ -1,16 +1,30 @@
-/* The failing allocator. Whether a request fails depends on its number alone, so runs repeat. */
-#include "allocators/kind.h"
+/*
+ * The failing allocator, written as a user's would be. Whether a request fails depends on its number alone, so runs
+ * repeat.
+ *
+ * A caller whose optional request fails asks again for less. Those tries are the same request: they fail too, without
+ * being counted, up to and including the needed one. So the failure reaches the code that is being tested.
+ */
+#include "support/lock.h"
+#include "support/requests.h"
 
+#include <pthread.h>
 #include <tenure/failing.h>
+#include <tenure/misuse.h>
+#include <tenure/object.h>
 
 typedef struct {
-    struct TNAllocator base;
-    TNFailingOptions options; /* These three are under the lock. */
-    TNIndex requests;
-    TNIndex failures;
+    TNAllocatorRef parent;
     _Atomic TNIndex live_blocks;
     _Atomic TNIndex live_bytes;
-} failing_allocator;
+    tn_lock lock; /* For the rest. */
+    TNFailingOptions options;
+    TNIndex requests;
+    TNIndex failures;
+    TNIndex needed_failures;
+    bool awaits_needed; /* An optional request of `asker`'s has failed. */
+    pthread_t asker;
+} failing_state;
 
 /* SplitMix64's output for step `number`, scaled to [0, 1). The same on every platform. */
 static double chance_of(uint64_t seed, TNIndex number) {
@@ -20,23 +34,31 @@ static double chance_of(uint64_t seed, TNIndex number) {
     return (double)((bits ^ (bits >> 31)) >> 11) * 0x1p-53;
 }
 
-static bool next_fails(failing_allocator *self) {
-    tn_lock_acquire(self->base.lock);
-    const TNFailingOptions *const options = &self->options;
-    const TNIndex number = ++self->requests;
+static bool is_chosen(const TNFailingOptions *options, TNIndex number) {
     const TNIndex first = tn_or_default(options->request, 1);
-    const bool fails =
-        (options->mode == kTNFailOnce && number == first) || (options->mode == kTNFailFromThenOn && number >= first) ||
-        (options->mode == kTNFailAtRandom && number >= first && chance_of(options->seed, number) < options->rate);
-    self->failures += fails;
-    tn_lock_release(self->base.lock);
+    return (options->mode == kTNFailOnce && number == first) ||
+           (options->mode == kTNFailFromThenOn && number >= first) ||
+           (options->mode == kTNFailAtRandom && number >= first && chance_of(options->seed, number) < options->rate);
+}
+
+static bool must_fail(failing_state *self, const TNRequest *request) {
+    tn_lock_acquire(&self->lock);
+    const bool is_repeat = self->awaits_needed && pthread_equal(self->asker, pthread_self());
+    const bool fails = is_repeat || is_chosen(&self->options, ++self->requests);
+    if (fails) {
+        self->failures += !is_repeat;
+        self->needed_failures += !tn_is_optional(request);
+        self->awaits_needed = tn_is_optional(request);
+        self->asker = pthread_self();
+    }
+    tn_lock_release(&self->lock);
     return fails;
 }
 
 static void *allocate(const TNRequest *request, void *info) {
-    failing_allocator *const self = info;
+    failing_state *const self = info;
     const TNRequest forwarded = tn_forwarded(request);
-    void *const block = next_fails(self) ? NULL : tn_allocate(self->base.parent, &forwarded);
+    void *const block = must_fail(self, request) ? NULL : tn_parent_allocate(self->parent, &forwarded);
     if (block != NULL) {
         self->live_blocks++;
         self->live_bytes += request->size;
@@ -45,9 +67,10 @@ static void *allocate(const TNRequest *request, void *info) {
 }
 
 static void *resize(void *block, const TNRequest *request, TNIndex new_size, void *info) {
-    failing_allocator *const self = info;
-    const TNRequest forwarded = tn_forwarded(request);
-    void *const resized = next_fails(self) ? NULL : tn_resize(self->base.parent, block, &forwarded, new_size);
+    failing_state *const self = info;
+    void *const resized = new_size > request->size && must_fail(self, request)
+                              ? NULL
+                              : TNAllocatorResizeBlock(self->parent, block, tn_forwarded(request), new_size);
     if (resized != NULL) {
         self->live_bytes += new_size - request->size;
     }
@@ -55,31 +78,45 @@ static void *resize(void *block, const TNRequest *request, TNIndex new_size, voi
 }
 
 static void deallocate(void *block, const TNRequest *request, void *info) {
-    failing_allocator *const self = info;
+    failing_state *const self = info;
     const TNRequest forwarded = tn_forwarded(request);
     self->live_blocks--;
     self->live_bytes -= request->size;
-    tn_deallocate(self->base.parent, block, &forwarded);
+    tn_parent_deallocate(self->parent, block, &forwarded);
+}
+
+static TNIndex preferred_size(TNIndex size, TNOptionFlags hint, void *info) {
+    return TNAllocatorGetPreferredSizeForSize(((const failing_state *)info)->parent, size, hint);
 }
 
 static void get_statistics(TNAllocatorStatistics *statistics, void *info) {
-    statistics->inUse = statistics->totalAllocated = ((failing_allocator *)info)->live_bytes;
+    statistics->inUse = statistics->totalAllocated = ((failing_state *)info)->live_bytes;
+}
+
+static TNIndex read_count(const failing_state *self, const TNIndex *count) {
+    tn_lock_acquire(&self->lock);
+    const TNIndex value = *count;
+    tn_lock_release(&self->lock);
+    return value;
 }
 
 static void visit_figures(TNFigureVisitor visitor, void *context, void *info) {
-    visitor("NumRequests", TNFailingGetRequestCount(info), context);
-    visitor("NumFailures", TNFailingGetFailureCount(info), context);
+    const failing_state *const self = info;
+    visitor("NumRequests", read_count(self, &self->requests), context);
+    visitor("NumFailures", read_count(self, &self->failures), context);
 }
 
-static const TNAllocatorContext1 failing_context = {
-    .base = {.version = 1, .preferredSize = tn_parents_preferred_size},
-    .kind = "failing",
-    .flags = kTNContextClearsMemory,
-    .allocateBlock = allocate,
-    .resizeBlock = resize,
-    .deallocateBlock = deallocate,
-    .getStatistics = get_statistics,
-    .visitFigures = visit_figures,
+static const TNAllocatorContext2 failing_context = {
+    .base = {.base = {.version = 2, .preferredSize = preferred_size},
+             .kind = "failing",
+             .flags = kTNContextClearsMemory | kTNContextTrimsOnAnyThread | kTNContextPassesThrough |
+                      kTNContextFailsOnPurpose,
+             .allocateBlock = allocate,
+             .resizeBlock = resize,
+             .deallocateBlock = deallocate,
+             .getStatistics = get_statistics,
+             .visitFigures = visit_figures},
+    .infoSize = sizeof(failing_state),
 };
 
 static bool are_valid(const TNFailingOptions *options) {
@@ -90,46 +127,37 @@ static bool are_valid(const TNFailingOptions *options) {
 
 TNAllocatorRef TNFailingAllocatorCreate(TNAllocatorRef parent, const TNFailingOptions *options) {
     options = options != NULL ? options : &(TNFailingOptions){0};
-    failing_allocator *const self =
-        are_valid(options) ? tn_allocator_create_kind(__func__, parent, &failing_context, options->name, sizeof *self)
-                           : NULL;
-    if (self == NULL) {
+    if (!are_valid(options) || (parent = tn_parent_or_default(parent)) == NULL) {
         return NULL;
     }
-    self->options = *options;
-    return tn_allocator_publish(&self->base);
+    TNAllocatorContext2 context = failing_context;
+    context.base.base.info = &(failing_state){.parent = parent, .options = *options};
+    context.base.name = options->name;
+    return TNAllocatorCreate(parent, &context.base.base);
 }
 
 bool TNFailingSetOptions(TNAllocatorRef failing, const TNFailingOptions *options) {
-    failing_allocator *const self = tn_allocator_as_kind(__func__, failing, &failing_context);
+    failing_state *const self = TNAllocatorGetInfo(failing, &failing_context);
     options = options != NULL ? options : &(TNFailingOptions){0};
     if (self == NULL || !are_valid(options)) {
         return false;
     }
-    tn_lock_acquire(self->base.lock);
+    tn_lock_acquire(&self->lock);
     self->options = *options;
-    self->requests = self->failures = 0;
-    tn_lock_release(self->base.lock);
+    self->requests = self->failures = self->needed_failures = 0;
+    self->awaits_needed = false;
+    tn_lock_release(&self->lock);
     return true;
 }
 
-static TNIndex read_count(const char *function, TNAllocatorRef failing, bool failures) {
-    const failing_allocator *const self = tn_allocator_as_kind(function, failing, &failing_context);
-    if (self == NULL) {
-        return 0;
-    }
-    tn_lock_acquire(self->base.lock);
-    const TNIndex count = failures ? self->failures : self->requests;
-    tn_lock_release(self->base.lock);
-    return count;
-}
-
 TNIndex TNFailingGetRequestCount(TNAllocatorRef failing) {
-    return read_count(__func__, failing, false);
+    const failing_state *const self = TNAllocatorGetInfo(failing, &failing_context);
+    return self != NULL ? read_count(self, &self->requests) : 0;
 }
 
 TNIndex TNFailingGetFailureCount(TNAllocatorRef failing) {
-    return read_count(__func__, failing, true);
+    const failing_state *const self = TNAllocatorGetInfo(failing, &failing_context);
+    return self != NULL ? read_count(self, &self->failures) : 0;
 }
 
 typedef struct {
@@ -144,25 +172,29 @@ typedef struct {
 static bool run_passes(sweep *state, TNFailureMode mode, TNIndex request) {
     TNSweepResult *const result = &state->result;
     TNAllocatorRef allocator =
-        TNFailingAllocatorCreate(state->parent, &(TNFailingOptions){.name = "sweep", mode, request});
+        TNFailingAllocatorCreate(state->parent, &(TNFailingOptions){.name = "sweep", .mode = mode, .request = request});
     if (allocator == NULL) {
         result->outcome = kTNSweepNotRun;
         return false;
     }
     const bool succeeded = state->function(allocator, state->context);
-    const failing_allocator *const self = (const failing_allocator *)allocator;
+    const failing_state *const self = TNAllocatorGetInfo(allocator, &failing_context);
     const TNIndex requests = TNFailingGetRequestCount(allocator);
     const bool disturbed = TNFailingGetFailureCount(allocator) > 0;
     const bool first = result->requestCount < 0;
-    *result = (TNSweepResult){
-        kTNSweepPassed, mode, request, first ? requests : result->requestCount, self->live_blocks, self->live_bytes};
+    *result = (TNSweepResult){.outcome = kTNSweepPassed,
+                              .mode = mode,
+                              .request = request,
+                              .requestCount = first ? requests : result->requestCount,
+                              .leakedBlocks = self->live_blocks,
+                              .leakedBytes = self->live_bytes};
     if (result->leakedBlocks != 0 || TNGetRetainCount(allocator) != 1) {
         result->outcome = kTNSweepLeaked;
     } else if (mode == kTNFailNever ? requests != result->requestCount : !disturbed) {
         result->outcome = kTNSweepUnrepeatable;
     } else if (mode == kTNFailNever && !succeeded) {
         result->outcome = first ? kTNSweepAlwaysFails : kTNSweepUnrepeatable;
-    } else if (disturbed && succeeded && !state->may_recover) {
+    } else if (succeeded && read_count(self, &self->needed_failures) > 0 && !state->may_recover) {
         result->outcome = kTNSweepSwallowed;
     }
     TNRelease(allocator);
@@ -170,8 +202,10 @@ static bool run_passes(sweep *state, TNFailureMode mode, TNIndex request) {
 }
 
 TNSweepResult TNSweepFailures(TNAllocatorRef parent, TNSweepFunction function, void *context, TNOptionFlags options) {
-    if (!tn_check_given(__func__, function != NULL, "function") ||
-        (options & ~(TNOptionFlags)kTNSweepAllowRecovery) != 0) {
+    if (function == NULL) {
+        TNReportMisuse(__func__, "function is NULL");
+    }
+    if (function == NULL || (options & ~(TNOptionFlags)kTNSweepAllowRecovery) != 0) {
         errno = EINVAL;
         return (TNSweepResult){.outcome = kTNSweepNotRun};
     }

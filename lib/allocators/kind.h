@@ -1,22 +1,31 @@
-/* What Tenure's kinds of allocator have in common. */
+/* What the kinds that are built on the core have in common. */
 #ifndef TN_ALLOCATORS_KIND_H
 #define TN_ALLOCATORS_KIND_H
 
-#include "core/allocator.h"
-
-static inline TNIndex tn_or_default(TNIndex option, TNIndex fallback) {
-    return option != 0 ? option : fallback;
-}
+#include "core/allocate.h"
+#include "core/transit.h"
+#include "core/tree.h"
 
 /* The parent's estimate, plus `own` bytes that need no help from it. */
 static inline TNIndex tn_available_with(TNAllocatorRef self, TNOptionFlags hint, TNIndex own) {
-    const TNIndex parents = self->parent != self ? TNAllocatorGetAvailable(self->parent, hint) : 0;
+    const TNIndex parents = tn_is_root(self) ? 0 : TNAllocatorGetAvailable(self->parent, hint);
     return own + tn_min(parents, LONG_MAX - own);
 }
 
-/* A preferredSize callback for kinds that pass sizes on unchanged. */
-static inline TNIndex tn_parents_preferred_size(TNIndex size, TNOptionFlags hint, void *info) {
-    return TNAllocatorGetPreferredSizeForSize(((TNAllocatorRef)info)->parent, size, hint);
+/* kTNHintOptional, if the request that is being served has it. */
+static inline TNOptionFlags tn_optional_hint(void) {
+    return (tn_shortage.mode & TN_MODE_OPTIONAL) != 0 ? kTNHintOptional : 0;
+}
+
+/* Whether what the allocator gives to its parent is lost until a reset, as when that is an arena. */
+static inline bool tn_hoards(TNAllocatorRef self) {
+    return !tn_is_root(self) && tn_has(self->parent, kTNContextKeepsFreed);
+}
+
+/* For a kind that cuts up its parent's blocks, and clears only what is not fresh. It cannot clear a device's memory. */
+static inline void tn_declare_cutter(struct TNAllocator *self) {
+    self->flags |= self->memory.hostAccessible ? kTNContextClearsMemory : 0;
+    self->flags |= tn_is_root(self) ? 0 : self->parent->flags & TN_TRAIT_UNMAPPED;
 }
 
 #endif

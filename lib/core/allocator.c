@@ -1,13 +1,37 @@
-/* An allocator's life: creation, references, its place in the tree, and its end. */
-#include "core/allocator.h"
-
-#include "core/thread_cache.h"
+/* An allocator's life: creation, references, and its end. */
+#include "core/allocate.h"
+#include "core/fallback.h"
+#include "core/oversized.h"
+#include "core/tree.h"
 
 #include <string.h>
+
+enum {
+    FLAGS_OF_VERSION_1 = kTNContextClearsMemory,
+    FLAGS_OF_VERSION_2 = 2 * kTNContextFailsOnPurpose - 1,
+    PASSED_THROUGH = kTNContextFreshIsClear | kTNContextKeepsFreed | TN_TRAIT_UNMAPPED
+};
 
 const tn_class tn_allocator_class = {.type = TN_TYPE_ALLOCATOR};
 
 static const TNMemoryInfo host_memory = TN_HOST_MEMORY;
+
+/* An allocator that a user has defined. */
+typedef struct {
+    struct TNAllocator base;
+    tn_kind kind;
+} custom_allocator;
+
+/* One block holds the allocator, a table if its memory is a device's, and its texts. */
+typedef struct {
+    TNAllocatorRef parent; /* NULL if it lives in its own memory. */
+    const tn_kind *kind;
+    void *info;
+    TNMemoryInfo memory;
+    const char *name;
+    TNIndex size;      /* Of the allocator's struct. */
+    TNIndex text_room; /* For texts besides the name. */
+} plan;
 
 TNTypeID TNAllocatorGetTypeID(void) {
     return TN_TYPE_ALLOCATOR;
@@ -18,62 +42,110 @@ static TNIndex text_size(const char *text) {
 }
 
 static TNRequest own_request(TNIndex size) {
-    return (TNRequest){.size = size, .hint = kTNHintObject};
+    return (TNRequest){.size = size, .alignment = TN_ALIGNMENT, .hint = kTNHintObject};
 }
 
-static void initialize(struct TNAllocator *allocator, TNIndex size, const TNAllocatorContext1 *context,
-                       const TNMemoryInfo *memory) {
-    memset(allocator, 0, (size_t)size);
+static TNAllocatorRef home_under(TNAllocatorRef parent) {
+    return parent->memory.hostAccessible ? parent : parent->object.allocator;
+}
+
+static unsigned inherited_flags(const tn_kind *kind, TNAllocatorRef parent) {
+    const bool passes_through = (kind->context.base.flags & kTNContextPassesThrough) != 0;
+    return parent->flags & (TN_TRAIT_FOREIGN | (passes_through ? (unsigned)PASSED_THROUGH : 0));
+}
+
+/* `allocator` is zeroed. */
+static void initialize(struct TNAllocator *allocator, const plan *what) {
+    TNAllocatorRef parent = what->parent;
     allocator->object.tag = TN_TAG_ALLOCATOR;
     atomic_init(&allocator->object.count, 1);
-    allocator->object.allocator = allocator;
+    allocator->object.allocator = parent != NULL ? home_under(parent) : allocator;
     allocator->object.class = &tn_allocator_class;
-    allocator->parent = allocator;
-    allocator->lock = tn_lock_assign();
-    allocator->context = *context;
-    allocator->context.kind = context->kind != NULL ? context->kind : "custom";
-    allocator->context.name = "";
-    allocator->memory = *memory;
-    tn_allocator_bind(allocator);
+    allocator->flags =
+        (unsigned)what->kind->context.base.flags | (parent != NULL ? inherited_flags(what->kind, parent) : 0);
+    atomic_init(&allocator->defers, what->kind->context.base.base.version >= 2);
+    allocator->kind = what->kind;
+    allocator->info = what->info;
+    allocator->name = "";
+    allocator->parent = parent != NULL ? parent : allocator;
+    allocator->family = parent != NULL && !tn_has(parent, TN_TRAIT_IMMORTAL) ? parent->family : allocator;
+    allocator->memory = what->memory;
 }
 
-/* Makes the block, with `text_room` spare bytes after the first `size`. */
-static struct TNAllocator *create_under(TNAllocatorRef parent, TNIndex size, TNIndex text_room,
-                                        const TNAllocatorContext1 *context, const TNMemoryInfo *memory) {
-    TNAllocatorRef home = parent->memory.hostAccessible ? parent : tn_bookkeeper(parent);
-    const TNRequest request = own_request(size + text_room);
-    struct TNAllocator *const allocator = tn_allocate(home, &request);
-    if (allocator == NULL) {
-        return NULL;
+static struct TNAllocator *allocate_for(const plan *what, const TNRequest *request) {
+    if (what->parent != NULL) {
+        return tn_allocate_resident(home_under(what->parent), what->parent, request);
     }
-    initialize(allocator, size, context, memory);
-    allocator->block_size = request.size;
-    allocator->object.allocator = home;
-    allocator->parent = parent;
-    /* The parent holds `home` in turn. */
-    tn_allocator_add_resident(parent);
-    return allocator;
-}
-
-static struct TNAllocator *create_within_itself(TNIndex text_room, const TNAllocatorContext1 *context,
-                                                const TNMemoryInfo *memory) {
-    if (!memory->hostAccessible) {
+    if (!what->memory.hostAccessible) {
         return tn_fail(EINVAL);
     }
     struct TNAllocator stand_in;
-    initialize(&stand_in, sizeof stand_in, context, memory);
-    const TNRequest request = own_request((TNIndex)sizeof stand_in + text_room);
-    struct TNAllocator *const allocator = tn_allocate(&stand_in, &request);
-    if (allocator != NULL) {
-        initialize(allocator, sizeof *allocator, context, memory);
-        allocator->block_size = request.size;
+    memset(&stand_in, 0, sizeof stand_in);
+    initialize(&stand_in, what);
+    tn_fallback_bind(&stand_in);
+    struct TNAllocator *const allocator = tn_allocate(&stand_in, request);
+    tn_shortage_forget(&stand_in);
+    return allocator;
+}
+
+static struct TNAllocator *create(const plan *what) {
+    const TNIndex table_start = tn_round_up(what->size, TN_ALIGNMENT);
+    const TNIndex name_start = table_start + (what->memory.hostAccessible ? 0 : (TNIndex)sizeof(tn_block_table));
+    const TNRequest request = own_request(name_start + text_size(what->name) + what->text_room);
+    struct TNAllocator *const allocator = allocate_for(what, &request);
+    if (allocator == NULL) {
+        return NULL;
+    }
+    char *const bytes = memset(allocator, 0, (size_t)name_start);
+    initialize(allocator, what);
+    allocator->block_size = request.size;
+    if (what->name != NULL) {
+        allocator->name = memcpy(bytes + name_start, what->name, (size_t)text_size(what->name));
+    }
+    if (!what->memory.hostAccessible) {
+        allocator->listed = (void *)(bytes + table_start);
+        tn_block_table_init(allocator->listed, allocator, what->parent, what->kind->context.base.kind);
     }
     return allocator;
 }
 
-static void keep_text(const char **field, char *room, const char *text) {
-    if (text != NULL) {
-        *field = memcpy(room, text, (size_t)text_size(text));
+static bool widen(const TNAllocatorContext *given, TNAllocatorContext2 *context, bool may_copy_info) {
+    static const size_t sizes[] = {sizeof *given, sizeof(TNAllocatorContext1), sizeof *context};
+    if (given == NULL || (size_t)given->version >= TN_COUNT_OF(sizes)) {
+        return false;
+    }
+    memcpy(context, given, sizes[given->version]);
+    const TNOptionFlags known = given->version == 2 ? FLAGS_OF_VERSION_2 : FLAGS_OF_VERSION_1;
+    context->base.kind = context->base.kind != NULL ? context->base.kind : "custom";
+    return (context->base.flags & ~known) == 0 &&
+           (context->infoSize == 0 || (context->infoSize > 0 && context->infoSize <= TN_MAX_SIZE &&
+                                       given->info != NULL && given->retain == NULL && may_copy_info));
+}
+
+static TNMemoryInfo memory_of(const TNAllocatorContext1 *context, TNAllocatorRef parent, void *info) {
+    TNMemoryInfo memory =
+        parent != NULL && (context->flags & kTNContextPassesThrough) != 0 ? parent->memory : host_memory;
+    if (context->getMemoryInfo != NULL) {
+        context->getMemoryInfo(&memory, info);
+        memory.name = memory.name != NULL ? memory.name : "";
+    }
+    return memory;
+}
+
+/* Copies into the allocator's block what it has so far only borrowed. */
+static void take_copies(custom_allocator *self, TNIndex info_start) {
+    struct TNAllocator *const allocator = &self->base;
+    TNAllocatorContext2 *const context = &self->kind.context;
+    self->kind = *allocator->kind;
+    allocator->kind = &self->kind;
+    const TNIndex kind_size = text_size(context->base.kind);
+    context->base.kind =
+        memcpy((char *)self + allocator->block_size - kind_size, context->base.kind, (size_t)kind_size);
+    if (allocator->listed != NULL) {
+        allocator->listed->kind = context->base.kind;
+    }
+    if (context->infoSize > 0) {
+        allocator->info = memcpy((char *)self + info_start, allocator->info, (size_t)context->infoSize);
     }
 }
 
@@ -81,107 +153,69 @@ TNAllocatorRef TNAllocatorCreate(TNAllocatorRef parent, const TNAllocatorContext
     if (parent != &tn_use_context && (parent = tn_resolve(__func__, parent)) == NULL) {
         return NULL;
     }
-    if (context == NULL || (context->version != 0 && context->version != 1)) {
+    tn_kind kind = {.get_profile = NULL};
+    if (!widen(context, &kind.context, parent != &tn_use_context)) {
         return tn_fail(EINVAL);
     }
-    TNAllocatorContext1 full = {.base = *context};
-    if (context->version == 1) {
-        full = *(const TNAllocatorContext1 *)context;
-    }
-    if ((full.flags & ~(TNOptionFlags)kTNContextClearsMemory) != 0) {
-        return tn_fail(EINVAL);
-    }
-    if (full.base.retain != NULL) {
-        full.base.info = tn_unconst(full.base.retain(full.base.info));
-    }
-    TNMemoryInfo memory = host_memory;
-    if (full.getMemoryInfo != NULL) {
-        full.getMemoryInfo(&memory, full.base.info);
-        memory.name = memory.name != NULL ? memory.name : "";
-    }
-    const TNIndex text_room = text_size(full.kind) + text_size(full.name);
-    struct TNAllocator *const allocator = parent == &tn_use_context
-                                              ? create_within_itself(text_room, &full, &memory)
-                                              : create_under(parent, sizeof *allocator, text_room, &full, &memory);
+    const TNAllocatorContext1 *const full = &kind.context.base;
+    const TNIndex info_start = tn_round_up(sizeof(custom_allocator), TN_ALIGNMENT);
+    plan what = {.parent = parent != &tn_use_context ? parent : NULL,
+                 .kind = &kind,
+                 .info = context->retain != NULL ? tn_unconst(context->retain(context->info)) : context->info,
+                 .name = full->name,
+                 .size = info_start + kind.context.infoSize,
+                 .text_room = text_size(full->kind)};
+    what.memory = memory_of(full, what.parent, what.info);
+    struct TNAllocator *const allocator = create(&what);
     if (allocator == NULL) {
         const int error = errno;
-        if (full.base.release != NULL) {
-            full.base.release(full.base.info);
+        if (full->base.release != NULL) {
+            full->base.release(what.info);
         }
         return tn_fail(error);
     }
-    keep_text(&allocator->context.kind, (char *)(allocator + 1), full.kind);
-    keep_text(&allocator->context.name, (char *)(allocator + 1) + text_size(full.kind), full.name);
-    return tn_allocator_publish(allocator);
+    take_copies((custom_allocator *)allocator, info_start);
+    allocator->flags |= TN_TRAIT_FOREIGN;
+    tn_fallback_bind(allocator);
+    return tn_tree_join(allocator);
 }
 
-static void become_own_info(struct TNAllocator *allocator) {
-    allocator->context.base.info = allocator;
-    tn_allocator_bind(allocator);
-}
-
-void *tn_allocator_create_kind(const char *function, TNAllocatorRef parent, const TNAllocatorContext1 *context,
-                               const char *name, TNIndex size) {
+void *tn_allocator_create_kind(const char *function, TNAllocatorRef parent, const tn_kind *kind, const char *name,
+                               TNIndex size) {
     parent = tn_resolve(function, parent);
     if (parent == NULL) {
         return NULL;
     }
-    struct TNAllocator *const allocator = create_under(parent, size, text_size(name), context, &parent->memory);
+    struct TNAllocator *const allocator =
+        create(&(plan){.parent = parent, .kind = kind, .memory = parent->memory, .name = name, .size = size});
     if (allocator != NULL) {
-        keep_text(&allocator->context.name, (char *)allocator + size, name);
-        allocator->hoards = allocator->keeps_freed = parent->keeps_freed;
-        become_own_info(allocator);
+        allocator->info = allocator;
+        tn_fallback_bind(allocator);
     }
     return allocator;
 }
 
-void tn_allocator_init_rootless(struct TNAllocator *allocator, const TNAllocatorContext1 *context, TNIndex size) {
-    initialize(allocator, size, context, &host_memory);
-    become_own_info(allocator);
+void tn_allocator_init_kind(struct TNAllocator *allocator, TNAllocatorRef parent, const tn_kind *kind) {
+    const TNMemoryInfo memory = parent != NULL ? parent->memory : host_memory;
+    initialize(allocator, &(plan){.parent = parent, .kind = kind, .info = allocator, .memory = memory});
+    tn_fallback_bind(allocator);
 }
 
-void *tn_allocator_as_kind(const char *function, TNAllocatorRef allocator, const TNAllocatorContext1 *context) {
+void *tn_allocator_as_kind(const char *function, TNAllocatorRef allocator, const TNAllocatorContext2 *context) {
     allocator = tn_resolve(function, allocator);
-    if (allocator == NULL) {
+    if (allocator == NULL || !tn_check_given(function, context != NULL, "context")) {
         return NULL;
     }
-    /* By address: a user's kind has a copy of its name, so it cannot pass for one of ours. */
-    if (allocator->context.kind != context->kind) {
-        tn_misuse(function, "expected an allocator of kind %s, got %s", context->kind, allocator->context.kind);
+    if (context->base.allocateBlock == NULL || tn_context_of(allocator)->allocateBlock != context->base.allocateBlock) {
+        tn_misuse(function, "expected an allocator of kind %s, got %s",
+                  context->base.kind != NULL ? context->base.kind : "custom", tn_context_of(allocator)->kind);
         return NULL;
     }
-    return tn_unconst(allocator);
+    return allocator->info;
 }
 
-TNAllocatorRef tn_allocator_publish(struct TNAllocator *allocator) {
-    struct TNAllocator *const parent = tn_unconst(allocator->parent);
-    if (parent == allocator) {
-        return allocator;
-    }
-    tn_lock_acquire(tn_lock_global());
-    struct TNAllocator *const first = parent->first_child;
-    if (first == NULL) {
-        parent->first_child = allocator;
-        allocator->previous_sibling = allocator;
-    } else {
-        allocator->previous_sibling = first->previous_sibling;
-        first->previous_sibling->next_sibling = allocator;
-        first->previous_sibling = allocator;
-    }
-    tn_lock_release(tn_lock_global());
-    return allocator;
-}
-
-static void leave_tree(struct TNAllocator *allocator) {
-    struct TNAllocator *const parent = tn_unconst(allocator->parent);
-    tn_lock_acquire(tn_lock_global());
-    struct TNAllocator *const previous = allocator->previous_sibling;
-    struct TNAllocator *const next = allocator->next_sibling;
-    if (previous != NULL) {
-        (next != NULL ? next : parent->first_child)->previous_sibling = previous;
-        *(parent->first_child == allocator ? &parent->first_child : &previous->next_sibling) = next;
-    }
-    tn_lock_release(tn_lock_global());
+void *TNAllocatorGetInfo(TNAllocatorRef allocator, const TNAllocatorContext2 *context) {
+    return tn_allocator_as_kind(__func__, allocator, context);
 }
 
 bool tn_allocator_retain_unless_ending(struct TNAllocator *allocator) {
@@ -194,44 +228,37 @@ bool tn_allocator_retain_unless_ending(struct TNAllocator *allocator) {
     return false;
 }
 
-TNAllocatorRef tn_allocator_copy_next_child(TNAllocatorRef parent, TNAllocatorRef previous) {
-    tn_lock_acquire(tn_lock_global());
-    struct TNAllocator *child = previous != NULL ? previous->next_sibling : parent->first_child;
-    while (child != NULL && !tn_allocator_retain_unless_ending(child)) {
-        child = child->next_sibling;
-    }
-    tn_lock_release(tn_lock_global());
-    return child;
-}
-
 /* Ends the allocator, and returns the parent that it still holds, if any. */
 static struct TNAllocator *destroy(struct TNAllocator *allocator) {
-    const TNAllocatorContext base = allocator->context.base;
-    struct TNAllocator *const parent = tn_unconst(allocator->parent);
+    void (*const release)(const void *info) = tn_context_of(allocator)->base.release;
+    void *const info = allocator->info;
+    struct TNAllocator *const parent = tn_is_root(allocator) ? NULL : tn_unconst(allocator->parent);
     const TNRequest request = own_request(allocator->block_size);
-    const bool within_itself = parent == allocator && request.size > 0;
-    leave_tree(allocator);
+    tn_tree_leave(allocator);
+    tn_shortage_forget(allocator);
     /* A callback may retain and release it from here on, which must not end it again. */
-    atomic_store(&allocator->object.count, TN_COUNT_PINNED);
-    tn_block_table_clear(&allocator->plain_blocks, allocator);
+    atomic_store_explicit(&allocator->object.count, TN_COUNT_PINNED, memory_order_relaxed);
+    tn_oversized_forget_all(allocator);
+    if (allocator->listed != NULL) {
+        tn_block_table_destroy(allocator->listed);
+    }
     allocator->object.tag = TN_TAG_ALLOCATOR;
-    if (within_itself) {
+    if (parent == NULL && request.size > 0) {
         allocator->object.tag = 0;
-        tn_deallocate(allocator, allocator, &request);
+        allocator->request.deallocate(allocator, &request, allocator->request.info);
     }
-    if (base.release != NULL) {
-        base.release(base.info);
+    if (release != NULL) {
+        release(info);
     }
-    if (parent == allocator) {
-        return NULL;
+    if (parent != NULL) {
+        allocator->object.tag = 0;
+        tn_deallocate(allocator->object.allocator, allocator, &request);
     }
-    allocator->object.tag = 0;
-    tn_deallocate(tn_bookkeeper(allocator), allocator, &request);
     return parent;
 }
 
 static bool drop_reference(struct TNAllocator *allocator) {
-    if (allocator->immortal) {
+    if (tn_has(allocator, TN_TRAIT_IMMORTAL)) {
         return false;
     }
     if (atomic_load_explicit(&allocator->sharded, memory_order_acquire)) {
@@ -246,11 +273,16 @@ static bool drop_reference(struct TNAllocator *allocator) {
     return tn_count_down(&allocator->object);
 }
 
+/* Only one that can free all its blocks at once needs to tell objects' references from users'. */
+static bool counts_residents(TNAllocatorRef allocator) {
+    return tn_context_of(allocator)->deallocateAll != NULL && tn_context_of(allocator)->base.version >= 2;
+}
+
 static bool drop_resident(struct TNAllocator *allocator) {
-    if (allocator->immortal || tn_caches_count_resident(allocator, -1)) {
+    if (tn_has(allocator, TN_TRAIT_IMMORTAL) || tn_caches_count_resident(allocator, -1)) {
         return false;
     }
-    if (allocator->counts_residents) {
+    if (counts_residents(allocator)) {
         atomic_fetch_sub(&allocator->residents, 1);
     }
     return tn_count_down(&allocator->object);
@@ -272,10 +304,10 @@ void tn_allocator_release(TNAllocatorRef allocator) {
 
 void tn_allocator_add_resident(TNAllocatorRef allocator) {
     struct TNAllocator *const self = tn_unconst(allocator);
-    if (self->immortal || tn_caches_count_resident(self, 1)) {
+    if (tn_has(self, TN_TRAIT_IMMORTAL) || tn_caches_count_resident(self, 1)) {
         return;
     }
-    if (self->counts_residents) {
+    if (counts_residents(self)) {
         atomic_fetch_add(&self->residents, 1);
     }
     tn_count_up(&self->object, 1);

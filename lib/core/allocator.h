@@ -1,24 +1,16 @@
-/* The allocator object, and the calls through which the rest of the library takes memory. */
+/* The head that every allocator starts with, and the calls that make and end one. */
 #ifndef TN_CORE_ALLOCATOR_H
 #define TN_CORE_ALLOCATOR_H
 
-#include "core/block_table.h"
 #include "core/object.h"
-#include "platform/lock.h"
-
-#include <limits.h>
-
-/* What Tenure's own allocators align to. */
-#define TN_ALIGNMENT ((TNIndex)kTNInlineGrain)
-_Static_assert(_Alignof(max_align_t) <= kTNInlineGrain, "blocks must suit any type");
-
-/* No callback sees a size plus alignment above this, so it may add headers and round without wrapping. */
-#define TN_MAX_SIZE (LONG_MAX - (1L << 24))
+#include "support/block_table.h"
+#include "support/depot.h"
+#include "support/list.h"
 
 /* One family of calls, with every gap filled. */
 typedef struct {
     void *(*allocate)(TNIndex size, TNOptionFlags hint, void *info);
-    void *(*reallocate)(void *block, TNIndex size, TNOptionFlags hint, void *info);
+    void *(*reallocate)(void *block, TNIndex size, TNOptionFlags hint, void *info); /* May be NULL. */
     void (*deallocate)(void *block, void *info);
     void *info;
 } tn_plain_calls;
@@ -30,32 +22,60 @@ typedef struct {
     void *info;
 } tn_request_calls;
 
+/* A context of any version, widened to the latest. Its `info` is unused. */
+typedef struct {
+    TNAllocatorContext2 context;
+    const tn_depot *(*get_profile)(const void *info); /* The stacks of a heap profile, or NULL. */
+} tn_kind;
+
+/* Beside a context's flags, what the core knows of an allocator. */
+enum {
+    TN_TRAIT_IMMORTAL = 1 << 16,
+    TN_TRAIT_FOREIGN = 1 << 17, /* A request may reach a user's callback, inside which the thread may be cancelled. */
+    TN_TRAIT_UNMAPPED = 1 << 18 /* Its blocks are known to be absent from the page map, so a pool may enter them. */
+};
+
+/* Allocators with one parent, oldest first. None of these is a reference. */
+typedef struct {
+    tn_lock lock;
+    tn_list members;
+} tn_brood;
+
 /* A kind's state is a struct that starts with this one. */
 struct TNAllocator {
     union {
-        /* object.allocator is where the bookkeeping comes from: the nearest parent that the host may touch. */
+        /* object.allocator holds this very block: it is the nearest parent that the host may touch. */
         tn_object object;
-        TNInlineAllocator fast;
+        TNInlineAllocator bump;
+        TNInlinePool pool;
     };
+    unsigned flags;
+    /* 1 if recovery from a refusal waits until its callback has returned; see shortage.h. */
+    atomic_uchar defers;
+    atomic_bool has_been_parent;
+    atomic_bool has_oversized; /* See oversized.h. */
+    atomic_bool sharded;       /* See thread_cache.c. */
     tn_request_calls request;
     tn_plain_calls plain;
-    TNMemoryInfo memory;
-    bool immortal;
-    bool hoards;           /* What it gives to its parent is lost until a reset, as when that is an arena. */
-    bool keeps_freed;      /* The same goes for what is given to it. */
-    bool counts_residents; /* Keeps `residents` exact. */
-    atomic_bool sharded;   /* See thread_cache.c. */
-    _Atomic TNIndex residents;
-    tn_lock *lock;         /* For the kind's state too. */
+    const tn_kind *kind;
+    void *info;
+    const char *name;
     TNAllocatorRef parent; /* Retained; itself if it has none. */
-    TNAllocatorContext1 context;
+    const void *family;    /* The same for all that stand on one child of a built-in. */
+    TNMemoryInfo memory;
     TNIndex block_size;
-    tn_block_table plain_blocks; /* Sizes of plain blocks that cannot have a header. */
-    struct tn_depot *profile;    /* The stacks of a heap profile, if it samples. */
-    /* The tree, under the global lock. None of these is a reference. */
-    struct TNAllocator *first_child;
-    struct TNAllocator *next_sibling;
-    struct TNAllocator *previous_sibling; /* Circular, so the first child names the last. */
+    tn_block_table *listed; /* Plain blocks that cannot have a header. */
+    _Atomic TNIndex residents;
+    _Atomic TNIndex refusals;       /* Needed requests that failed here for good. */
+    _Atomic uint32_t starved_since; /* See tn_is_starved(). */
+    tn_index oversized;             /* Under the lock of `children`. */
+    /* The rest belongs to tree.c. */
+    tn_brood children;
+    _Atomic(tn_brood *) brood;
+    tn_link sibling;
+    uint64_t birth;
+    unsigned pins;
+    unsigned pin_generation;
 };
 
 extern struct TNAllocator tn_system_allocator;
@@ -65,6 +85,19 @@ extern TN_THREAD_LOCAL TNAllocatorRef tn_thread_default; /* NULL stands for the 
 
 #define TN_HOST_MEMORY \
     { "Cpu", kTNDeviceCPU, 0, true }
+
+static inline const TNAllocatorContext1 *tn_context_of(TNAllocatorRef allocator) {
+    return &allocator->kind->context.base;
+}
+
+/* Whether it has any of these context flags or traits. */
+static inline bool tn_has(TNAllocatorRef allocator, unsigned flags) {
+    return (allocator->flags & flags) != 0;
+}
+
+static inline bool tn_is_root(TNAllocatorRef allocator) {
+    return allocator->parent == allocator;
+}
 
 static inline TNAllocatorRef tn_default_allocator(void) {
     return tn_thread_default != NULL ? tn_thread_default : &tn_system_allocator;
@@ -82,130 +115,20 @@ static inline TNAllocatorRef tn_resolve(const char *function, TNAllocatorRef all
     return NULL;
 }
 
-/* Reports a block that `allocator` does not know, met in a resize or, if `new_size` is 0, a free. */
-TN_COLD void tn_misuse_block(TNAllocatorRef allocator, const void *block, TNIndex new_size);
-
-/* Where `allocator` gets memory for its own records. */
-static inline TNAllocatorRef tn_bookkeeper(TNAllocatorRef allocator) {
-    return allocator->object.allocator;
-}
-
 /*
- * The request calls, for a resolved allocator. They make the front end's checks and set errno. They never
- * bump an arena inline, so allocators that stand on one may call it from many threads.
+ * Creates one of Tenure's kinds, in `size` zeroed bytes that start with a struct TNAllocator, which is also the
+ * callbacks' `info`. The context's `release` ends the kind's state. Set that state up, then call tn_tree_join(); to
+ * fail before then, call tn_abandon().
  */
-void *tn_allocate_by_callback(TNAllocatorRef allocator, const TNRequest *request);
-void *tn_resize(TNAllocatorRef allocator, void *block, const TNRequest *request, TNIndex new_size);
+void *tn_allocator_create_kind(const char *function, TNAllocatorRef parent, const tn_kind *kind, const char *name,
+                               TNIndex size);
 
-TN_INLINE void *tn_allocate(TNAllocatorRef allocator, const TNRequest *request) {
-    void *block = NULL;
-    if (allocator->object.tag == TN_TAG_CACHE_ALLOCATOR && TNInlineIsSimple(request->alignment, request->stream) &&
-        (request->hint & kTNHintZero) == 0 && TNInlineTake(allocator, (size_t)request->size, &block)) {
-        return block;
-    }
-    return tn_allocate_by_callback(allocator, request);
-}
-
-TN_INLINE void tn_deallocate(TNAllocatorRef allocator, void *block, const TNRequest *request) {
-    if (block == NULL ||
-        (allocator->object.tag == TN_TAG_CACHE_ALLOCATOR && TNInlineIsSimple(request->alignment, request->stream) &&
-         TNInlineGive(allocator, (size_t)request->size, block))) {
-        return;
-    }
-    allocator->request.deallocate(block, request, allocator->request.info);
-}
-
-/* The same for storage that needs only a size, and alignment to 8. */
-static inline void *tn_allocate_bytes(TNAllocatorRef allocator, TNIndex size) {
-    return tn_allocate(allocator, &(TNRequest){.size = size});
-}
-
-static inline void tn_deallocate_bytes(TNAllocatorRef allocator, void *block, TNIndex size) {
-    tn_deallocate(allocator, block, &(TNRequest){.size = size});
-}
-
-/* An allocator's own records. An arena in a buffer keeps reserves apart, so blocks stay side by side. */
-static inline TNRequest tn_record_request(TNAllocatorRef owner, TNIndex size) {
-    return (TNRequest){.size = size, .hint = owner->hoards ? kTNHintReserve : 0};
-}
-
-static inline void *tn_allocate_record(TNAllocatorRef owner, TNIndex size) {
-    const TNRequest request = tn_record_request(owner, size);
-    return tn_allocate(tn_bookkeeper(owner), &request);
-}
-
-static inline void tn_deallocate_record(TNAllocatorRef owner, void *record, TNIndex size) {
-    const TNRequest request = tn_record_request(owner, size);
-    tn_deallocate(tn_bookkeeper(owner), record, &request);
-}
-
-/*
- * Brackets allocations that the caller can do without, some of which happen within a free. They leave errno
- * alone, and a tracker refuses them quietly, without running its pressure callback.
+/* The same in the caller's zeroed memory, for one that is in no tree and does not retain `parent`, which may be NULL.
  */
-extern TN_THREAD_LOCAL unsigned tn_optional_depth;
+void tn_allocator_init_kind(struct TNAllocator *allocator, TNAllocatorRef parent, const tn_kind *kind);
 
-static inline int tn_begin_optional(void) {
-    tn_optional_depth++;
-    return errno;
-}
-
-static inline void tn_end_optional(int saved_errno) {
-    tn_optional_depth--;
-    errno = saved_errno;
-}
-
-/* A request as it goes on to a parent, which may be a user's that aligns to only 8 unless asked. */
-static inline TNRequest tn_forwarded(const TNRequest *request) {
-    return (TNRequest){request->size, tn_max(request->alignment, TN_ALIGNMENT), request->hint, request->stream};
-}
-
-/* For a block that the host copies into at once. On a stream, only a cleared block has no work in flight. */
-static inline TNRequest tn_move_destination(const TNRequest *request, TNIndex size) {
-    return (TNRequest){size, request->alignment, request->hint | (request->stream != NULL ? kTNHintZero : 0),
-                       request->stream};
-}
-
-/* Resizes by allocating, copying and freeing through `allocator`'s own callbacks. */
-void *tn_resize_by_moving(TNAllocatorRef allocator, void *block, const TNRequest *request, TNIndex new_size);
-
-/* Fills in `plain` and `request` from `context` and `memory`. */
-void tn_allocator_bind(struct TNAllocator *allocator);
-
-/* Whether the plain calls are built on the request calls. */
-static inline bool tn_plain_is_derived(TNAllocatorRef allocator) {
-    return allocator->context.allocateBlock != NULL && allocator->context.base.allocate == NULL;
-}
-
-static inline TNInlinePlainHeader *tn_plain_header(const void *block) {
-    return tn_unconst((const char *)block - TN_ALIGNMENT);
-}
-
-/* The derived plain calls for host memory; `info` is the allocator. */
-void *tn_headed_allocate(TNIndex size, TNOptionFlags hint, void *info);
-void *tn_headed_reallocate(void *block, TNIndex size, TNOptionFlags hint, void *info);
-void tn_headed_deallocate(void *block, void *info);
-TNIndex tn_derived_block_size(TNAllocatorRef allocator, const void *block);
-
-/*
- * Creates one of Tenure's kinds, in `size` zeroed bytes that start with a struct TNAllocator, which is also
- * the callbacks' `info`. `context->base.release` ends the kind's state. Set that state up, then call
- * tn_allocator_publish(); to fail before then, call tn_abandon().
- */
-void *tn_allocator_create_kind(const char *function, TNAllocatorRef parent, const TNAllocatorContext1 *context,
-                               const char *name, TNIndex size);
-
-/* The same in the caller's memory, with no parent. */
-void tn_allocator_init_rootless(struct TNAllocator *allocator, const TNAllocatorContext1 *context, TNIndex size);
-
-/* Lets reports find the allocator under its parent, and returns it. */
-TNAllocatorRef tn_allocator_publish(struct TNAllocator *allocator);
-
-/* `allocator` as the kind that `context` defines, or NULL after reporting misuse. */
-void *tn_allocator_as_kind(const char *function, TNAllocatorRef allocator, const TNAllocatorContext1 *context);
-
-/* A reference to the child after `previous` (NULL = the first), which the caller must hold. Oldest first. */
-TNAllocatorRef tn_allocator_copy_next_child(TNAllocatorRef parent, TNAllocatorRef previous);
+/* `allocator`'s info, if it has the callbacks of `context`. Otherwise NULL, after reporting misuse. */
+void *tn_allocator_as_kind(const char *function, TNAllocatorRef allocator, const TNAllocatorContext2 *context);
 
 /* For an allocator found through a list that its end unlinks it from, under that list's lock. */
 bool tn_allocator_retain_unless_ending(struct TNAllocator *allocator);
@@ -215,5 +138,10 @@ void tn_allocator_release(TNAllocatorRef allocator);
 /* The references that objects hold on the allocator they live in. */
 void tn_allocator_add_resident(TNAllocatorRef allocator);
 void tn_allocator_remove_resident(TNAllocatorRef allocator);
+
+/* Whether it is safe to free all blocks at once. If not, sets errno. */
+static inline bool tn_allocator_is_vacant(TNAllocatorRef allocator) {
+    return atomic_load(&allocator->residents) == 0 || tn_refuse(EBUSY);
+}
 
 #endif

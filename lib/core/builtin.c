@@ -1,5 +1,6 @@
 /* The built-in allocators and the per-thread default. They are static data, so they work before main. */
-#include "core/allocator.h"
+#include "core/allocate.h"
+#include "core/fallback.h"
 #include "platform/system.h"
 #include "platform/thread.h"
 
@@ -48,10 +49,16 @@ static void *malloc_allocate_block(const TNRequest *request, void *info) {
 }
 
 static void *malloc_resize_block(void *block, const TNRequest *request, TNIndex new_size, void *info) {
-    if (!malloc_aligns(request)) {
-        return tn_resize_by_moving(info, block, request, new_size);
+    if (malloc_aligns(request)) {
+        return realloc(block, (size_t)(request->alignment > 8 ? malloc_size_for(new_size) : new_size));
     }
-    return realloc(block, (size_t)(request->alignment > 8 ? malloc_size_for(new_size) : new_size));
+    /* realloc would lose the alignment. A move leaves room to grow, and free needs no size. */
+    const TNIndex room = tn_malloc_size(block);
+    if (new_size <= room && (new_size >= request->size || new_size > room / 2)) {
+        return block;
+    }
+    const TNIndex headroom = room >= 0 && new_size > request->size ? new_size / 4 : 0;
+    return tn_resize_by_moving(info, block, request, tn_with_headroom(new_size, headroom));
 }
 
 static void malloc_deallocate_block(void *block, const TNRequest *request, void *info) {
@@ -105,52 +112,72 @@ static TNIndex pages_preferred_size(TNIndex size, TNOptionFlags hint, void *info
 static void *pages_resize_block(void *block, const TNRequest *request, TNIndex new_size, void *info) {
     const TNIndex held = pages_preferred_size(request->size, 0, info);
     const TNIndex needed = pages_preferred_size(new_size, 0, info);
-    if (needed > held) {
-        return tn_resize_by_moving(info, block, request, new_size);
+    if (new_size > request->size) {
+        memset((char *)block + request->size, 0, (size_t)(tn_min(new_size, held) - request->size));
     }
     if (needed < held) {
         tn_pages_unmap((char *)block + needed, held - needed);
     }
-    return block;
+    if (needed <= held) {
+        return block;
+    }
+    void *const remapped = tn_pages_remap(block, held, needed, request->alignment);
+    return remapped != NULL ? remapped : tn_resize_by_moving(info, block, request, new_size);
 }
 
-#define BUILT_IN(self) \
-    .object = {TN_TAG_ALLOCATOR, 0, TN_COUNT_PINNED, &(self), &tn_allocator_class}, .memory = TN_HOST_MEMORY, \
-    .immortal = true, .parent = &(self)
-
-#define MALLOC_BUILT_IN(self, kind_name) \
+#define MALLOC_KIND(name) \
     { \
-        BUILT_IN(self), .request = {malloc_allocate_block, malloc_resize_block, malloc_deallocate_block, &(self)}, \
-                        .plain = {malloc_allocate, malloc_reallocate, malloc_deallocate, NULL}, \
-                        .context = {.base = {1, .allocate = malloc_allocate, malloc_reallocate, malloc_deallocate}, \
-                                    .kind = (kind_name), \
-                                    .name = "", \
-                                    .flags = kTNContextClearsMemory, \
-                                    .getBlockSize = malloc_block_size}, \
+        .context.base = { \
+            .base = {.version = 1, \
+                     .allocate = malloc_allocate, \
+                     .reallocate = malloc_reallocate, \
+                     .deallocate = malloc_deallocate}, \
+            .kind = (name), \
+            .getBlockSize = malloc_block_size, \
+        } \
     }
 
-struct TNAllocator tn_system_allocator = MALLOC_BUILT_IN(tn_system_allocator, "system");
-static struct TNAllocator malloc_allocator = MALLOC_BUILT_IN(malloc_allocator, "malloc");
+static const tn_kind system_kind = MALLOC_KIND("system");
+static const tn_kind malloc_kind = MALLOC_KIND("malloc");
+
+static const tn_kind null_kind = {
+    .context.base = {
+        .base = {.version = 1, .allocate = null_allocate, .reallocate = null_reallocate, .deallocate = null_deallocate},
+        .kind = "null",
+        .getAvailable = null_available,
+    }};
+
+static const tn_kind pages_kind = {.context.base = {
+                                       .base = {.version = 1, .preferredSize = pages_preferred_size},
+                                       .kind = "pages",
+                                       .allocateBlock = pages_allocate_block,
+                                   }};
+
+#define BUILT_IN(self, its_kind, its_flags) \
+    .object = {.tag = TN_TAG_ALLOCATOR, .count = TN_COUNT_PINNED, .allocator = &(self), .class = &tn_allocator_class}, \
+    .flags = TN_TRAIT_IMMORTAL | TN_TRAIT_UNMAPPED | kTNContextTrimsOnAnyThread | (its_flags), .kind = &(its_kind), \
+    .name = "", .parent = &(self), .family = &(self), .memory = TN_HOST_MEMORY
+
+#define MALLOC_BUILT_IN(self, its_kind) \
+    { \
+        BUILT_IN(self, its_kind, kTNContextClearsMemory), \
+            .request = {malloc_allocate_block, malloc_resize_block, malloc_deallocate_block, &(self)}, \
+            .plain = {malloc_allocate, malloc_reallocate, malloc_deallocate, NULL}, \
+    }
+
+struct TNAllocator tn_system_allocator = MALLOC_BUILT_IN(tn_system_allocator, system_kind);
+static struct TNAllocator malloc_allocator = MALLOC_BUILT_IN(malloc_allocator, malloc_kind);
 
 static struct TNAllocator null_allocator = {
-    BUILT_IN(null_allocator),
+    BUILT_IN(null_allocator, null_kind, 0),
     .request = {null_allocate_block, NULL, null_deallocate_block, NULL},
     .plain = {null_allocate, null_reallocate, null_deallocate, NULL},
-    .context = {.base = {1, .allocate = null_allocate, null_reallocate, null_deallocate},
-                .kind = "null",
-                .name = "",
-                .getAvailable = null_available},
 };
 
 static struct TNAllocator pages_allocator = {
-    BUILT_IN(pages_allocator),
+    BUILT_IN(pages_allocator, pages_kind, kTNContextClearsMemory | kTNContextFreshIsClear),
     .request = {pages_allocate_block, pages_resize_block, pages_deallocate_block, &pages_allocator},
     .plain = {tn_headed_allocate, tn_headed_reallocate, tn_headed_deallocate, &pages_allocator},
-    .context = {.base = {1, .preferredSize = pages_preferred_size},
-                .kind = "pages",
-                .name = "",
-                .flags = kTNContextClearsMemory,
-                .allocateBlock = pages_allocate_block},
 };
 
 /* Its tag is no object's, so every use but the intended one is caught as misuse. */

@@ -47,7 +47,7 @@ __attribute__((no_sanitize_thread)) TNTypeID tn_type_in_block(const void *block,
     if (tag >= TN_TAG_STRING && tag <= TN_TAG_MUTABLE_SET) {
         return types[(tag - TN_TAG_STRING) / 2];
     }
-    return tag >= TN_TAG_ALLOCATOR && tag <= TN_TAG_CACHE_ALLOCATOR ? TN_TYPE_ALLOCATOR : 0;
+    return tag >= TN_TAG_ALLOCATOR && tag <= TN_TAG_MAPPED_POOL ? TN_TYPE_ALLOCATOR : 0;
 }
 
 static TNIndex finalize_instance(tn_object *object) {
@@ -72,7 +72,8 @@ TNTypeID TNClassRegister(const TNClass *definition) {
     if (!is_valid(definition)) {
         return tn_refuse(EINVAL);
     }
-    tn_lock_acquire(tn_lock_global());
+    static tn_lock lock;
+    tn_lock_acquire(&lock);
     const size_t index = atomic_load(&class_count);
     if (index < MAX_CLASSES) {
         registered_class *const entry = &classes[index];
@@ -86,7 +87,7 @@ TNTypeID TNClassRegister(const TNClass *definition) {
         }
         atomic_store(&class_count, index + 1);
     }
-    tn_lock_release(tn_lock_global());
+    tn_lock_release(&lock);
     return index < MAX_CLASSES ? TN_TYPE_FIRST_REGISTERED + index : tn_refuse(ENOMEM);
 }
 

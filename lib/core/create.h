@@ -2,25 +2,10 @@
 #ifndef TN_CORE_CREATE_H
 #define TN_CORE_CREATE_H
 
-#include "core/thread_cache.h"
+#include "core/allocate.h"
 
 /* The block and the reference, from any allocator that a user may pass. Resolves `*allocator`. */
 void *tn_object_allocate(const char *function, TNAllocatorRef *allocator, TNIndex size, TNIndex alignment);
-
-TN_INLINE bool tn_object_take_cached(TNAllocatorRef allocator, TNIndex size, void **block) {
-    TNInlineCache *const cache = TNInlineHasTag(allocator, TN_TAG_CACHE_ALLOCATOR) ? TNInlineGetCache(allocator) : NULL;
-    if (cache == NULL) {
-        return false;
-    }
-    const size_t limit = TNInlineEnter(cache);
-    const bool done = TN_LIKELY(atomic_load_explicit(&allocator->sharded, memory_order_relaxed)) &&
-                      TNInlinePop(cache, limit, (size_t)size, block);
-    if (done) {
-        tn_cache_from_inline(cache)->residents++;
-    }
-    TNInlineLeave(cache);
-    return done;
-}
 
 TN_INLINE void *tn_object_init(void *block, TNAllocatorRef allocator, tn_tag tag, const tn_class *class) {
     tn_object *const object = block;
@@ -36,7 +21,7 @@ TN_INLINE void *tn_object_init(void *block, TNAllocatorRef allocator, tn_tag tag
 TN_INLINE void *tn_object_create(const char *function, TNAllocatorRef allocator, tn_tag tag, const tn_class *class,
                                  TNIndex size) {
     void *block = NULL;
-    if (class->alignment <= TN_ALIGNMENT && tn_object_take_cached(allocator, size, &block)) {
+    if (class->alignment <= TN_ALIGNMENT && tn_cache_take_resident(allocator, size, &block)) {
         return tn_object_init(block, allocator, tag, class);
     }
     TNAllocatorRef resolved = allocator;

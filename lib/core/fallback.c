@@ -1,10 +1,6 @@
-/*
- * Builds the family of calls that a context lacks on the one that it has.
- *
- * Plain on request: size and hint go in a header, or in a table if the host may not touch the memory.
- * Request on plain: alignment above 8 takes a larger block, with its start stored just below the result.
- */
-#include "core/allocator.h"
+#include "core/fallback.h"
+
+#include "core/allocate.h"
 
 #include <string.h>
 
@@ -38,35 +34,67 @@ void *tn_headed_allocate(TNIndex size, TNOptionFlags hint, void *info) {
 void *tn_headed_reallocate(void *block, TNIndex size, TNOptionFlags hint, void *info) {
     (void)hint;
     TNInlinePlainHeader *const header = tn_plain_header(block);
-    const TNRequest request = with_header(header->size, header->hint);
+    const TNRequest request = with_header(header->size, tn_plain_hint(block));
     void *const resized = tn_resize(info, header, &request, size + TN_ALIGNMENT);
     return resized != NULL ? TNInlineMakePlain(resized, size, request.hint) : NULL;
 }
 
 void tn_headed_deallocate(void *block, void *info) {
     TNInlinePlainHeader *const header = tn_plain_header(block);
-    const TNRequest request = with_header(header->size, header->hint);
+    const TNRequest request = with_header(header->size, tn_plain_hint(block));
     tn_deallocate(info, header, &request);
 }
 
 static void *listed_allocate(TNIndex size, TNOptionFlags hint, void *info) {
-    struct TNAllocator *const self = info;
-    return tn_block_table_allocate(&self->plain_blocks, self, self, &(TNRequest){.size = size, .hint = hint});
+    return tn_block_table_allocate(((TNAllocatorRef)info)->listed, &(TNRequest){.size = size, .hint = hint}, size);
 }
 
 static void *listed_reallocate(void *block, TNIndex size, TNOptionFlags hint, void *info) {
-    (void)hint;
-    struct TNAllocator *const self = info;
-    return tn_block_table_resize(&self->plain_blocks, self, self, block, NULL, size);
+    return tn_block_table_resize(((TNAllocatorRef)info)->listed, block, &(TNRequest){.hint = hint}, size);
 }
 
 static void listed_deallocate(void *block, void *info) {
     listed_reallocate(block, 0, 0, info);
 }
 
-TNIndex tn_derived_block_size(TNAllocatorRef allocator, const void *block) {
-    return allocator->memory.hostAccessible ? tn_plain_header(block)->size
-                                            : tn_block_table_size_of(&allocator->plain_blocks, allocator, block);
+TNIndex tn_fallback_block_size(TNAllocatorRef allocator, const void *block) {
+    if (allocator->plain.allocate == tn_headed_allocate) {
+        return tn_plain_header(block)->size;
+    }
+    if (allocator->plain.allocate == listed_allocate) {
+        return tn_block_table_look_up(allocator->listed, block).size;
+    }
+    const TNAllocatorContext1 *const context = tn_context_of(allocator);
+    return context->getBlockSize != NULL ? context->getBlockSize(block, allocator->info) : -1;
+}
+
+void *tn_fallback_reallocate(TNAllocatorRef allocator, void *block, TNIndex size, TNOptionFlags hint) {
+    if (allocator->plain.reallocate != NULL) {
+        return allocator->plain.reallocate(block, size, hint, allocator->plain.info);
+    }
+    const TNIndex old_size = allocator->memory.hostAccessible ? tn_fallback_block_size(allocator, block) : -1;
+    void *const moved =
+        old_size >= 0 ? (TNAllocatorAllocate)(allocator, size, hint | (size <= old_size ? kTNHintOptional : 0)) : NULL;
+    if (moved != NULL) {
+        memcpy(moved, block, (size_t)tn_min(old_size, size));
+        (TNAllocatorDeallocate)(allocator, block);
+    }
+    return moved;
+}
+
+static char *padded_block_in(char *start, TNIndex alignment) {
+    return start + PLAIN_ALIGNMENT + tn_padding(start + PLAIN_ALIGNMENT, alignment);
+}
+
+static void *note_start(char *block, const char *start) {
+    memcpy(block - sizeof start, &start, sizeof start);
+    return block;
+}
+
+static char *start_of(const char *block) {
+    char *start = NULL;
+    memcpy(&start, block - sizeof start, sizeof start);
+    return start;
 }
 
 static bool is_padded(TNAllocatorRef self, const TNRequest *request) {
@@ -82,9 +110,7 @@ static void *aligning_allocate(const TNRequest *request, void *info) {
         return NULL;
     }
     if (padded) {
-        char *const block = start + PLAIN_ALIGNMENT + tn_padding(start + PLAIN_ALIGNMENT, request->alignment);
-        memcpy(block - sizeof start, &start, sizeof start);
-        return block;
+        return note_start(padded_block_in(start, request->alignment), start);
     }
     if (request->alignment > PLAIN_ALIGNMENT && tn_padding(start, request->alignment) != 0) {
         /* Device memory has nowhere to keep the start. */
@@ -96,35 +122,50 @@ static void *aligning_allocate(const TNRequest *request, void *info) {
 
 static void aligning_deallocate(void *block, const TNRequest *request, void *info) {
     TNAllocatorRef self = info;
-    if (is_padded(self, request)) {
-        memcpy(&block, (char *)block - sizeof block, sizeof block);
-    }
-    self->plain.deallocate(block, self->plain.info);
+    self->plain.deallocate(is_padded(self, request) ? start_of(block) : block, self->plain.info);
 }
 
 static void *aligning_resize(void *block, const TNRequest *request, TNIndex new_size, void *info) {
     TNAllocatorRef self = info;
-    if (self->plain.reallocate == NULL || request->alignment > PLAIN_ALIGNMENT) {
+    if (self->plain.reallocate == NULL || (request->alignment > PLAIN_ALIGNMENT && !is_padded(self, request))) {
         return tn_resize_by_moving(self, block, request, new_size);
     }
-    return self->plain.reallocate(block, new_size, request->hint, self->plain.info);
+    if (!is_padded(self, request)) {
+        return self->plain.reallocate(block, new_size, request->hint, self->plain.info);
+    }
+    const ptrdiff_t offset = (char *)block - start_of(block);
+    char *const start =
+        self->plain.reallocate(start_of(block), new_size + request->alignment, request->hint, self->plain.info);
+    if (start == NULL) {
+        return NULL;
+    }
+    char *const resized = padded_block_in(start, request->alignment);
+    if (resized != start + offset) {
+        memmove(resized, start + offset, (size_t)tn_min(request->size, new_size));
+    }
+    return note_start(resized, start);
 }
 
-void tn_allocator_bind(struct TNAllocator *allocator) {
-    const TNAllocatorContext1 *const context = &allocator->context;
+void tn_fallback_derive_plain(struct TNAllocator *allocator) {
+    allocator->plain = allocator->memory.hostAccessible
+                           ? (tn_plain_calls){tn_headed_allocate, tn_headed_reallocate, tn_headed_deallocate, allocator}
+                           : (tn_plain_calls){listed_allocate, listed_reallocate, listed_deallocate, allocator};
+}
+
+void tn_fallback_bind(struct TNAllocator *allocator) {
+    const TNAllocatorContext1 *const context = tn_context_of(allocator);
     const TNAllocatorContext *const base = &context->base;
-    if (!tn_plain_is_derived(allocator)) {
-        allocator->plain = (tn_plain_calls){base->allocate != NULL ? base->allocate : refuse_plain, base->reallocate,
-                                            base->deallocate != NULL ? base->deallocate : ignore_plain, base->info};
-    } else if (allocator->memory.hostAccessible) {
-        allocator->plain = (tn_plain_calls){tn_headed_allocate, tn_headed_reallocate, tn_headed_deallocate, allocator};
+    if (context->allocateBlock != NULL && base->allocate == NULL) {
+        tn_fallback_derive_plain(allocator);
     } else {
-        allocator->plain = (tn_plain_calls){listed_allocate, listed_reallocate, listed_deallocate, allocator};
+        allocator->plain =
+            (tn_plain_calls){base->allocate != NULL ? base->allocate : refuse_plain, base->reallocate,
+                             base->deallocate != NULL ? base->deallocate : ignore_plain, allocator->info};
     }
     if (context->allocateBlock != NULL) {
         allocator->request = (tn_request_calls){
             context->allocateBlock, context->resizeBlock,
-            context->deallocateBlock != NULL ? context->deallocateBlock : ignore_request, base->info};
+            context->deallocateBlock != NULL ? context->deallocateBlock : ignore_request, allocator->info};
     } else {
         allocator->request = (tn_request_calls){aligning_allocate, aligning_resize, aligning_deallocate, allocator};
     }

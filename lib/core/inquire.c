@@ -1,5 +1,6 @@
 /* The calls that ask an allocator about itself, each with its answer for a context that has none. */
-#include "core/allocator.h"
+#include "core/fallback.h"
+#include "core/oversized.h"
 #include "platform/system.h"
 
 static const TNAllocatorStatistics uncounted = {-1, -1, -1, -1, -1, -1, -1, -1, -1};
@@ -9,11 +10,7 @@ TNIndex TNAllocatorGetBlockSize(TNAllocatorRef allocator, const void *block) {
     if (allocator == NULL || block == NULL) {
         return 0;
     }
-    if (tn_plain_is_derived(allocator)) {
-        return tn_derived_block_size(allocator, block);
-    }
-    const TNAllocatorContext1 *const context = &allocator->context;
-    return context->getBlockSize != NULL ? context->getBlockSize(block, context->base.info) : -1;
+    return tn_fallback_block_size(allocator, block);
 }
 
 TNIndex TNAllocatorGetPreferredSizeForSize(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
@@ -21,11 +18,11 @@ TNIndex TNAllocatorGetPreferredSizeForSize(TNAllocatorRef allocator, TNIndex siz
     if (allocator == NULL || size <= 0) {
         return 0;
     }
-    const TNAllocatorContext *const base = &allocator->context.base;
+    const TNAllocatorContext *const base = &tn_context_of(allocator)->base;
     if (base->preferredSize == NULL || size > TN_MAX_SIZE) {
         return size;
     }
-    return tn_max(size, base->preferredSize(size, hint, base->info));
+    return tn_max(size, base->preferredSize(size, hint, allocator->info));
 }
 
 bool TNAllocatorDeallocateAll(TNAllocatorRef allocator) {
@@ -33,8 +30,35 @@ bool TNAllocatorDeallocateAll(TNAllocatorRef allocator) {
     if (allocator == NULL) {
         return false;
     }
-    const TNAllocatorContext1 *const context = &allocator->context;
-    return context->deallocateAll != NULL ? context->deallocateAll(context->base.info) : tn_refuse(ENOTSUP);
+    const TNAllocatorContext1 *const context = tn_context_of(allocator);
+    if (context->deallocateAll == NULL) {
+        return tn_refuse(ENOTSUP);
+    }
+    if (!tn_allocator_is_vacant(allocator) || !context->deallocateAll(allocator->info)) {
+        return false;
+    }
+    tn_oversized_forget_all(allocator);
+    if (allocator->listed != NULL) {
+        tn_block_table_forget_all(allocator->listed);
+    }
+    return true;
+}
+
+bool TNAllocatorResetPeak(TNAllocatorRef allocator) {
+    allocator = tn_resolve(__func__, allocator);
+    if (allocator == NULL) {
+        return false;
+    }
+    if (allocator->kind->context.resetPeak == NULL) {
+        return tn_refuse(ENOTSUP);
+    }
+    allocator->kind->context.resetPeak(allocator->info);
+    return true;
+}
+
+TNOptionFlags TNAllocatorGetFlags(TNAllocatorRef allocator) {
+    allocator = tn_resolve(__func__, allocator);
+    return allocator != NULL ? allocator->flags % TN_TRAIT_IMMORTAL : 0;
 }
 
 bool TNAllocatorGetStatistics(TNAllocatorRef allocator, TNAllocatorStatistics *statistics) {
@@ -43,10 +67,10 @@ bool TNAllocatorGetStatistics(TNAllocatorRef allocator, TNAllocatorStatistics *s
         return false;
     }
     *statistics = uncounted;
-    if (allocator->context.getStatistics == NULL) {
+    if (tn_context_of(allocator)->getStatistics == NULL) {
         return tn_refuse(ENOTSUP);
     }
-    allocator->context.getStatistics(statistics, allocator->context.base.info);
+    tn_context_of(allocator)->getStatistics(statistics, allocator->info);
     return true;
 }
 
@@ -55,9 +79,9 @@ void TNAllocatorVisitFigures(TNAllocatorRef allocator, TNFigureVisitor visitor, 
     if (allocator == NULL || !tn_check_given(__func__, visitor != NULL, "visitor")) {
         return;
     }
-    if (allocator->context.getStatistics != NULL) {
+    if (tn_context_of(allocator)->getStatistics != NULL) {
         TNAllocatorStatistics statistics = uncounted;
-        allocator->context.getStatistics(&statistics, allocator->context.base.info);
+        tn_context_of(allocator)->getStatistics(&statistics, allocator->info);
         visitor("Limit", statistics.limit, context);
         visitor("InUse", statistics.inUse, context);
         visitor("TotalAllocated", statistics.totalAllocated, context);
@@ -68,29 +92,29 @@ void TNAllocatorVisitFigures(TNAllocatorRef allocator, TNFigureVisitor visitor, 
         visitor("NumArenaShrinkages", statistics.numArenaShrinkages, context);
         visitor("MaxAllocSize", statistics.maxAllocSize, context);
     }
-    if (allocator->context.visitFigures != NULL) {
-        allocator->context.visitFigures(visitor, context, allocator->context.base.info);
+    if (tn_context_of(allocator)->visitFigures != NULL) {
+        tn_context_of(allocator)->visitFigures(visitor, context, allocator->info);
     }
 }
 
 TNIndex TNAllocatorTrim(TNAllocatorRef allocator) {
     allocator = tn_resolve(__func__, allocator);
-    if (allocator == NULL || allocator->context.trim == NULL) {
+    if (allocator == NULL || tn_context_of(allocator)->trim == NULL) {
         return 0;
     }
-    return allocator->context.trim(allocator->context.base.info);
+    return tn_context_of(allocator)->trim(allocator->info);
 }
 
 TNIndex TNAllocatorGetAvailable(TNAllocatorRef allocator, TNOptionFlags hint) {
     for (allocator = tn_resolve(__func__, allocator); allocator != NULL; allocator = allocator->parent) {
-        const TNAllocatorContext1 *const context = &allocator->context;
+        const TNAllocatorContext1 *const context = tn_context_of(allocator);
         if (context->getAvailable != NULL) {
-            return tn_max(0, context->getAvailable(hint, context->base.info));
+            return tn_max(0, context->getAvailable(hint, allocator->info));
         }
         if (context->base.allocate == NULL && context->allocateBlock == NULL) {
             break;
         }
-        if (allocator->parent == allocator) {
+        if (tn_is_root(allocator)) {
             return tn_system_available();
         }
     }
@@ -104,17 +128,18 @@ TNMemoryInfo TNAllocatorGetMemoryInfo(TNAllocatorRef allocator) {
 
 const char *TNAllocatorGetKind(TNAllocatorRef allocator) {
     allocator = tn_resolve(__func__, allocator);
-    return allocator != NULL ? allocator->context.kind : NULL;
+    return allocator != NULL ? tn_context_of(allocator)->kind : NULL;
 }
 
 const char *TNAllocatorGetName(TNAllocatorRef allocator) {
     allocator = tn_resolve(__func__, allocator);
-    return allocator != NULL ? allocator->context.name : NULL;
+    return allocator != NULL ? allocator->name : NULL;
 }
 
 static TNStringRef forward_description(const void *info) {
-    const TNAllocatorContext *const base = &((TNAllocatorRef)info)->context.base;
-    return base->copyDescription != NULL ? base->copyDescription(base->info) : NULL;
+    TNAllocatorRef allocator = info;
+    const TNAllocatorContext *const base = &tn_context_of(allocator)->base;
+    return base->copyDescription != NULL ? base->copyDescription(allocator->info) : NULL;
 }
 
 static void *forward_allocate(TNIndex size, TNOptionFlags hint, void *info) {
@@ -138,19 +163,20 @@ void TNAllocatorGetContext(TNAllocatorRef allocator, TNAllocatorContext *context
     if (allocator == NULL || !tn_check_given(__func__, context != NULL, "context")) {
         return;
     }
-    if (allocator->context.base.version == 0 || (allocator->immortal && allocator->context.base.allocate != NULL)) {
+    if (tn_context_of(allocator)->base.version == 0 ||
+        (tn_has(allocator, TN_TRAIT_IMMORTAL) && tn_context_of(allocator)->base.allocate != NULL)) {
         /* malloc's callbacks ignore `info`, so a program may copy them beside an `info` of its own. */
-        *context = allocator->context.base;
+        *context = tn_context_of(allocator)->base;
         context->version = 0;
+        context->info = allocator->info;
         return;
     }
-    *context = (TNAllocatorContext){0,
-                                    tn_unconst(allocator),
-                                    TNRetain,
-                                    TNRelease,
-                                    forward_description,
-                                    forward_allocate,
-                                    forward_reallocate,
-                                    forward_deallocate,
-                                    forward_preferred_size};
+    *context = (TNAllocatorContext){.info = tn_unconst(allocator),
+                                    .retain = TNRetain,
+                                    .release = TNRelease,
+                                    .copyDescription = forward_description,
+                                    .allocate = forward_allocate,
+                                    .reallocate = forward_reallocate,
+                                    .deallocate = forward_deallocate,
+                                    .preferredSize = forward_preferred_size};
 }

@@ -4,24 +4,24 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
-/* Both under the global lock. */
+static tn_lock lock; /* For the next two. */
 static TNMisuseHandler current_handler;
 static void *current_info;
 
 void TNSetMisuseHandler(TNMisuseHandler handler, void *info) {
-    tn_lock_acquire(tn_lock_global());
+    tn_lock_acquire(&lock);
     current_handler = handler;
     current_info = info;
-    tn_lock_release(tn_lock_global());
+    tn_lock_release(&lock);
 }
 
 void TNReportMisuse(const char *function, const char *cause) {
     function = function != NULL ? function : "(unknown function)";
     cause = cause != NULL ? cause : "misuse";
-    tn_lock_acquire(tn_lock_global());
+    tn_lock_acquire(&lock);
     const TNMisuseHandler handler = current_handler;
     void *const info = current_info;
-    tn_lock_release(tn_lock_global());
+    tn_lock_release(&lock);
     if (handler == NULL) {
         fprintf(stderr, "tenure: %s: %s\n", function, cause);
         abort();
@@ -53,9 +53,4 @@ void tn_misuse_type(const char *function, const void *object, TNTypeID type) {
     } else {
         tn_misuse(function, "the %s is immutable", wanted);
     }
-}
-
-void tn_misuse_block(TNAllocatorRef allocator, const void *block, TNIndex new_size) {
-    tn_misuse(new_size > 0 ? "TNAllocatorReallocate" : "TNAllocatorDeallocate",
-              "%p is not a live block of this %s allocator", block, allocator->context.kind);
 }

@@ -18,7 +18,7 @@ static bool is_counted(const void *object) {
 
 static bool is_constant(const void *object) {
     return tn_tag_within(object, TN_TAG_LITERAL, TN_TAG_NULL) ||
-           (tn_is_allocator(object) && ((TNAllocatorRef)object)->immortal);
+           (tn_is_allocator(object) && tn_has(object, TN_TRAIT_IMMORTAL));
 }
 
 TNTypeID tn_type_of(const void *object) {
@@ -36,15 +36,13 @@ void *tn_object_allocate(const char *function, TNAllocatorRef *allocator, TNInde
         return tn_fail(EINVAL);
     }
     void *block = NULL;
-    if (resolved->object.tag != TN_TAG_BUMP_ALLOCATOR || alignment > TN_ALIGNMENT ||
-        !TNInlineBump(resolved, (size_t)size, &block)) {
-        block = tn_allocate(resolved, &(TNRequest){size, alignment, kTNHintObject, NULL});
-    }
-    if (block != NULL) {
+    *allocator = resolved;
+    if (resolved->object.tag == TN_TAG_BUMP_ALLOCATOR && alignment <= TN_ALIGNMENT &&
+        TNInlineBump(resolved, (size_t)size, &block)) {
         tn_allocator_add_resident(resolved);
-        *allocator = resolved;
+        return block;
     }
-    return block;
+    return tn_allocate_resident(resolved, resolved, &(TNRequest){size, alignment, kTNHintObject, NULL});
 }
 
 TN_NOINLINE static void free_uncached(tn_object *object, TNIndex size) {
@@ -55,19 +53,9 @@ TN_NOINLINE static void free_uncached(tn_object *object, TNIndex size) {
 }
 
 TN_INLINE void free_object(tn_object *object, TNIndex size) {
-    TNAllocatorRef allocator = object->allocator;
-    TNInlineCache *const cache = allocator->object.tag == TN_TAG_CACHE_ALLOCATOR ? TNInlineGetCache(allocator) : NULL;
-    if (cache != NULL && object->class->alignment <= TN_ALIGNMENT) {
-        const size_t limit = TNInlineEnter(cache);
-        if (TN_LIKELY(atomic_load_explicit(&allocator->sharded, memory_order_relaxed) &&
-                      TNInlinePush(cache, limit, (size_t)size, object))) {
-            tn_cache_from_inline(cache)->residents--;
-            TNInlineLeave(cache);
-            return;
-        }
-        TNInlineLeave(cache);
+    if (object->class->alignment > TN_ALIGNMENT || !tn_cache_give_resident(object->allocator, size, object)) {
+        free_uncached(object, size);
     }
-    free_uncached(object, size);
 }
 
 static void finalize_and_free(tn_object *object) {

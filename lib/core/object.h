@@ -10,7 +10,6 @@
 
 #include "platform/compiler.h"
 
-#include <errno.h>
 #include <stdatomic.h>
 #include <tenure/class.h>
 #include <tenure/misuse.h>
@@ -20,7 +19,8 @@
 typedef enum {
     TN_TAG_ALLOCATOR = 0xc1,
     TN_TAG_BUMP_ALLOCATOR = kTNInlineBumpTag,
-    TN_TAG_CACHE_ALLOCATOR = kTNInlineCacheTag,
+    TN_TAG_HEADED_POOL = kTNInlineHeadedPoolTag,
+    TN_TAG_MAPPED_POOL = kTNInlineMappedPoolTag,
     TN_TAG_STRING = 0xd1,
     TN_TAG_MUTABLE_STRING,
     TN_TAG_DATA,
@@ -86,7 +86,7 @@ static inline bool tn_tag_within(const void *object, tn_tag first, tn_tag last) 
 }
 
 static inline bool tn_is_allocator(const void *object) {
-    return tn_tag_within(object, TN_TAG_ALLOCATOR, TN_TAG_CACHE_ALLOCATOR);
+    return tn_tag_within(object, TN_TAG_ALLOCATOR, TN_TAG_MAPPED_POOL);
 }
 
 static inline bool tn_is_container(const void *object) {
@@ -146,18 +146,6 @@ static inline bool tn_check_given(const char *function, bool present, const char
         tn_misuse(function, "%s is NULL", what);
     }
     return present;
-}
-
-/* For `return tn_fail(ENOMEM);` in functions that return a pointer. */
-static inline void *tn_fail(int error) {
-    errno = error;
-    return NULL;
-}
-
-/* The same for those that return bool. */
-static inline bool tn_refuse(int error) {
-    errno = error;
-    return false;
 }
 
 /* Checks a caller's buffer of `count` items: a negative count is EINVAL, a missing buffer misuse. */

@@ -1,38 +1,33 @@
 /*
  * Thread caches that their owners use without locked instructions, and that others can still reach.
+ * tests/models/cache.pml models this protocol.
  *
  * A cache belongs to a thread number, not to a thread: when a thread ends, the next to get its number
  * inherits the cache. So nothing runs at thread exit, and nothing races with the allocator's end.
  *
  * Invariants:
- * 1. A cache's bins and residents are touched only (a) by its owner between setting and clearing `busy`,
- *    having seen it unfrozen after setting `busy`; (b) by its owner under the allocator's lock; or (c) by
- *    the lock's holder while it is frozen.
- * 2. Freezing stores, fences, and then waits for `busy` to clear. The owner stores `busy`, then loads. With
- *    a fence on both sides one of them sees the other; the freezer supplies the owner's too, through
- *    tn_thread_fence_all(). Where that is missing the inline path is off, and owners fence for themselves.
+ * 1. A cache's bins and residents are changed only (a) by its owner between setting and clearing `busy`, having seen
+ *    it open after setting `busy`; or (b) by the lock's holder, having closed it and then seen `busy` clear.
+ * 2. Closing stores, fences, and then reads `busy`. The owner stores `busy`, then loads. With a fence on both sides
+ *    one of them sees the other; the closer supplies the owner's too, through tn_thread_fence_all(). Where that is
+ *    missing the inline path is off, and owners fence for themselves.
  * 3. An owner never blocks while busy, and touches nothing of the allocator's after clearing `busy`.
  * 4. The table grows under the lock. It is published before its count, and old tables stay until the end,
- *    so a reader's table is always long enough. Only the owner reads an entry without the lock. The first
- *    table, which the inline path reads, is always kept up to date; slot 0 is the unused, NULL `cursor`.
+ *    so a reader's table is always long enough.
  * 5. While `sharded`, the object's count holds users' references alone and is at least 1; objects' are in
  *    the caches and in `residents`. Whoever would drop the last user's reference first moves all the others
- *    into the count, with the caches frozen, and clears `sharded`. So the count reaches 0 exactly when the
+ *    into the count, with the caches closed, and clears `sharded`. So the count reaches 0 exactly when the
  *    last reference of either sort goes, on the thread that drops it.
- * 6. A cache whose owner was busy when a fork left it behind is never touched again.
+ * 6. A cache whose owner was busy when a fork left it behind is never changed again.
  */
 #include "core/thread_cache.h"
 
-#include "platform/thread.h"
+_Static_assert(TN_COUNT_OF(((TNInlineCache *)NULL)->bins) == TN_BIN_COUNT, "the bins must match");
+_Static_assert(offsetof(TNInlinePool, cacheCount) == sizeof(tn_object), "the inline view must match");
 
-#include <string.h>
+/* A cache is never given back, so it must be a small part of what is left. */
+enum { CALLS_BETWEEN_TRIES = 256, ROOM_FOR_A_CACHE = 64 };
 
-_Static_assert(TN_COUNT_OF(((TNInlineCache *)NULL)->bins) == TN_BIN_COUNT, "one bin a size class");
-_Static_assert(offsetof(TNInlineAllocator, cursor) == sizeof(tn_object), "the inline view must match");
-
-enum { CALLS_BETWEEN_TRIES = 256 };
-
-/* A grown table is preceded by the address of the one that it replaced. */
 typedef struct grown_table {
     struct grown_table *previous;
     size_t count;
@@ -44,184 +39,132 @@ static TNIndex table_size(size_t count) {
 }
 
 static grown_table *newest_grown_table(const tn_caching_allocator *self) {
-    TNInlineCache **const entries = self->table;
+    TNInlineCache **const entries = self->base.pool.caches;
     return entries != self->first_table ? (void *)((char *)entries - offsetof(grown_table, entries)) : NULL;
 }
 
-static TNRequest cache_request(const tn_caching_allocator *self) {
-    return (TNRequest){.size = tn_round_up(self->cache_size, TN_CACHE_LINE), .alignment = TN_CACHE_LINE};
-}
-
-void tn_caches_init(tn_caching_allocator *self, tn_thread_cache *first_cache, TNIndex cache_size, bool allow_inline) {
-    self->first_cache = first_cache;
+void tn_caches_init(tn_caching_allocator *self, tn_thread_cache *first_cache, TNIndex cache_size, tn_records *records,
+                    tn_tag tag, size_t limit) {
+    self->spare = first_cache;
     self->cache_size = cache_size;
-    self->table = self->first_table;
-    self->table_count = TN_FIRST_CACHE_COUNT;
-    if (allow_inline && tn_thread_can_fence_all()) {
-        self->open_limit = TN_LARGEST_CACHED;
-        self->base.object.tag = TN_TAG_CACHE_ALLOCATOR;
+    self->records = records;
+    self->open_limit = limit;
+    self->base.pool.caches = self->first_table;
+    self->base.pool.cacheCount = TN_FIRST_CACHE_COUNT;
+    self->fenced = tag == TN_TAG_ALLOCATOR || !tn_thread_can_fence_all();
+    if (!self->fenced) {
+        self->base.object.tag = (unsigned char)tag;
         atomic_init(&self->base.sharded, true);
     }
 }
 
 void tn_caches_destroy(tn_caching_allocator *self) {
-    TNAllocatorRef bookkeeper = tn_bookkeeper(&self->base);
-    const TNRequest request = cache_request(self);
-    for (size_t number = 0; number < self->table_count; number++) {
-        tn_thread_cache *const cache = tn_cache_from_inline(self->table[number]);
-        if (cache != self->first_cache) {
-            tn_deallocate(bookkeeper, cache, &request);
+    for (size_t number = 0; number < tn_caches_count(&self->base); number++) {
+        tn_thread_cache *const cache = tn_caches_at(&self->base, number);
+        if ((uintptr_t)cache - (uintptr_t)self >= (uintptr_t)self->base.block_size) {
+            tn_records_free(self->records, cache, self->cache_size);
         }
     }
-    for (grown_table *table = newest_grown_table(self); table != NULL;) {
-        grown_table *const previous = table->previous;
-        tn_deallocate_bytes(bookkeeper, table, table_size(table->count));
-        table = previous;
+    for (grown_table *table = newest_grown_table(self), *previous = NULL; table != NULL; table = previous) {
+        previous = table->previous;
+        tn_records_free(self->records, table, table_size(table->count));
     }
 }
 
 static bool make_room_in_table(tn_caching_allocator *self, size_t number) {
-    size_t count = __atomic_load_n(&self->table_count, __ATOMIC_ACQUIRE);
+    TNInlinePool *const pool = &self->base.pool;
+    size_t count = tn_caches_count(&self->base);
     if (number < count) {
         return true;
     }
     while (count <= number) {
         count *= 2;
     }
-    grown_table *table = tn_allocate_bytes(tn_bookkeeper(&self->base), table_size(count));
+    grown_table *table = tn_records_try(self->records, table_size(count));
     if (table == NULL) {
         return false;
     }
     memset(table, 0, (size_t)table_size(count));
-    tn_lock_acquire(self->base.lock);
-    if (self->table_count < count) {
+    tn_lock_acquire(&self->lock);
+    if (pool->cacheCount < count) {
         table->previous = newest_grown_table(self);
         table->count = count;
-        memcpy(table->entries, self->table, self->table_count * sizeof(TNInlineCache *));
-        __atomic_store_n(&self->table, &table->entries[0], __ATOMIC_RELEASE);
-        __atomic_store_n(&self->table_count, count, __ATOMIC_RELEASE);
+        memcpy(table->entries, pool->caches, pool->cacheCount * sizeof(TNInlineCache *));
+        __atomic_store_n(&pool->caches, &table->entries[0], __ATOMIC_RELEASE);
+        __atomic_store_n(&pool->cacheCount, count, __ATOMIC_RELEASE);
         table = NULL;
     }
-    tn_lock_release(self->base.lock);
-    tn_deallocate_bytes(tn_bookkeeper(&self->base), table, table_size(count));
+    tn_lock_release(&self->lock);
+    tn_records_free(self->records, table, table_size(count));
     return true;
 }
 
-/* Gives the thread `offered`, or the first cache if that is NULL, unless it has one. Returns what it has. */
-static tn_thread_cache *install(tn_caching_allocator *self, size_t number, tn_thread_cache *offered) {
-    tn_lock_acquire(self->base.lock);
-    TNInlineCache **const entry = &self->table[number];
-    if (*entry == NULL && offered == NULL && !self->first_cache_taken) {
-        self->first_cache_taken = true;
-        offered = self->first_cache;
+/* Gives the thread `cache`, or if that is NULL, the spare one. Returns which. */
+static tn_thread_cache *install(tn_caching_allocator *self, size_t number, tn_thread_cache *cache) {
+    tn_lock_acquire(&self->lock);
+    if (cache == NULL) {
+        cache = self->spare;
+        self->spare = NULL;
     }
-    if (*entry == NULL && offered != NULL) {
-        offered->fast.limit = self->open_limit;
-        *entry = &offered->fast;
-        if (number < TN_FIRST_CACHE_COUNT) {
-            self->first_table[number] = *entry;
-        }
+    if (cache != NULL) {
+        cache->fast.limit = self->open_limit;
+        __atomic_store_n(&self->base.pool.caches[number], &cache->fast, __ATOMIC_RELEASE);
     }
-    tn_thread_cache *const cache = tn_cache_from_inline(*entry);
-    tn_lock_release(self->base.lock);
+    tn_lock_release(&self->lock);
     return cache;
 }
 
-TN_NOINLINE static tn_thread_cache *create_own(tn_caching_allocator *self) {
-    const size_t number = tn_thread_claim_number();
+static tn_thread_cache *create_for(tn_caching_allocator *self, size_t number) {
     if (number == 0 || !make_room_in_table(self, number)) {
         return NULL;
     }
     tn_thread_cache *cache = install(self, number, NULL);
-    if (cache != NULL) {
+    if (cache != NULL || TNAllocatorGetAvailable(self->records->source, 0) / ROOM_FOR_A_CACHE < self->cache_size) {
         return cache;
     }
-    const TNRequest request = cache_request(self);
-    tn_thread_cache *const offered = tn_allocate(tn_bookkeeper(&self->base), &request);
-    if (offered == NULL) {
-        return NULL;
-    }
-    memset(offered, 0, (size_t)request.size);
-    cache = install(self, number, offered);
-    if (cache != offered) {
-        /* A callback of the parent's used this allocator meanwhile. */
-        tn_deallocate(tn_bookkeeper(&self->base), offered, &request);
-    }
-    return cache;
+    cache = tn_records_try(self->records, self->cache_size);
+    return cache != NULL ? install(self, number, memset(cache, 0, (size_t)self->cache_size)) : NULL;
 }
 
-/* A thread may have inherited a cache with its number, so this is also where it learns its slot. */
-static tn_thread_cache *find_own(const tn_caching_allocator *self) {
-    const size_t number = tn_thread_number;
-    if (number != 0 && number < TN_FIRST_CACHE_COUNT) {
-        TNInlineCacheSlot =
-            (offsetof(tn_caching_allocator, first_table) - offsetof(TNInlineAllocator, cursor)) / sizeof(void *) +
-            number;
-    }
-    if (number >= __atomic_load_n(&self->table_count, __ATOMIC_ACQUIRE)) {
-        return NULL;
-    }
-    return tn_cache_from_inline(__atomic_load_n(&self->table, __ATOMIC_ACQUIRE)[number]);
-}
-
-tn_thread_cache *tn_caches_get_own(tn_caching_allocator *self) {
-    /* Set while making a cache, since the parent's callbacks may come back here, and for a while after failing. */
+tn_thread_cache *tn_caches_create_own(tn_caching_allocator *self) {
+    /* Calls pass for a while after a failure, and while a cache is being made: the parent may come back here. */
+    static TN_THREAD_LOCAL const void *shunned;
     static TN_THREAD_LOCAL unsigned calls_to_skip;
-    tn_thread_cache *cache = find_own(self);
-    if (cache == NULL && calls_to_skip > 0) {
+    if (shunned == self && calls_to_skip > 0) {
         calls_to_skip--;
-    } else if (cache == NULL) {
-        const int saved = tn_begin_optional();
-        calls_to_skip = UINT_MAX;
-        cache = create_own(self);
-        calls_to_skip = cache != NULL ? 0 : CALLS_BETWEEN_TRIES;
-        tn_end_optional(saved);
+        return NULL;
     }
+    shunned = self;
+    calls_to_skip = UINT_MAX;
+    tn_thread_cache *cache = create_for(self, tn_thread_number());
+    shunned = self;
+    calls_to_skip = cache != NULL ? 0 : CALLS_BETWEEN_TRIES;
     return cache;
 }
 
-bool tn_cache_enter_fenced(tn_thread_cache *cache) {
-    __atomic_store_n(&cache->fast.busy, 1, __ATOMIC_SEQ_CST);
-    if (!atomic_load(&cache->frozen)) {
-        return true;
-    }
-    TNInlineLeave(&cache->fast);
-    return false;
-}
-
-static tn_thread_cache *cache_at(const tn_caching_allocator *self, size_t number) {
-    return tn_cache_from_inline(self->table[number]);
-}
-
-static void freeze(const tn_caching_allocator *self) {
+/* Under the lock, as are the next two. */
+static void close_chosen(const tn_caching_allocator *self, const tn_cache_visit *visit) {
     bool others = false;
-    for (size_t number = 1; number < self->table_count; number++) {
-        tn_thread_cache *const cache = cache_at(self, number);
-        if (cache != NULL && number != tn_thread_number) {
-            __atomic_store_n(&cache->fast.limit, 0, __ATOMIC_RELAXED);
-            atomic_store(&cache->frozen, true);
-            others = true;
+    for (size_t number = 1; number < tn_caches_count(&self->base); number++) {
+        tn_thread_cache *const cache = tn_caches_at(&self->base, number);
+        if (cache != NULL && (visit == NULL || visit->choose(cache, number, visit->context))) {
+            __atomic_store_n(&cache->fast.limit, 0, __ATOMIC_SEQ_CST);
+            others = others || number != tn_thread_number();
         }
     }
-    if (others && self->open_limit != 0) {
+    if (others && !self->fenced) {
         tn_thread_fence_all();
     }
 }
 
-static void thaw(const tn_caching_allocator *self) {
-    for (size_t number = 1; number < self->table_count; number++) {
-        tn_thread_cache *const cache = cache_at(self, number);
-        if (cache != NULL) {
-            __atomic_store_n(&cache->fast.limit, self->open_limit, __ATOMIC_RELEASE);
-            atomic_store_explicit(&cache->frozen, false, memory_order_release);
-        }
-    }
+static void reopen(const tn_caching_allocator *self, tn_thread_cache *cache) {
+    __atomic_store_n(&cache->fast.limit, self->open_limit, __ATOMIC_RELEASE);
 }
 
-/* False if the owner will never leave. */
-static bool wait_for_owner(tn_thread_cache *cache, size_t number) {
+/* Whether a closed cache's owner has left it. */
+static bool is_vacated(const tn_thread_cache *cache, size_t number, bool wait) {
     for (unsigned attempt = 0; __atomic_load_n(&cache->fast.busy, __ATOMIC_SEQ_CST) != 0; attempt++) {
-        if (tn_thread_get_state(number) == TN_THREAD_LOST) {
+        if (!wait || tn_thread_get_state(number) == TN_THREAD_LOST) {
             return false;
         }
         tn_thread_back_off(attempt);
@@ -229,79 +172,79 @@ static bool wait_for_owner(tn_thread_cache *cache, size_t number) {
     return true;
 }
 
-void tn_caches_visit(tn_caching_allocator *self, void (*visit)(tn_thread_cache *cache, size_t number, void *context),
-                     void *context) {
-    freeze(self);
-    for (size_t number = 1; number < self->table_count; number++) {
-        tn_thread_cache *const cache = cache_at(self, number);
-        if (cache != NULL && wait_for_owner(cache, number)) {
-            visit(cache, number, context);
+void tn_caches_visit(tn_caching_allocator *self, const tn_cache_visit *visit) {
+    if (visit->insists) {
+        tn_lock_acquire(&self->lock);
+    } else if (!tn_lock_try(&self->lock)) {
+        return;
+    }
+    close_chosen(self, visit);
+    for (size_t number = 1; number < tn_caches_count(&self->base); number++) {
+        tn_thread_cache *const cache = tn_caches_at(&self->base, number);
+        if (cache != NULL && TN_PEEK(cache->fast.limit) == 0) {
+            if (is_vacated(cache, number, visit->insists)) {
+                visit->visit(cache, visit->context);
+            }
+            reopen(self, cache);
         }
     }
-    thaw(self);
+    tn_lock_release(&self->lock);
 }
 
 bool tn_caches_count_resident(struct TNAllocator *allocator, TNIndex change) {
     if (!atomic_load_explicit(&allocator->sharded, memory_order_acquire)) {
         return false;
     }
-    tn_thread_cache *const cache = find_own((tn_caching_allocator *)allocator);
-    if (cache != NULL) {
-        TNInlineCache *const fast = &cache->fast;
-        const bool open = TNInlineEnter(fast) != 0 && atomic_load_explicit(&allocator->sharded, memory_order_relaxed);
-        if (open) {
-            cache->residents += change;
-        }
-        TNInlineLeave(fast);
-        if (open) {
-            return true;
-        }
+    const tn_caching_allocator *const self = (tn_caching_allocator *)allocator;
+    tn_thread_cache *const cache = tn_caches_at(allocator, tn_thread_number());
+    if (cache != NULL && tn_cache_enter(self, cache)) {
+        const bool sharded = atomic_load_explicit(&allocator->sharded, memory_order_relaxed);
+        cache->residents += sharded ? change : 0;
+        tn_cache_leave(cache);
+        return sharded;
     }
-    /* Copied, since the allocator may end as soon as the lock is free. */
-    tn_lock *const lock = allocator->lock;
-    tn_lock_acquire(lock);
+    tn_lock_acquire(&self->lock);
     const bool sharded = atomic_load(&allocator->sharded);
     if (sharded) {
         atomic_fetch_add(&allocator->residents, change);
     }
-    tn_lock_release(lock);
+    tn_lock_release(&self->lock);
     return sharded;
 }
 
-/* Sums residents with the caches left frozen. A cache lost in a fork still has a usable count. */
-static TNIndex freeze_and_sum(const tn_caching_allocator *self) {
-    TNIndex sum = atomic_load(&self->base.residents);
-    freeze(self);
-    for (size_t number = 1; number < self->table_count; number++) {
-        tn_thread_cache *const cache = cache_at(self, number);
-        if (cache != NULL) {
-            wait_for_owner(cache, number);
-            sum += cache->residents;
+/* A cache lost in a fork still has a usable count. */
+static TNIndex sum_residents(struct TNAllocator *allocator, bool unshard) {
+    const tn_caching_allocator *const self = (tn_caching_allocator *)allocator;
+    TNIndex sum = 0;
+    tn_lock_acquire(&self->lock);
+    if (atomic_load(&allocator->sharded)) {
+        sum = atomic_load(&allocator->residents);
+        close_chosen(self, NULL);
+        for (size_t number = 1; number < tn_caches_count(allocator); number++) {
+            if (tn_caches_at(allocator, number) != NULL) {
+                is_vacated(tn_caches_at(allocator, number), number, true);
+                sum += tn_caches_at(allocator, number)->residents;
+            }
+        }
+        if (unshard) {
+            tn_count_up(&allocator->object, (size_t)sum < TN_COUNT_SATURATED ? (uint32_t)sum : TN_COUNT_SATURATED);
+            atomic_store(&allocator->residents, 0);
+            atomic_store(&allocator->sharded, false);
+        }
+        for (size_t number = 1; number < tn_caches_count(allocator); number++) {
+            if (tn_caches_at(allocator, number) != NULL) {
+                reopen(self, tn_caches_at(allocator, number));
+            }
         }
     }
+    tn_lock_release(&self->lock);
     return sum;
 }
 
 TNIndex tn_caches_sum_residents(struct TNAllocator *allocator) {
-    TNIndex sum = 0;
-    if (atomic_load(&allocator->sharded)) {
-        tn_lock_acquire(allocator->lock);
-        if (atomic_load(&allocator->sharded)) {
-            sum = freeze_and_sum((tn_caching_allocator *)allocator);
-            thaw((tn_caching_allocator *)allocator);
-        }
-        tn_lock_release(allocator->lock);
-    }
-    return sum;
+    return atomic_load(&allocator->sharded) ? sum_residents(allocator, false) : 0;
 }
 
 void tn_caches_unshard(struct TNAllocator *allocator) {
-    tn_lock_acquire(allocator->lock);
-    if (atomic_load(&allocator->sharded)) {
-        const TNIndex sum = freeze_and_sum((tn_caching_allocator *)allocator);
-        tn_count_up(&allocator->object, (size_t)sum < TN_COUNT_SATURATED ? (uint32_t)sum : TN_COUNT_SATURATED);
-        atomic_store(&allocator->sharded, false);
-        thaw((tn_caching_allocator *)allocator);
-    }
-    tn_lock_release(allocator->lock);
+    sum_residents(allocator, true);
 }

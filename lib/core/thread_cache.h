@@ -4,48 +4,83 @@
 
 #include "core/allocator.h"
 
-enum { TN_BIN_COUNT = 64, TN_FIRST_CACHE_COUNT = 128 };
-#define TN_LARGEST_CACHED (TN_BIN_COUNT * TN_ALIGNMENT)
+#include <string.h>
+
+enum { TN_BIN_COUNT = 256, TN_FIRST_CACHE_COUNT = 8 };
 
 /* A kind's cache is a struct that starts with this one. */
 typedef struct {
+    tn_brood nursery;  /* Allocators that this thread has made on the cache's. See tree.c. */
     TNIndex residents; /* Objects made minus objects ended on this thread; may be negative. */
-    atomic_bool frozen;
     TNInlineCache fast;
 } tn_thread_cache;
 
 /* An allocator with thread caches starts with this struct. */
 typedef struct {
     struct TNAllocator base;
-    size_t open_limit; /* What an unfrozen cache's `limit` is; 0 if the inline path is off. */
+    size_t open_limit; /* What an open cache's `limit` is. */
+    bool fenced;       /* The inline path is off, and owners fence for themselves. */
+    tn_lock lock;
+    tn_records *records;
     TNIndex cache_size;
-    tn_thread_cache *first_cache; /* Part of the allocator's own block. */
-    bool first_cache_taken;
-    size_t table_count;
-    TNInlineCache **table; /* Indexed by thread number. */
-    /* The inline path reads this one alone. Threads with higher numbers reach their caches through a call. */
+    tn_thread_cache *spare; /* Part of the allocator's own block, until a thread takes it. */
     TNInlineCache *first_table[TN_FIRST_CACHE_COUNT];
 } tn_caching_allocator;
 
-static inline tn_thread_cache *tn_cache_from_inline(TNInlineCache *fast) {
-    return fast != NULL ? (void *)((char *)fast - offsetof(tn_thread_cache, fast)) : NULL;
+static inline tn_thread_cache *tn_cache_from_inline(const TNInlineCache *fast) {
+    return fast != NULL ? tn_unconst((const char *)fast - offsetof(tn_thread_cache, fast)) : NULL;
 }
 
-/* `first_cache` is zeroed, of `cache_size` bytes. The inline path is used if `allow_inline` and the OS agree. */
-void tn_caches_init(tn_caching_allocator *self, tn_thread_cache *first_cache, TNIndex cache_size, bool allow_inline);
+/* Any thread may go through the caches by number. A cache lasts as long as its allocator. */
+static inline size_t tn_caches_count(TNAllocatorRef allocator) {
+    return __atomic_load_n(&allocator->pool.cacheCount, __ATOMIC_ACQUIRE);
+}
+
+static inline tn_thread_cache *tn_caches_at(TNAllocatorRef allocator, size_t number) {
+    return tn_cache_from_inline(TNInlineGetCache(allocator, number));
+}
+
+/*
+ * `first_cache` is zeroed, of `cache_size` bytes. The allocator takes `tag`, which turns the inline path on for sizes
+ * up to `limit`, if the system can fence all threads.
+ */
+void tn_caches_init(tn_caching_allocator *self, tn_thread_cache *first_cache, TNIndex cache_size, tn_records *records,
+                    tn_tag tag, size_t limit);
 
 /* Frees the caches and tables, whatever they hold. */
 void tn_caches_destroy(tn_caching_allocator *self);
 
-/* This thread's cache, made if need be. NULL if there is no memory for one. Call it without the lock. */
-tn_thread_cache *tn_caches_get_own(tn_caching_allocator *self);
+/* Makes this thread's cache. NULL if there is no memory to spare for one. */
+tn_thread_cache *tn_caches_create_own(tn_caching_allocator *self);
 
-/* The owner's way in when the inline path is off. After a true result, call TNInlineLeave(). */
-bool tn_cache_enter_fenced(tn_thread_cache *cache);
+/* For its owner. After a true result, change the cache without blocking, and call tn_cache_leave(). */
+TN_INLINE bool tn_cache_enter(const tn_caching_allocator *self, tn_thread_cache *cache) {
+    TNInlineCache *const fast = &cache->fast;
+    if (TN_UNLIKELY(self->fenced)) {
+        __atomic_store_n(&fast->busy, 1, __ATOMIC_SEQ_CST);
+        if (__atomic_load_n(&fast->limit, __ATOMIC_SEQ_CST) != 0) {
+            return true;
+        }
+    } else if (TN_LIKELY(TNInlineEnter(fast) != 0)) {
+        return true;
+    }
+    TNInlineLeave(fast);
+    return false;
+}
 
-/* Under the lock: calls `visit` on every cache while all are frozen. `number` is the owning thread's. */
-void tn_caches_visit(tn_caching_allocator *self, void (*visit)(tn_thread_cache *cache, size_t number, void *context),
-                     void *context);
+TN_INLINE void tn_cache_leave(tn_thread_cache *cache) {
+    TNInlineLeave(&cache->fast);
+}
+
+/* A visit to caches by a thread that need not own them. The callbacks run under the caches' lock. */
+typedef struct {
+    bool (*choose)(const tn_thread_cache *cache, size_t number, void *context); /* It may only peek. */
+    void (*visit)(tn_thread_cache *cache, void *context);
+    void *context;
+    bool insists; /* Otherwise it passes over what it would have to wait for. */
+} tn_cache_visit;
+
+void tn_caches_visit(tn_caching_allocator *self, const tn_cache_visit *visit);
 
 /* Adds to the residents and returns true, if they are counted per thread. */
 bool tn_caches_count_resident(struct TNAllocator *allocator, TNIndex change);
@@ -55,5 +90,54 @@ TNIndex tn_caches_sum_residents(struct TNAllocator *allocator);
 
 /* Moves them into the object's count, for good. The caller holds a reference. */
 void tn_caches_unshard(struct TNAllocator *allocator);
+
+/* Moves an object's block and its reference to the allocator, in one visit to this thread's cache. */
+TN_INLINE bool tn_cache_move_resident(TNAllocatorRef allocator, TNIndex size, void **block, TNIndex change) {
+    TNInlineCache *const cache = TNInlineIsPool(allocator) ? TNInlineGetCache(allocator, TNInlineGetSlot()) : NULL;
+    if (cache == NULL) {
+        return false;
+    }
+    bool done = TN_LIKELY((size_t)size - 1 < TNInlineEnter(cache) &&
+                          atomic_load_explicit(&allocator->sharded, memory_order_relaxed));
+    if (done) {
+        TNInlineBin *const bin = TNInlineGetBin(allocator, cache, (size_t)size);
+        done = change > 0 ? TNInlinePop(bin, block) : TNInlinePush(bin, *block);
+    }
+    if (TN_LIKELY(done)) {
+        tn_cache_from_inline(cache)->residents += change;
+    }
+    TNInlineLeave(cache);
+    return done;
+}
+
+TN_INLINE bool tn_cache_take_resident(TNAllocatorRef allocator, TNIndex size, void **block) {
+    return tn_cache_move_resident(allocator, size, block, 1);
+}
+
+TN_INLINE bool tn_cache_give_resident(TNAllocatorRef allocator, TNIndex size, void *block) {
+    return tn_cache_move_resident(allocator, size, &block, -1);
+}
+
+/* Moves a small block to another bin, in one visit. A larger one would keep others waiting for the cache. */
+TN_INLINE bool tn_cache_resize(TNAllocatorRef allocator, void **block, size_t old_size, size_t new_size) {
+    enum { LARGEST = 512 };
+    TNInlineCache *const cache = TNInlineGetCache(allocator, TNInlineGetSlot());
+    if (cache == NULL || ((old_size - 1) | (new_size - 1)) >= LARGEST) {
+        return false;
+    }
+    TNInlineBin *const from = TNInlineGetBin(allocator, cache, old_size);
+    TNInlineBin *const to = TNInlineGetBin(allocator, cache, new_size);
+    void *const old = *block;
+    bool done = TNInlineEnter(cache) != 0;
+    if (done && from != to) {
+        done = TNInlineHasRoom(from->room) && TNInlinePop(to, block);
+        for (size_t i = 0; done && i < old_size && i < new_size; i += TN_ALIGNMENT) {
+            memcpy((char *)*block + i, (char *)old + i, TN_ALIGNMENT);
+        }
+        done = done && TNInlinePush(from, old);
+    }
+    TNInlineLeave(cache);
+    return done;
+}
 
 #endif

@@ -1,7 +1,7 @@
 #include "platform/stack.h"
 
 #include "platform/compiler.h"
-#include "platform/lock.h"
+#include "platform/fork.h"
 
 #include <dlfcn.h>
 #include <stdatomic.h>
@@ -42,14 +42,15 @@ static void unwind(tn_stack *stack) {
 
 void tn_stack_capture(tn_stack *stack) {
     static atomic_bool loaded;
-    /* The first use loads the unwinder. That takes the loader's lock, whose holder may be waiting for ours. */
+    /* The first use loads the unwinder. That takes the loader's lock, whose holder may be waiting for a fork. */
     if (!atomic_load(&loaded)) {
         unwind(stack);
         atomic_store(&loaded, true);
     }
-    tn_lock_acquire(tn_lock_unwinder());
+    /* A fork would leave the unwinder's own locks held. */
+    tn_fork_block();
     unwind(stack);
-    tn_lock_release(tn_lock_unwinder());
+    tn_fork_unblock();
 }
 
 const void *tn_module_of(const void *address) {

@@ -1,6 +1,8 @@
 #include "platform/system.h"
 
 #include "platform/compiler.h"
+#include "platform/marks.h"
+#include "platform/thread.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -46,6 +48,26 @@ void tn_pages_unmap(void *pages, TNIndex size) {
     munmap(pages, (size_t)tn_round_up(size, tn_page_size()));
 }
 
+void *tn_pages_remap(void *pages, TNIndex size, TNIndex new_size, TNIndex alignment) {
+#ifdef MREMAP_FIXED
+    /* ThreadSanitizer does not follow a remap, and would see races with the address's last user. */
+    if (tn_under_thread_sanitizer()) {
+        return NULL;
+    }
+    const bool anywhere = alignment <= tn_page_size();
+    void *moved = mremap(pages, (size_t)size, (size_t)new_size, anywhere ? MREMAP_MAYMOVE : 0);
+    void *const place = moved == MAP_FAILED && !anywhere ? tn_pages_map(new_size, alignment) : NULL;
+    if (place != NULL &&
+        (moved = mremap(pages, (size_t)size, (size_t)new_size, MREMAP_MAYMOVE | MREMAP_FIXED, place)) == MAP_FAILED) {
+        tn_pages_unmap(place, new_size);
+    }
+    return moved != MAP_FAILED ? moved : NULL;
+#else
+    (void)pages, (void)size, (void)new_size, (void)alignment;
+    return NULL;
+#endif
+}
+
 TNIndex tn_system_available(void) {
 #ifdef _SC_AVPHYS_PAGES
     const TNIndex pages = sysconf(_SC_AVPHYS_PAGES);
@@ -67,12 +89,6 @@ TNIndex tn_malloc_size(const void *block) {
 #endif
 }
 
-void tn_wipe(void *memory, size_t size) {
-    memset(memory, 0, size);
-    /* The compiler must assume that this reads the memory, with link-time optimization too. */
-    __asm__ volatile("" : : "r"(memory) : "memory");
-}
-
 uint64_t tn_entropy(void) {
     const int saved = errno;
     uint64_t bits = 0;
@@ -83,4 +99,34 @@ uint64_t tn_entropy(void) {
     }
     errno = saved;
     return bits;
+}
+
+static uint64_t read_clock(clockid_t clock) {
+    struct timespec now = {0, 0};
+    clock_gettime(clock, &now);
+    return (uint64_t)now.tv_sec * 1000000000U + (uint64_t)now.tv_nsec;
+}
+
+uint64_t tn_nanoseconds(void) {
+    return read_clock(CLOCK_MONOTONIC);
+}
+
+uint32_t tn_milliseconds(void) {
+#ifdef CLOCK_MONOTONIC_COARSE
+    return (uint32_t)(read_clock(CLOCK_MONOTONIC_COARSE) / 1000000);
+#else
+    return (uint32_t)(tn_nanoseconds() / 1000000);
+#endif
+}
+
+int tn_processor_count(void) {
+    static int count;
+    if (TN_PEEK(count) == 0) {
+        const int saved = errno;
+        const int cancel_state = tn_thread_forbid_cancel();
+        TN_POKE(count, (int)tn_max(1, sysconf(_SC_NPROCESSORS_ONLN)));
+        tn_thread_restore_cancel(cancel_state);
+        errno = saved;
+    }
+    return TN_PEEK(count);
 }

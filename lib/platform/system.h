@@ -1,4 +1,4 @@
-/* Memory and entropy from the operating system. */
+/* Memory, time and entropy from the operating system. */
 #ifndef TN_PLATFORM_SYSTEM_H
 #define TN_PLATFORM_SYSTEM_H
 
@@ -10,15 +10,21 @@ TNIndex tn_page_size(void);
 void *tn_pages_map(TNIndex size, TNIndex alignment);
 void tn_pages_unmap(void *pages, TNIndex size);
 
+/* Grows a mapping of whole pages, and perhaps moves it, without copying. NULL if it cannot. */
+void *tn_pages_remap(void *pages, TNIndex size, TNIndex new_size, TNIndex alignment);
+
 /* An estimate of the memory that the process could still get. */
 TNIndex tn_system_available(void);
 
 /* The usable size of a block of malloc's, or -1 if the system does not say. */
 TNIndex tn_malloc_size(const void *block);
 
-/* Zeroes memory in a way that no optimizer may drop, even if it is never read again. */
-void tn_wipe(void *memory, size_t size);
-
 uint64_t tn_entropy(void);
+
+/* A steady clock. The second is cheaper, moves in steps of a few milliseconds, and wraps. */
+uint64_t tn_nanoseconds(void);
+uint32_t tn_milliseconds(void);
+
+int tn_processor_count(void);
 
 #endif

@@ -1,31 +1,40 @@
 #include "platform/thread.h"
 
-#include <errno.h>
 #include <pthread.h>
 #include <sched.h>
-#include <stdatomic.h>
 #include <time.h>
 #include <unistd.h>
 
 #ifdef __linux__
 #include <sys/syscall.h>
 #endif
+#ifdef HAVE_SYS_SINGLE_THREADED_H
+#include <sys/single_threaded.h>
+#endif
 
-enum { NUMBER_COUNT = 16384 };
+enum { NUMBER_COUNT = 16384, PROBES = 2 };
 
-TN_THREAD_LOCAL size_t tn_thread_number;
+tn_thread tn_threads[NUMBER_COUNT];
+TN_THREAD_LOCAL tn_thread *tn_this_thread;
 TN_THREAD_LOCAL size_t TNInlineCacheSlot;
 
 static TN_THREAD_LOCAL void (*exit_hook)(void);
-static TN_THREAD_LOCAL bool refused_a_number;
-static atomic_uchar states[NUMBER_COUNT];
+static TN_THREAD_LOCAL bool goes_without_number;
+static atomic_size_t thread_count = 1;
 static atomic_uint exit_count;
 
 /* The library's only key, however many allocators there are. */
 static pthread_key_t exit_key;
 static atomic_bool have_exit_key;
 
-/* If a later destructor uses Tenure again, the key is set again and this runs once more. */
+static void give_up(tn_thread *thread) {
+    TN_POKE(thread->system_id, 0);
+    TN_POKE(thread->transits, 0);
+    atomic_store(&thread->state, TN_THREAD_ENDED);
+    atomic_fetch_add(&exit_count, 1);
+}
+
+/* Later destructors do without a number, since nothing may run after them to give it back. */
 static void end_thread(void *unused) {
     (void)unused;
     while (exit_hook != NULL) {
@@ -33,11 +42,12 @@ static void end_thread(void *unused) {
         exit_hook = NULL;
         hook();
     }
-    const size_t number = tn_thread_number;
-    if (number != 0) {
-        tn_thread_number = TNInlineCacheSlot = 0;
-        atomic_store(&states[number], TN_THREAD_ENDED);
-        atomic_fetch_add(&exit_count, 1);
+    tn_thread *const self = tn_this_thread;
+    goes_without_number = true;
+    tn_this_thread = NULL;
+    TNInlineCacheSlot = 0;
+    if (self != NULL) {
+        give_up(self);
     }
 }
 
@@ -46,7 +56,7 @@ static void create_exit_key(void) {
 }
 
 /* The shared library is never unloaded, but a plug-in that holds the static one can be. */
-__attribute__((destructor)) static void delete_exit_key(void) {
+__attribute__((destructor(101))) static void delete_exit_key(void) {
     if (atomic_exchange(&have_exit_key, false)) {
         pthread_key_delete(exit_key);
     }
@@ -58,23 +68,74 @@ static bool watch_for_exit(void) {
     return atomic_load(&have_exit_key) && pthread_setspecific(exit_key, &exit_key) == 0;
 }
 
-size_t tn_thread_claim_number(void) {
-    if (tn_thread_number != 0 || refused_a_number || !watch_for_exit()) {
-        return tn_thread_number;
-    }
-    for (size_t number = 1; number < NUMBER_COUNT; number++) {
-        unsigned char state = atomic_load_explicit(&states[number], memory_order_relaxed);
-        if (state == TN_THREAD_ENDED && atomic_compare_exchange_strong(&states[number], &state, TN_THREAD_LIVE)) {
-            tn_thread_number = number;
-            return number;
-        }
-    }
-    refused_a_number = true;
+#ifdef __linux__
+
+static int own_system_id(void) {
+    return (int)syscall(SYS_gettid);
+}
+
+static bool has_vanished(int system_id) {
+    return syscall(SYS_tgkill, getpid(), system_id, 0) != 0 && errno == ESRCH;
+}
+
+#else
+
+static int own_system_id(void) {
     return 0;
 }
 
-tn_thread_state tn_thread_get_state(size_t number) {
-    return (tn_thread_state)atomic_load(&states[number]);
+static bool has_vanished(int system_id) {
+    (void)system_id;
+    return false;
+}
+
+#endif
+
+/* A thread that first comes here in its last round of destructors never runs ours. The system knows that it is gone. */
+static void look_for_vanished(size_t count) {
+    static atomic_size_t next;
+    for (int i = 0; i < PROBES; i++) {
+        tn_thread *const other = &tn_threads[atomic_fetch_add(&next, 1) % count];
+        int system_id = __atomic_load_n(&other->system_id, __ATOMIC_ACQUIRE);
+        if (system_id != 0 && has_vanished(system_id) &&
+            __atomic_compare_exchange_n(&other->system_id, &system_id, 0, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST)) {
+            give_up(other);
+        }
+    }
+}
+
+static tn_thread *take_number(void) {
+    for (size_t number = 1; number < NUMBER_COUNT; number++) {
+        tn_thread *const thread = &tn_threads[number];
+        int state = atomic_load_explicit(&thread->state, memory_order_relaxed);
+        if (state == TN_THREAD_ENDED && atomic_compare_exchange_strong(&thread->state, &state, TN_THREAD_LIVE)) {
+            size_t count = atomic_load(&thread_count);
+            if (count <= number) {
+                look_for_vanished(count);
+            }
+            while (count <= number && !atomic_compare_exchange_weak(&thread_count, &count, number + 1)) {
+            }
+            __atomic_store_n(&thread->system_id, own_system_id(), __ATOMIC_RELEASE);
+            TNInlineCacheSlot = number;
+            return thread;
+        }
+    }
+    return NULL;
+}
+
+tn_thread *tn_thread_claim(void) {
+    if (!goes_without_number) {
+        const int saved = errno;
+        /* Set first, since setting a key may call malloc, and that may be ours. */
+        goes_without_number = true;
+        tn_this_thread = watch_for_exit() ? take_number() : NULL;
+        errno = saved;
+    }
+    return tn_this_thread;
+}
+
+size_t tn_thread_count(void) {
+    return atomic_load(&thread_count);
 }
 
 unsigned tn_thread_exit_count(void) {
@@ -82,28 +143,61 @@ unsigned tn_thread_exit_count(void) {
 }
 
 void tn_thread_at_exit(void (*hook)(void)) {
-    exit_hook = hook;
-    watch_for_exit();
+    if (exit_hook != hook) {
+        exit_hook = hook;
+        watch_for_exit();
+    }
 }
 
 void tn_thread_forget_others(void) {
-    for (size_t number = 1; number < NUMBER_COUNT; number++) {
-        if (number != tn_thread_number &&
-            atomic_load_explicit(&states[number], memory_order_relaxed) == TN_THREAD_LIVE) {
-            atomic_store(&states[number], TN_THREAD_LOST);
+    for (size_t number = 1; number < tn_thread_count(); number++) {
+        tn_thread *const thread = &tn_threads[number];
+        if (thread == tn_this_thread) {
+            thread->system_id = own_system_id();
+        } else if (tn_thread_get_state(number) == TN_THREAD_LIVE) {
+            for (const tn_claim *claim = thread->claims; claim != NULL; claim = claim->outer) {
+                TN_ADD(*claim->total, -claim->bytes);
+            }
+            thread->system_id = 0;
+            thread->transits = 0;
+            atomic_store(&thread->fork_blocks, 0);
+            atomic_store(&thread->state, TN_THREAD_LOST);
         }
     }
+    atomic_fetch_add(&exit_count, 1);
+}
+
+bool tn_thread_is_alone(void) {
+#ifdef HAVE_SYS_SINGLE_THREADED_H
+    return __libc_single_threaded != 0;
+#else
+    return false;
+#endif
+}
+
+int tn_thread_forbid_cancel(void) {
+    int state = 0;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+    return state;
+}
+
+void tn_thread_restore_cancel(int state) {
+    pthread_setcancelstate(state, &state);
+}
+
+void tn_thread_call_guarded(void (*work)(void *context), void (*undo)(void *context), void *context) {
+    pthread_cleanup_push(undo, context);
+    work(context);
+    pthread_cleanup_pop(0);
 }
 
 static void sleep_for(long nanoseconds) {
     const int saved = errno;
-    int cancel_state = 0;
+    const int cancel_state = tn_thread_forbid_cancel();
     struct timespec left = {0, nanoseconds};
-    /* Callers hold a lock, which a cancellation here would leave held. */
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     while (nanosleep(&left, &left) != 0 && errno == EINTR) {
     }
-    pthread_setcancelstate(cancel_state, &cancel_state);
+    tn_thread_restore_cancel(cancel_state);
     errno = saved;
 }
 
@@ -138,9 +232,17 @@ void tn_thread_fence_all(void) {
     }
 }
 
+static void pause_briefly(void) {
+#if defined(__x86_64__) || defined(__i386__)
+    __asm__ volatile("pause");
+#elif defined(__aarch64__)
+    __asm__ volatile("yield");
+#endif
+}
+
 void tn_thread_back_off(unsigned attempt) {
     if (attempt < 64) {
-        tn_thread_pause();
+        pause_briefly();
     } else if (attempt < 128) {
         sched_yield();
     } else {

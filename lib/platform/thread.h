@@ -1,8 +1,10 @@
-/* Per-thread state: a small reusable number, one hook at exit, and a fence that reaches all threads. */
+/* Per-thread state: a small reusable number, a record that other threads can read, and a fence that reaches all. */
 #ifndef TN_PLATFORM_THREAD_H
 #define TN_PLATFORM_THREAD_H
 
 #include "platform/compiler.h"
+
+#include <stdatomic.h>
 
 typedef enum {
     TN_THREAD_ENDED, /* The number is free for the next thread. */
@@ -10,13 +12,48 @@ typedef enum {
     TN_THREAD_LOST /* Its thread vanished in a fork, perhaps halfway through a step. Never reused. */
 } tn_thread_state;
 
-/* 0 until it is claimed. It and TNInlineCacheSlot return to 0 when the thread ends. */
-extern TN_THREAD_LOCAL size_t tn_thread_number;
+/* Bytes that a thread has added to `*total`, and must take off again. A fork does so for the threads that it loses. */
+typedef struct tn_claim {
+    struct tn_claim *outer;
+    TNIndex *total;
+    TNIndex bytes;
+} tn_claim;
 
-/* Sets tn_thread_number to the lowest free number, if it is still 0. Returns it: 0 if none is left. */
-size_t tn_thread_claim_number(void);
+/* Written by its thread alone. It outlasts the thread, so reading it is always safe. */
+typedef struct {
+    _Alignas(TN_CACHE_LINE) atomic_uint fork_blocks; /* See fork.h. */
+    atomic_int state;
+    int system_id;
+    unsigned transits; /* These three belong to core/transit.h. */
+    unsigned moves;
+    const void *family;
+    tn_claim *claims;
+} tn_thread;
 
-tn_thread_state tn_thread_get_state(size_t number);
+/* By number. Number 0 stands for all threads that have none. */
+extern tn_thread tn_threads[];
+
+/* NULL until the thread has claimed a number, and again once it is ending. So is TNInlineCacheSlot 0. */
+extern TN_THREAD_LOCAL tn_thread *tn_this_thread;
+
+/* Takes the lowest free number. NULL if there is none, or if the thread is in its last destructors. */
+tn_thread *tn_thread_claim(void);
+
+static inline tn_thread *tn_thread_self(void) {
+    return TN_LIKELY(tn_this_thread != NULL) ? tn_this_thread : tn_thread_claim();
+}
+
+static inline size_t tn_thread_number(void) {
+    const tn_thread *const self = tn_thread_self();
+    return self != NULL ? (size_t)(self - tn_threads) : 0;
+}
+
+static inline tn_thread_state tn_thread_get_state(size_t number) {
+    return (tn_thread_state)atomic_load(&tn_threads[number].state);
+}
+
+/* One more than the highest number so far. */
+size_t tn_thread_count(void);
 
 /* Changes whenever a numbered thread ends. */
 unsigned tn_thread_exit_count(void);
@@ -27,21 +64,23 @@ void tn_thread_at_exit(void (*hook)(void));
 /* For the child of a fork. */
 void tn_thread_forget_others(void);
 
+/* Whether the process is known never to have had a second thread. */
+bool tn_thread_is_alone(void);
+
 /* Whether tn_thread_fence_all() works here. */
 bool tn_thread_can_fence_all(void);
 
 /* Acts as a full memory fence in every thread, so that they need only stop the compiler reordering. */
 void tn_thread_fence_all(void);
 
-/* Waits a little for another thread, longer as `attempt` grows. */
+/* Waits a little for another thread, longer as `attempt` grows. It is no cancellation point. */
 void tn_thread_back_off(unsigned attempt);
 
-static inline void tn_thread_pause(void) {
-#if defined(__x86_64__) || defined(__i386__)
-    __asm__ volatile("pause");
-#elif defined(__aarch64__)
-    __asm__ volatile("yield");
-#endif
-}
+/* The first returns what the second takes. */
+int tn_thread_forbid_cancel(void);
+void tn_thread_restore_cancel(int state);
+
+/* Calls `work`. If the thread is cancelled or exits inside it, calls `undo` on the way out. */
+void tn_thread_call_guarded(void (*work)(void *context), void (*undo)(void *context), void *context);
 
 #endif

@@ -170,17 +170,17 @@ static void write_figure(const char *key, TNIndex value, void *context) {
 static void describe_allocator(tn_writer *writer, TNAllocatorRef allocator, TNIndex indent) {
     tn_write(writer, "TNAllocator ");
     for (;; allocator = allocator->parent) {
-        const TNAllocatorContext1 *const context = &allocator->context;
+        const TNAllocatorContext1 *const context = tn_context_of(allocator);
         const TNIndex inner = indent + INDENT + INDENT;
         tn_write_escaped(writer, context->kind, TN_ESCAPE_LINE);
-        if (*context->name != '\0') {
+        if (*allocator->name != '\0') {
             tn_write(writer, " \"");
-            tn_write_escaped(writer, context->name, TN_ESCAPE_QUOTED);
+            tn_write_escaped(writer, allocator->name, TN_ESCAPE_QUOTED);
             tn_write(writer, "\"");
         }
-        write_from_callback(writer, ": ", context->base.copyDescription, context->base.info, inner);
+        write_from_callback(writer, ": ", context->base.copyDescription, allocator->info, inner);
         TNAllocatorVisitFigures(allocator, write_figure, &(figure_list){writer, inner, -1});
-        if (allocator->parent == allocator || !begin_item(writer, indent + INDENT)) {
+        if (tn_is_root(allocator) || !begin_item(writer, indent + INDENT)) {
             return;
         }
         tn_write(writer, "on ");
@@ -259,28 +259,34 @@ void tn_describe_briefly(const char *function, tn_writer *writer, const void *ob
     }
 }
 
+typedef struct {
+    tn_composition base;
+    const void *object;
+} portrait;
+
+static void write_in_full(tn_composition *self, tn_writer *writer) {
+    describe(writer, ((portrait *)self)->object, 0);
+}
+
+static void write_briefly(tn_composition *self, tn_writer *writer) {
+    tn_describe_briefly(self->function, writer, ((portrait *)self)->object);
+    tn_write(writer, "\n");
+}
+
 TNStringRef TNCopyDescription(TNTypeRef object) {
-    if (object == NULL || !tn_check_object(__func__, object)) {
-        return NULL;
-    }
-    tn_writer writer;
-    tn_writer_to_memory(&writer, tn_default_allocator());
-    describe(&writer, object, 0);
-    return tn_writer_finish_string(&writer);
+    portrait self = {{.write = write_in_full, .function = __func__}, object};
+    return object != NULL && tn_check_object(__func__, object) && tn_compose(&self.base, tn_default_allocator())
+               ? self.base.result
+               : NULL;
 }
 
 bool TNWriteDescription(TNTypeRef object, FILE *file) {
     if (!tn_check_given(__func__, file != NULL, "file")) {
         return false;
     }
-    TNAllocatorRef usual = TNRetain(tn_default_allocator());
-    TNAllocatorSetDefault(NULL);
     tn_writer writer;
     tn_writer_to_file(&writer, file);
-    tn_describe_briefly(__func__, &writer, object);
-    tn_write(&writer, "\n");
-    TNAllocatorSetDefault(usual);
-    TNRelease(usual);
+    tn_write_apart(&(portrait){{.write = write_briefly, .function = __func__}, object}.base, &writer);
     return tn_writer_finish(&writer);
 }
 

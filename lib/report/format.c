@@ -275,29 +275,39 @@ static void write_format(const char *function, tn_writer *writer, const char *fo
     va_end(source.list);
 }
 
+typedef struct {
+    tn_composition base;
+    const char *format;
+    va_list arguments;
+} formatting;
+
+static void write_formatting(tn_composition *composition, tn_writer *writer) {
+    formatting *const self = (formatting *)composition;
+    write_format(composition->function, writer, self->format, self->arguments);
+}
+
+/* It formats to one side first: the arguments may be part of the target, and a failure must change nothing. */
+static bool compose(formatting *self, TNAllocatorRef allocator, va_list arguments) {
+    self->base.write = write_formatting;
+    va_copy(self->arguments, arguments);
+    const bool done = tn_compose(&self->base, allocator);
+    va_end(self->arguments);
+    return done;
+}
+
 static TNStringRef create(const char *function, TNAllocatorRef allocator, const char *format, va_list arguments) {
     allocator = tn_resolve(function, allocator);
     if (allocator == NULL || !allocator->memory.hostAccessible) {
         return tn_fail(EINVAL);
     }
-    tn_writer writer;
-    tn_writer_to_memory(&writer, allocator);
-    write_format(function, &writer, format, arguments);
-    return tn_writer_finish_string(&writer);
+    formatting self = {.base.function = function, .format = format};
+    return compose(&self, allocator, arguments) ? self.base.result : NULL;
 }
 
-/* Formats to one side first: the arguments may be part of the string, and a failure must change nothing. */
 static bool append(const char *function, TNMutableStringRef string, const char *format, va_list arguments) {
-    if (!tn_check_tags(function, string, TN_TAG_MUTABLE_STRING, TN_TAG_MUTABLE_STRING, TN_TYPE_STRING)) {
-        return false;
-    }
-    tn_writer writer;
-    tn_writer_to_memory(&writer, string->object.allocator);
-    write_format(function, &writer, format, arguments);
-    if (writer.error == 0 && !tn_string_append_bytes(function, string, writer.text.start, writer.text.length)) {
-        tn_writer_fail(&writer, errno);
-    }
-    return tn_writer_finish(&writer);
+    return tn_check_tags(function, string, TN_TAG_MUTABLE_STRING, TN_TAG_MUTABLE_STRING, TN_TYPE_STRING) &&
+           compose(&(formatting){.base = {.function = function, .target = string}, .format = format},
+                   string->object.allocator, arguments);
 }
 
 TNStringRef TNStringCreateWithFormatAndArguments(TNAllocatorRef allocator, const char *format, va_list arguments) {

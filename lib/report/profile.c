@@ -1,6 +1,6 @@
 /* Writes a heap profile: in the text form that gperftools' profiler gives pprof, or as folded stacks. */
-#include "core/depot.h"
 #include "platform/symbols.h"
+#include "support/depot.h"
 #include "types/writer.h"
 
 #include <inttypes.h>
@@ -12,10 +12,10 @@ typedef struct {
     tn_tally total;
 } tallies;
 
-static tallies tallies_of(TNAllocatorRef tracker, const tn_kept_stack *stack) {
-    tn_lock_acquire(tracker->lock);
+static tallies tallies_of(const tn_depot *depot, const tn_kept_stack *stack) {
+    tn_lock_acquire(&depot->lock);
     const tallies now = {stack->live, stack->total};
-    tn_lock_release(tracker->lock);
+    tn_lock_release(&depot->lock);
     return now;
 }
 
@@ -24,11 +24,11 @@ static void write_tallies(tn_writer *writer, tallies each) {
                     each.total.count, each.total.bytes);
 }
 
-static void write_pprof(tn_writer *writer, const tn_symbols *symbols, TNAllocatorRef tracker,
+static void write_pprof(tn_writer *writer, const tn_symbols *symbols, const tn_depot *depot,
                         const tn_kept_stack *newest) {
     tallies sum = {{0, 0}, {0, 0}};
     for (const tn_kept_stack *stack = newest; stack != NULL; stack = stack->older) {
-        const tallies each = tallies_of(tracker, stack);
+        const tallies each = tallies_of(depot, stack);
         sum = (tallies){{sum.live.count + each.live.count, sum.live.bytes + each.live.bytes},
                         {sum.total.count + each.total.count, sum.total.bytes + each.total.bytes}};
     }
@@ -37,7 +37,7 @@ static void write_pprof(tn_writer *writer, const tn_symbols *symbols, TNAllocato
     write_tallies(writer, sum);
     tn_write(writer, " heapprofile\n");
     for (const tn_kept_stack *stack = newest; stack != NULL; stack = stack->older) {
-        write_tallies(writer, tallies_of(tracker, stack));
+        write_tallies(writer, tallies_of(depot, stack));
         /* pprof steps back from each return address to its call, but takes the first as it is. */
         for (int i = tn_symbols_count_own(symbols, stack->frames, stack->depth), back = 1; i < stack->depth;
              i++, back = 0) {
@@ -82,21 +82,22 @@ bool TNAllocatorWriteProfile(TNAllocatorRef tracker, TNProfileFormat format, FIL
         (unsigned)format > kTNProfileFoldedAllocated) {
         return tn_refuse(EINVAL);
     }
-    if (tracker->profile == NULL) {
+    const tn_depot *const depot = tracker->kind->get_profile != NULL ? tracker->kind->get_profile(tracker->info) : NULL;
+    if (depot == NULL) {
         return tn_refuse(ENOTSUP);
     }
-    tn_lock_acquire(tracker->lock);
-    const tn_kept_stack *const newest = tracker->profile->newest;
-    tn_lock_release(tracker->lock);
+    tn_lock_acquire(&depot->lock);
+    const tn_kept_stack *const newest = depot->newest;
+    tn_lock_release(&depot->lock);
     tn_writer writer;
     tn_writer_to_file(&writer, file);
     tn_symbols symbols;
     tn_symbols_open(&symbols);
     if (format == kTNProfilePprof) {
-        write_pprof(&writer, &symbols, tracker, newest);
+        write_pprof(&writer, &symbols, depot, newest);
     }
     for (const tn_kept_stack *stack = newest; format != kTNProfilePprof && stack != NULL; stack = stack->older) {
-        const tallies each = tallies_of(tracker, stack);
+        const tallies each = tallies_of(depot, stack);
         const int64_t bytes = format == kTNProfileFoldedInUse ? each.live.bytes : each.total.bytes;
         if (bytes > 0) {
             write_folded(&writer, &symbols, stack, bytes);

@@ -1,6 +1,8 @@
 /* The tree report, and its JSON and DOT forms. */
 #include "report/tree.h"
 
+#include "core/tree.h"
+
 #include <inttypes.h>
 #include <string.h>
 #include <tenure/report.h>
@@ -10,7 +12,7 @@ void tn_tree_walk(TNAllocatorRef root, const tn_tree_visitor *visitor, void *con
     TNAllocatorRef current = TNRetain(root);
     for (TNIndex depth = 0; current != NULL; depth++) {
         visitor->enter(current, depth, context);
-        TNAllocatorRef next = tn_allocator_copy_next_child(current, NULL);
+        TNAllocatorRef next = tn_tree_copy_next_child(current, NULL);
         for (TNAllocatorRef done = current; next == NULL; done = done->parent, depth--) {
             if (visitor->leave != NULL) {
                 visitor->leave(depth, context);
@@ -18,7 +20,7 @@ void tn_tree_walk(TNAllocatorRef root, const tn_tree_visitor *visitor, void *con
             if (done == root) {
                 break;
             }
-            next = tn_allocator_copy_next_child(done->parent, done);
+            next = tn_tree_copy_next_child(done->parent, done);
         }
         TNRelease(current);
         current = next;
@@ -44,9 +46,9 @@ static void enter_json(TNAllocatorRef allocator, TNIndex depth, void *context) {
     tn_write(writer, depth == 0 ? "" : state->after_item ? ",\n" : "\n");
     tn_write_spaces(writer, 2 * tn_min(depth, TN_TREE_MAX_INDENT));
     tn_write(writer, "{\"kind\": \"");
-    tn_write_escaped(writer, allocator->context.kind, TN_ESCAPE_JSON);
+    tn_write_escaped(writer, tn_context_of(allocator)->kind, TN_ESCAPE_JSON);
     tn_write(writer, "\", \"name\": \"");
-    tn_write_escaped(writer, allocator->context.name, TN_ESCAPE_JSON);
+    tn_write_escaped(writer, allocator->name, TN_ESCAPE_JSON);
     tn_write(writer, "\", \"figures\": {");
     state->after_item = false;
     TNAllocatorVisitFigures(allocator, write_json_figure, state);
@@ -71,9 +73,9 @@ static void write_dot_figure(const char *key, TNIndex value, void *context) {
 static void enter_dot(TNAllocatorRef allocator, TNIndex depth, void *context) {
     tn_writer *const writer = context;
     tn_write_format(writer, "  a%" PRIxPTR " [label=\"", (uintptr_t)allocator);
-    tn_write_escaped(writer, allocator->context.name, TN_ESCAPE_DOT);
-    tn_write(writer, *allocator->context.name != '\0' ? " (" : "(");
-    tn_write_escaped(writer, allocator->context.kind, TN_ESCAPE_DOT);
+    tn_write_escaped(writer, allocator->name, TN_ESCAPE_DOT);
+    tn_write(writer, *allocator->name != '\0' ? " (" : "(");
+    tn_write_escaped(writer, tn_context_of(allocator)->kind, TN_ESCAPE_DOT);
     tn_write(writer, ")\\n");
     TNAllocatorVisitFigures(allocator, write_dot_figure, writer);
     tn_write(writer, "\"];\n");
@@ -88,6 +90,8 @@ bool TNAllocatorWriteReport(TNAllocatorRef allocator, TNReportFormat format, FIL
     if (allocator == NULL || !tn_check_given(__func__, file != NULL, "file") || (unsigned)format > kTNReportDOT) {
         return tn_refuse(EINVAL);
     }
+    /* Writing is a cancellation point, and the walk holds references. */
+    const int cancel_state = tn_thread_forbid_cancel();
     tn_writer writer;
     tn_writer_to_file(&writer, file);
     if (format == kTNReportText) {
@@ -100,5 +104,6 @@ bool TNAllocatorWriteReport(TNAllocatorRef allocator, TNReportFormat format, FIL
         tn_tree_walk(allocator, &(tn_tree_visitor){enter_dot, NULL}, &writer);
         tn_write(&writer, "}\n");
     }
+    tn_thread_restore_cancel(cancel_state);
     return tn_writer_finish(&writer);
 }

@@ -22,15 +22,14 @@ typedef struct {
 
 static void write_label(const table *state) {
     tn_writer *const writer = state->writer;
-    const TNAllocatorContext1 *const context = &state->allocator->context;
     tn_write_spaces(writer, 2 * tn_min(state->depth, TN_TREE_MAX_INDENT));
     if (*state->part != '\0') {
         tn_write(writer, "  - ");
         tn_write_escaped(writer, state->part, TN_ESCAPE_LINE);
     } else {
-        tn_write_escaped(writer, context->name, TN_ESCAPE_LINE);
-        tn_write(writer, *context->name != '\0' ? " (" : "(");
-        tn_write_escaped(writer, context->kind, TN_ESCAPE_LINE);
+        tn_write_escaped(writer, state->allocator->name, TN_ESCAPE_LINE);
+        tn_write(writer, *state->allocator->name != '\0' ? " (" : "(");
+        tn_write_escaped(writer, tn_context_of(state->allocator)->kind, TN_ESCAPE_LINE);
         tn_write(writer, ")");
     }
     tn_write(writer, "\n");

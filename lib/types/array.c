@@ -2,6 +2,7 @@
 #include "types/array.h"
 
 #include "core/create.h"
+#include "types/held.h"
 
 #include <string.h>
 
@@ -60,9 +61,9 @@ bool tn_array_retain_values(TNArrayRef array, const void *const *values, TNIndex
     return true;
 }
 
-static TNArrayRef create(const char *function, TNAllocatorRef allocator, const void *const *values, TNIndex count,
-                         const tn_callbacks *callbacks) {
-    struct TNArray *const array = tn_array_create_empty(function, allocator, TN_TAG_ARRAY, callbacks, count);
+static TNArrayRef make(const char *function, TNAllocatorRef allocator, TNIndex capacity, const void *const *values,
+                       TNIndex count, const tn_callbacks *callbacks) {
+    struct TNArray *const array = tn_array_create_empty(function, allocator, TN_TAG_ARRAY, callbacks, capacity);
     if (array == NULL) {
         return NULL;
     }
@@ -71,6 +72,28 @@ static TNArrayRef create(const char *function, TNAllocatorRef allocator, const v
     }
     array->count = count;
     return array;
+}
+
+TNArrayRef tn_array_make_from_values(tn_array_maker *maker, const char *function, TNAllocatorRef allocator,
+                                     TNIndex capacity, const void *const *values, TNIndex count,
+                                     tn_callbacks callbacks) {
+    const tn_attempt attempt = tn_attempt_begin();
+    TNArrayRef array = maker(function, allocator, capacity, values, count, &callbacks);
+    if (!tn_attempt_end(attempt, array != NULL)) {
+        return array;
+    }
+    if (!tn_may_meet_pressure(allocator)) {
+        return maker(function, allocator, capacity, values, count, &callbacks);
+    }
+    TNArrayRef held = tn_hold_values(&callbacks, values, count);
+    array = held != NULL ? maker(function, allocator, capacity, held->values, count, &callbacks) : NULL;
+    tn_let_go(held);
+    return array;
+}
+
+static TNArrayRef create(const char *function, TNAllocatorRef allocator, const void *const *values, TNIndex count,
+                         const tn_callbacks *callbacks) {
+    return tn_array_make_from_values(make, function, allocator, count, values, count, *callbacks);
 }
 
 TNArrayRef TNArrayCreate(TNAllocatorRef allocator, const void *const *values, TNIndex count,

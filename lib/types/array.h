@@ -32,6 +32,14 @@ static inline TNIndex tn_slots_size(TNIndex count) {
 struct TNArray *tn_array_create_empty(const char *function, TNAllocatorRef allocator, tn_tag tag,
                                       const tn_callbacks *callbacks, TNIndex extra);
 
+typedef TNArrayRef tn_array_maker(const char *function, TNAllocatorRef allocator, TNIndex capacity,
+                                  const void *const *values, TNIndex count, const tn_callbacks *callbacks);
+
+/* Calls `maker`, with the values held if a pressure callback may run. */
+TNArrayRef tn_array_make_from_values(tn_array_maker *maker, const char *function, TNAllocatorRef allocator,
+                                     TNIndex capacity, const void *const *values, TNIndex count,
+                                     tn_callbacks callbacks);
+
 /* Retains `count` values into `retained`; on failure, none stays retained. */
 bool tn_array_retain_values(TNArrayRef array, const void *const *values, TNIndex count, const void **retained);
 

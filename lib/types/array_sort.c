@@ -1,6 +1,6 @@
 /* A stable merge sort. libc's qsort is neither stable nor free of malloc. A bad comparator only misorders. */
-#include "core/allocator.h"
 #include "types/array.h"
+#include "types/held.h"
 
 #include <string.h>
 
@@ -41,23 +41,34 @@ static void merge_sort(const sorter *sort, const void **values, TNIndex count) {
     }
 }
 
+/* A pressure callback may have taken the range away. None may run for the comparator, while values are out. */
+static bool sort_range(const sorter *sort, TNMutableArrayRef array, TNRange range) {
+    if (range.length > array->count - range.location) {
+        return false;
+    }
+    if (range.length > 1) {
+        const tn_attempt attempt = tn_attempt_begin();
+        merge_sort(sort, array->values + range.location, range.length);
+        tn_attempt_end(attempt, true);
+    }
+    return true;
+}
+
 bool TNArraySortValues(TNMutableArrayRef array, TNRange range, TNComparatorFunction comparator, void *context) {
     if (!tn_check_mutable_array(__func__, array) || !tn_check_range(__func__, range, array->count) ||
         !tn_check_given(__func__, comparator != NULL, "comparator")) {
         return false;
     }
     const void *on_stack[STACK_VALUES];
+    TNAllocatorRef allocator = array->object.allocator;
     const TNIndex size = tn_slots_size(range.length / 2);
-    const bool borrows = size > (TNIndex)sizeof on_stack;
-    const sorter sort = {comparator, context, borrows ? tn_allocate_bytes(array->object.allocator, size) : on_stack};
-    if (sort.scratch == NULL) {
-        return false;
+    if (size <= (TNIndex)sizeof on_stack) {
+        return sort_range(&(sorter){comparator, context, on_stack}, array, range);
     }
-    if (range.length > 1) {
-        merge_sort(&sort, array->values + range.location, range.length);
-    }
-    if (borrows) {
-        tn_deallocate_bytes(array->object.allocator, sort.scratch, size);
-    }
-    return true;
+    TNRetain(array);
+    const sorter sort = {comparator, context, tn_allocate_bytes(allocator, size)};
+    const bool done = sort.scratch != NULL && sort_range(&sort, array, range);
+    tn_deallocate_bytes(allocator, sort.scratch, size);
+    tn_let_go(array);
+    return done || tn_refuse(ENOMEM);
 }

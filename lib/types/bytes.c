@@ -7,11 +7,19 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-enum { SMALLEST_BUFFER = 32 };
+enum { SMALLEST_BUFFER = 32, LEAST_FRESH_ZEROS = 64 << 10 };
 
-TNIndex tn_grown_size(TNAllocatorRef allocator, TNIndex size, TNIndex needed) {
-    const TNIndex doubled = size <= TN_MAX_SIZE / 2 ? size * 2 : needed;
-    return TNAllocatorGetPreferredSizeForSize(allocator, tn_max(tn_max(doubled, needed), SMALLEST_BUFFER), 0);
+void *tn_grow_buffer(TNAllocatorRef allocator, void *buffer, TNIndex *size, TNIndex needed, TNIndex step) {
+    if (needed > TN_MAX_SIZE) {
+        return tn_fail(ENOMEM);
+    }
+    const TNIndex least = tn_max(needed, tn_with_headroom(*size, *size / 32 & -step));
+    const TNIndex doubled = tn_max(tn_max(tn_with_headroom(*size, *size), least), SMALLEST_BUFFER);
+    TNRequest request = {.size = *size};
+    buffer =
+        tn_obtain(allocator, buffer, &request, least, TNAllocatorGetPreferredSizeForSize(allocator, doubled, 0), step);
+    *size = request.size;
+    return buffer;
 }
 
 static void copy(char *to, const char *from, TNIndex length) {
@@ -24,9 +32,8 @@ bool tn_bytes_reserve(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capaci
     if (needed <= *capacity) {
         return true;
     }
-    const TNIndex size = tn_grown_size(allocator, *capacity, needed);
-    char *const start =
-        tn_resize(allocator, *capacity > 0 ? bytes->start : NULL, &(TNRequest){.size = *capacity}, size);
+    TNIndex size = *capacity;
+    char *const start = tn_grow_buffer(allocator, size > 0 ? bytes->start : NULL, &size, needed, 1);
     if (start == NULL) {
         return false;
     }
@@ -38,6 +45,16 @@ bool tn_bytes_reserve(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capaci
     return true;
 }
 
+/* The allocator may know that its memory is clear already. */
+static bool start_with_zeros(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capacity, TNIndex length) {
+    char *const start = tn_allocate(allocator, &(TNRequest){.size = length, .hint = kTNHintZero});
+    if (start != NULL) {
+        *bytes = (tn_bytes){start, length};
+        *capacity = length;
+    }
+    return start != NULL;
+}
+
 bool tn_bytes_replace(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capacity, TNRange range, tn_bytes source,
                       TNIndex spare) {
     if (source.length > TN_MAX_SIZE - bytes->length) {
@@ -46,9 +63,12 @@ bool tn_bytes_replace(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capaci
     const TNIndex old_end = range.location + range.length;
     const TNIndex shift = source.length - range.length;
     const uintptr_t offset = (uintptr_t)source.start - (uintptr_t)bytes->start;
-    const bool inside = source.start != NULL && offset < (uintptr_t)bytes->length;
+    const bool inside = source.start != NULL && *capacity > 0 && offset < (uintptr_t)(bytes->length + spare);
     if (source.length == 0 && range.length == 0) {
         return true;
+    }
+    if (source.start == NULL && *capacity == 0 && spare == 0 && source.length >= LEAST_FRESH_ZEROS) {
+        return start_with_zeros(allocator, bytes, capacity, source.length);
     }
     if (!tn_bytes_reserve(allocator, bytes, capacity, bytes->length + shift + spare)) {
         return false;
@@ -56,7 +76,8 @@ bool tn_bytes_replace(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capaci
     char *const start = bytes->start;
     char *const gap = start + range.location;
     if (shift > 0) {
-        copy(start + old_end + shift, start + old_end, bytes->length - old_end);
+        /* A source may end with the string's own NUL. */
+        copy(start + old_end + shift, start + old_end, bytes->length + (inside ? spare : 0) - old_end);
     }
     if (source.start == NULL) {
         memset(gap, 0, (size_t)source.length);

@@ -2,7 +2,7 @@
 #ifndef TN_TYPES_BYTES_H
 #define TN_TYPES_BYTES_H
 
-#include "core/allocator.h"
+#include "core/allocate.h"
 
 #include <string.h>
 
@@ -11,8 +11,11 @@ typedef struct {
     TNIndex length;
 } tn_bytes;
 
-/* The size to grow a buffer to: geometric, at least `needed`, and rounded as the allocator prefers. */
-TNIndex tn_grown_size(TNAllocatorRef allocator, TNIndex size, TNIndex needed);
+/*
+ * Grows a buffer of `*size` bytes, which is NULL if that is 0, to at least `needed` and by whole steps. It doubles if
+ * the memory is there to spare. Even at a limit it adds a thirty-second, so that appending takes linear time.
+ */
+void *tn_grow_buffer(TNAllocatorRef allocator, void *buffer, TNIndex *size, TNIndex needed, TNIndex step);
 
 /* Makes room for `needed` bytes. With a capacity of 0, `start` is not the allocator's, and is copied. */
 bool tn_bytes_reserve(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capacity, TNIndex needed);

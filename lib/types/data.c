@@ -1,6 +1,7 @@
 #include "types/data.h"
 
 #include "core/create.h"
+#include "types/held.h"
 
 #include <string.h>
 
@@ -39,12 +40,17 @@ static struct TNData *create_empty(const char *function, TNAllocatorRef allocato
     return data;
 }
 
-static TNDataRef create(const char *function, TNAllocatorRef allocator, tn_bytes bytes) {
+static void *make(const char *function, TNAllocatorRef allocator, tn_bytes bytes, TNIndex unused) {
+    (void)unused;
     struct TNData *const data = create_empty(function, allocator, TN_TAG_DATA, bytes.length);
     if (data != NULL && bytes.length > 0) {
         data->bytes = (tn_bytes){memcpy(data + 1, bytes.start, (size_t)bytes.length), bytes.length};
     }
     return data;
+}
+
+static TNDataRef create(const char *function, TNAllocatorRef allocator, tn_bytes bytes) {
+    return tn_make_from_bytes(make, function, allocator, bytes, 0);
 }
 
 TNDataRef TNDataCreate(TNAllocatorRef allocator, const uint8_t *bytes, TNIndex length) {
@@ -57,11 +63,13 @@ TNDataRef TNDataCreateWithBytesNoCopy(TNAllocatorRef allocator, const uint8_t *b
     if (deallocator == NULL || !tn_check_buffer(__func__, bytes, length)) {
         return NULL;
     }
+    TNRetain(deallocator);
     struct TNData *const data = create_empty(__func__, allocator, TN_TAG_DATA, 0);
-    if (data != NULL) {
-        data->bytes = tn_bytes_make(bytes, length);
-        data->deallocator = TNRetain(deallocator);
+    if (data == NULL) {
+        return tn_abandon(deallocator);
     }
+    data->bytes = tn_bytes_make(bytes, length);
+    data->deallocator = deallocator;
     return data;
 }
 
@@ -77,22 +85,40 @@ TNDataRef TNDataCreateCopy(TNAllocatorRef allocator, TNDataRef data) {
     return create(__func__, allocator, data->bytes);
 }
 
-/* The data and the range have been checked. */
-static bool replace(TNMutableDataRef data, TNRange range, tn_bytes source) {
-    if (source.length < 0) {
-        return tn_refuse(EINVAL);
-    }
-    if (data->limit > 0 && source.length - range.length > data->limit - data->bytes.length) {
+static bool change(TNMutableDataRef data, const TNRange *where, tn_bytes source) {
+    const TNRange range = where != NULL ? *where : TNRangeMake(data->bytes.length, 0);
+    if (range.length > data->bytes.length - range.location ||
+        (data->limit > 0 && source.length - range.length > data->limit - data->bytes.length)) {
         return tn_refuse(ENOMEM);
     }
     return tn_bytes_replace(data->object.allocator, &data->bytes, &data->capacity, range, source, 0);
 }
 
-static bool append(TNMutableDataRef data, tn_bytes source) {
-    return replace(data, TNRangeMake(data->bytes.length, 0), source);
+static bool run_change(tn_task *task) {
+    const tn_edit *const edit = (tn_edit *)task;
+    return change(edit->object, edit->where, edit->source);
 }
 
-static TNMutableDataRef create_mutable(const char *function, TNAllocatorRef allocator, TNIndex limit, tn_bytes bytes) {
+/* The data and the range have been checked. */
+static bool replace(TNMutableDataRef data, const TNRange *where, tn_bytes source) {
+    if (source.length < 0) {
+        return tn_refuse(EINVAL);
+    }
+    if (source.length <= data->capacity - data->bytes.length) {
+        return change(data, where, source);
+    }
+    tn_edit edit;
+    edit.object = data;
+    edit.where = where;
+    edit.source = source;
+    return tn_perform_edit(&edit, run_change);
+}
+
+static bool append(TNMutableDataRef data, tn_bytes source) {
+    return replace(data, NULL, source);
+}
+
+static void *make_mutable(const char *function, TNAllocatorRef allocator, tn_bytes bytes, TNIndex limit) {
     if (limit < 0 || (limit > 0 && bytes.length > limit)) {
         return tn_fail(EINVAL);
     }
@@ -103,15 +129,15 @@ static TNMutableDataRef create_mutable(const char *function, TNAllocatorRef allo
     data->limit = limit;
     /* With a limit the bytes never move, which programs that keep their address count on. */
     const bool ready = tn_bytes_reserve(data->object.allocator, &data->bytes, &data->capacity, limit);
-    return ready && append(data, bytes) ? data : tn_abandon(data);
+    return ready && change(data, NULL, bytes) ? data : tn_abandon(data);
 }
 
 TNMutableDataRef TNDataCreateMutable(TNAllocatorRef allocator, TNIndex capacity) {
-    return create_mutable(__func__, allocator, capacity, (tn_bytes){NULL, 0});
+    return make_mutable(__func__, allocator, (tn_bytes){NULL, 0}, capacity);
 }
 
 TNMutableDataRef TNDataCreateMutableCopy(TNAllocatorRef allocator, TNIndex capacity, TNDataRef data) {
-    return check(__func__, data) ? create_mutable(__func__, allocator, capacity, data->bytes) : NULL;
+    return check(__func__, data) ? tn_make_from_bytes(make_mutable, __func__, allocator, data->bytes, capacity) : NULL;
 }
 
 TNIndex TNDataGetLength(TNDataRef data) {
@@ -148,12 +174,22 @@ TNRange TNDataFind(TNDataRef data, TNDataRef wanted, TNRange range, TNOptionFlag
     return offset != kTNNotFound ? TNRangeMake(range.location + offset, length) : not_found;
 }
 
+static bool run_set_length(tn_task *task) {
+    const tn_edit *const edit = (tn_edit *)task;
+    TNMutableDataRef data = edit->object;
+    data->bytes.length = tn_min(data->bytes.length, edit->detail);
+    return change(data, NULL, (tn_bytes){NULL, edit->detail - data->bytes.length});
+}
+
 bool TNDataSetLength(TNMutableDataRef data, TNIndex length) {
     if (!check_mutable(__func__, data) || length < 0) {
         return tn_refuse(EINVAL);
     }
-    data->bytes.length = tn_min(data->bytes.length, length);
-    return append(data, (tn_bytes){NULL, length - data->bytes.length});
+    tn_edit edit;
+    edit.object = data;
+    edit.source = (tn_bytes){NULL, 0};
+    edit.detail = length;
+    return tn_perform_edit(&edit, run_set_length);
 }
 
 bool TNDataIncreaseLength(TNMutableDataRef data, TNIndex extraLength) {
@@ -167,11 +203,11 @@ bool TNDataAppendBytes(TNMutableDataRef data, const uint8_t *bytes, TNIndex leng
 
 bool TNDataReplaceBytes(TNMutableDataRef data, TNRange range, const uint8_t *bytes, TNIndex length) {
     return check_mutable(__func__, data) && tn_check_range(__func__, range, data->bytes.length) &&
-           tn_check_buffer(__func__, bytes, length) && replace(data, range, tn_bytes_make(bytes, length));
+           tn_check_buffer(__func__, bytes, length) && replace(data, &range, tn_bytes_make(bytes, length));
 }
 
 void TNDataDeleteBytes(TNMutableDataRef data, TNRange range) {
     if (check_mutable(__func__, data) && tn_check_range(__func__, range, data->bytes.length)) {
-        replace(data, range, (tn_bytes){NULL, 0});
+        replace(data, &range, (tn_bytes){NULL, 0});
     }
 }

@@ -21,30 +21,35 @@ TNTypeID TNDictionaryGetTypeID(void) {
     return TN_TYPE_DICTIONARY;
 }
 
-static tn_table *create(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
-                        const TNDictionaryKeyCallBacks *keys, const TNDictionaryValueCallBacks *values) {
+static bool convert(const TNDictionaryKeyCallBacks *keys, const TNDictionaryValueCallBacks *values,
+                    tn_table_callbacks *callbacks) {
     if (!TN_CALLBACKS_ARE_KNOWN(keys) || !TN_CALLBACKS_ARE_KNOWN(values)) {
-        return tn_fail(EINVAL);
+        return tn_refuse(EINVAL);
     }
-    const tn_table_callbacks callbacks = {TN_CALLBACKS_FROM(keys), keys != NULL ? keys->hash : NULL,
-                                          TN_CALLBACKS_FROM(values)};
-    return tn_table_create(function, allocator, tag, capacity, &callbacks);
+    *callbacks =
+        (tn_table_callbacks){TN_CALLBACKS_FROM(keys), keys != NULL ? keys->hash : NULL, TN_CALLBACKS_FROM(values)};
+    return true;
 }
 
 TNDictionaryRef TNDictionaryCreate(TNAllocatorRef allocator, const void *const *keys, const void *const *values,
                                    TNIndex count, const TNDictionaryKeyCallBacks *keyCallBacks,
                                    const TNDictionaryValueCallBacks *valueCallBacks) {
-    if (!tn_check_buffer(__func__, keys, count) || !tn_check_buffer(__func__, values, count)) {
+    tn_table_callbacks callbacks;
+    if (!tn_check_buffer(__func__, keys, count) || !tn_check_buffer(__func__, values, count) ||
+        !convert(keyCallBacks, valueCallBacks, &callbacks)) {
         return NULL;
     }
-    tn_table *const table = create(__func__, allocator, TN_TAG_DICTIONARY, count, keyCallBacks, valueCallBacks);
-    return (TNDictionaryRef)tn_table_fill(table, keys, values, count);
+    return (TNDictionaryRef)tn_table_create_filled(__func__, allocator, TN_TAG_DICTIONARY, &callbacks, keys, values,
+                                                   count);
 }
 
 TNMutableDictionaryRef TNDictionaryCreateMutable(TNAllocatorRef allocator, TNIndex capacity,
                                                  const TNDictionaryKeyCallBacks *keyCallBacks,
                                                  const TNDictionaryValueCallBacks *valueCallBacks) {
-    return (void *)create(__func__, allocator, TN_TAG_MUTABLE_DICTIONARY, capacity, keyCallBacks, valueCallBacks);
+    tn_table_callbacks callbacks;
+    return convert(keyCallBacks, valueCallBacks, &callbacks)
+               ? (void *)tn_table_create(__func__, allocator, TN_TAG_MUTABLE_DICTIONARY, capacity, &callbacks)
+               : NULL;
 }
 
 static void *copy(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,

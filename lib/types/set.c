@@ -19,25 +19,27 @@ TNTypeID TNSetGetTypeID(void) {
     return TN_TYPE_SET;
 }
 
-static tn_table *create(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
-                        const TNSetCallBacks *given) {
+static bool convert(const TNSetCallBacks *given, tn_table_callbacks *callbacks) {
     if (!TN_CALLBACKS_ARE_KNOWN(given)) {
-        return tn_fail(EINVAL);
+        return tn_refuse(EINVAL);
     }
-    const tn_table_callbacks callbacks = {.keys = TN_CALLBACKS_FROM(given), .hash = given != NULL ? given->hash : NULL};
-    return tn_table_create(function, allocator, tag, capacity, &callbacks);
+    *callbacks = (tn_table_callbacks){.keys = TN_CALLBACKS_FROM(given), .hash = given != NULL ? given->hash : NULL};
+    return true;
 }
 
 TNSetRef TNSetCreate(TNAllocatorRef allocator, const void *const *values, TNIndex count,
                      const TNSetCallBacks *callBacks) {
-    if (!tn_check_buffer(__func__, values, count)) {
-        return NULL;
-    }
-    return (TNSetRef)tn_table_fill(create(__func__, allocator, TN_TAG_SET, count, callBacks), values, values, count);
+    tn_table_callbacks callbacks;
+    return tn_check_buffer(__func__, values, count) && convert(callBacks, &callbacks)
+               ? (TNSetRef)tn_table_create_filled(__func__, allocator, TN_TAG_SET, &callbacks, values, values, count)
+               : NULL;
 }
 
 TNMutableSetRef TNSetCreateMutable(TNAllocatorRef allocator, TNIndex capacity, const TNSetCallBacks *callBacks) {
-    return (TNMutableSetRef)create(__func__, allocator, TN_TAG_MUTABLE_SET, capacity, callBacks);
+    tn_table_callbacks callbacks;
+    return convert(callBacks, &callbacks)
+               ? (TNMutableSetRef)tn_table_create(__func__, allocator, TN_TAG_MUTABLE_SET, capacity, &callbacks)
+               : NULL;
 }
 
 TNSetRef TNSetCreateCopy(TNAllocatorRef allocator, TNSetRef set) {

@@ -2,6 +2,7 @@
 #include "types/string.h"
 
 #include "core/create.h"
+#include "types/held.h"
 #include "types/unicode.h"
 
 static TNIndex finalize(tn_object *object) {
@@ -55,11 +56,16 @@ static bool splits_character(tn_bytes bytes, TNIndex index) {
     return index < bytes.length && tn_utf8_is_continuation(bytes.start[index]);
 }
 
+bool tn_is_text_range(tn_bytes bytes, TNRange range) {
+    return range.length <= bytes.length - range.location && !splits_character(bytes, range.location) &&
+           !splits_character(bytes, range.location + range.length);
+}
+
 bool tn_check_text_range(const char *function, tn_bytes bytes, TNRange range) {
     if (!tn_check_range(function, range, bytes.length)) {
         return false;
     }
-    if (splits_character(bytes, range.location) || splits_character(bytes, range.location + range.length)) {
+    if (!tn_is_text_range(bytes, range)) {
         tn_misuse(function, "range {%ld, %ld} splits a character", range.location, range.length);
         return false;
     }
@@ -112,12 +118,16 @@ struct TNString *tn_string_create_blank(const char *function, TNAllocatorRef all
     return string;
 }
 
-static TNStringRef create(const char *function, TNAllocatorRef allocator, const tn_text *text) {
-    struct TNString *const string = tn_string_create_blank(function, allocator, text->bytes.length, text->utf16_length);
+static void *make(const char *function, TNAllocatorRef allocator, tn_bytes bytes, TNIndex utf16_length) {
+    struct TNString *const string = tn_string_create_blank(function, allocator, bytes.length, utf16_length);
     if (string != NULL) {
-        memcpy(string->bytes.start, text->bytes.start, (size_t)text->bytes.length);
+        memcpy(string->bytes.start, bytes.start, (size_t)bytes.length);
     }
     return string;
+}
+
+TNStringRef tn_string_create(const char *function, TNAllocatorRef allocator, const tn_text *text) {
+    return tn_make_from_bytes(make, function, allocator, text->bytes, text->utf16_length);
 }
 
 static bool text_from_c_string(const char *function, const char *utf8, tn_text *text) {
@@ -127,12 +137,12 @@ static bool text_from_c_string(const char *function, const char *utf8, tn_text *
 
 TNStringRef TNStringCreateWithCString(TNAllocatorRef allocator, const char *utf8) {
     tn_text text;
-    return text_from_c_string(__func__, utf8, &text) ? create(__func__, allocator, &text) : NULL;
+    return text_from_c_string(__func__, utf8, &text) ? tn_string_create(__func__, allocator, &text) : NULL;
 }
 
 TNStringRef TNStringCreateWithBytes(TNAllocatorRef allocator, const void *utf8, TNIndex length) {
     tn_text text;
-    return tn_text_from_bytes(__func__, utf8, length, &text) ? create(__func__, allocator, &text) : NULL;
+    return tn_text_from_bytes(__func__, utf8, length, &text) ? tn_string_create(__func__, allocator, &text) : NULL;
 }
 
 TNStringRef TNStringCreateWithCStringNoCopy(TNAllocatorRef allocator, const char *utf8, TNAllocatorRef deallocator) {
@@ -141,13 +151,14 @@ TNStringRef TNStringCreateWithCStringNoCopy(TNAllocatorRef allocator, const char
     if (deallocator == NULL || !text_from_c_string(__func__, utf8, &text)) {
         return NULL;
     }
+    TNRetain(deallocator);
     tn_long_string *const string = tn_string_create_long(__func__, allocator, TN_TAG_STRING, 0);
     if (string == NULL) {
-        return NULL;
+        return tn_abandon(deallocator);
     }
     string->base.bytes = tn_bytes_make(utf8, text.bytes.length);
     string->utf16_length = text.utf16_length;
-    string->deallocator = TNRetain(deallocator);
+    string->deallocator = deallocator;
     return &string->base;
 }
 
@@ -155,7 +166,7 @@ TNStringRef TNStringCreateWithSubstring(TNAllocatorRef allocator, TNStringRef st
     tn_text text;
     tn_text part;
     return tn_string_get_text(__func__, string, &text) && tn_text_get_part(__func__, &text, range, &part)
-               ? create(__func__, allocator, &part)
+               ? tn_string_create(__func__, allocator, &part)
                : NULL;
 }
 
@@ -170,7 +181,7 @@ TNStringRef TNStringCreateCopy(TNAllocatorRef allocator, TNStringRef string) {
         (full == NULL || full->deallocator != kTNAllocatorNull)) {
         return TNRetain(string);
     }
-    return create(__func__, allocator, &text);
+    return tn_string_create(__func__, allocator, &text);
 }
 
 TNHashCode tn_string_compute_hash(TNStringRef string) {

@@ -69,12 +69,18 @@ bool tn_text_from_bytes(const char *function, const void *utf8, TNIndex length, 
 /* Gets the part of `text` in `range`, or reports misuse. */
 bool tn_text_get_part(const char *function, const tn_text *text, TNRange range, tn_text *part);
 
+/* Whether `range`, which is not negative, is within `bytes` and splits no character. */
+bool tn_is_text_range(tn_bytes bytes, TNRange range);
+
 /* Reports misuse unless `range` is within `bytes` and splits no character. */
 bool tn_check_text_range(const char *function, tn_bytes bytes, TNRange range);
 
 /* An immutable string with room for a text of these lengths, and its NUL in place. */
 struct TNString *tn_string_create_blank(const char *function, TNAllocatorRef allocator, TNIndex length,
                                         TNIndex utf16_length);
+
+/* An immutable copy of a text. */
+TNStringRef tn_string_create(const char *function, TNAllocatorRef allocator, const tn_text *text);
 
 /* A long string with no text yet. */
 tn_long_string *tn_string_create_long(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex extra);

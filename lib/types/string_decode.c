@@ -1,4 +1,5 @@
-/* Strings from other encodings: one pass measures and validates, and a second fills the string. */
+/* Strings from other encodings: the text is validated and measured before the string is made. */
+#include "types/held.h"
 #include "types/string.h"
 #include "types/unicode.h"
 
@@ -35,6 +36,18 @@ static TNIndex convert(tn_bytes source, TNEncoding encoding, tn_text *text) {
     return offset;
 }
 
+/* The source is known to be good. */
+static void *make(const char *function, TNAllocatorRef allocator, tn_bytes source, TNIndex encoding) {
+    tn_text text = {{NULL, 0}, 0};
+    convert(source, (TNEncoding)encoding, &text);
+    struct TNString *const string = tn_string_create_blank(function, allocator, text.bytes.length, text.utf16_length);
+    if (string != NULL) {
+        text.bytes = string->bytes;
+        convert(source, (TNEncoding)encoding, &text);
+    }
+    return string;
+}
+
 TNStringRef TNStringCreateByDecoding(TNAllocatorRef allocator, const void *bytes, TNIndex length, TNEncoding encoding,
                                      TNIndex *errorOffset) {
     if (!tn_check_buffer(__func__, bytes, length) || (unsigned)encoding > kTNEncodingLatin1) {
@@ -55,12 +68,6 @@ TNStringRef TNStringCreateByDecoding(TNAllocatorRef allocator, const void *bytes
         }
         return tn_fail(EILSEQ);
     }
-    struct TNString *const string = tn_string_create_blank(__func__, allocator, text.bytes.length, text.utf16_length);
-    if (string != NULL && encoding == kTNEncodingUTF8) {
-        memcpy(string->bytes.start, source.start, (size_t)source.length);
-    } else if (string != NULL) {
-        text.bytes = string->bytes;
-        convert(source, encoding, &text);
-    }
-    return string;
+    return encoding == kTNEncodingUTF8 ? tn_string_create(__func__, allocator, &(tn_text){source, text.utf16_length})
+                                       : tn_make_from_bytes(make, __func__, allocator, source, encoding);
 }

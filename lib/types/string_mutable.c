@@ -1,10 +1,9 @@
 /* Creating and changing mutable strings. Every change is one replacement. */
+#include "types/held.h"
 #include "types/string.h"
+#include "types/unicode.h"
 
-static bool replace(const char *function, TNMutableStringRef string, const TNRange *where, const tn_text *added) {
-    if (!tn_check_tags(function, string, TN_TAG_MUTABLE_STRING, TN_TAG_MUTABLE_STRING, TN_TYPE_STRING)) {
-        return false;
-    }
+static bool change(const char *function, TNMutableStringRef string, const TNRange *where, const tn_text *added) {
     tn_long_string *const self = (tn_long_string *)string;
     const TNRange range = where != NULL ? *where : TNRangeMake(string->bytes.length, 0);
     tn_text removed;
@@ -23,14 +22,38 @@ static bool replace(const char *function, TNMutableStringRef string, const TNRan
     return true;
 }
 
+static bool run_change(tn_task *task) {
+    const tn_edit *const edit = (tn_edit *)task;
+    TNMutableStringRef string = edit->object;
+    if (edit->where != NULL && !tn_is_text_range(string->bytes, *edit->where)) {
+        return tn_refuse(ENOMEM);
+    }
+    return change("TNStringReplace", string, edit->where, &(tn_text){edit->source, edit->detail});
+}
+
+static bool replace(const char *function, TNMutableStringRef string, const TNRange *where, const tn_text *added) {
+    if (!tn_check_tags(function, string, TN_TAG_MUTABLE_STRING, TN_TAG_MUTABLE_STRING, TN_TYPE_STRING)) {
+        return false;
+    }
+    if (added->bytes.length < ((tn_long_string *)string)->capacity - string->bytes.length) {
+        return change(function, string, where, added);
+    }
+    tn_edit edit;
+    edit.object = string;
+    edit.where = where;
+    edit.source = added->bytes;
+    edit.detail = added->utf16_length;
+    return (where == NULL || tn_check_text_range(function, string->bytes, *where)) &&
+           tn_perform_edit(&edit, run_change);
+}
+
 static bool replace_with_string(const char *function, TNMutableStringRef string, const TNRange *where,
                                 TNStringRef added) {
     tn_text text;
     return tn_string_get_text(function, added, &text) && replace(function, string, where, &text);
 }
 
-static TNMutableStringRef create(const char *function, TNAllocatorRef allocator, TNIndex capacity,
-                                 TNStringRef contents) {
+static void *make(const char *function, TNAllocatorRef allocator, tn_bytes contents, TNIndex capacity) {
     if (capacity < 0) {
         return tn_fail(EINVAL);
     }
@@ -46,15 +69,20 @@ static TNMutableStringRef create(const char *function, TNAllocatorRef allocator,
         }
         string->bytes.start[0] = '\0';
     }
-    return replace_with_string(function, string, NULL, contents) ? string : tn_abandon(string);
+    tn_text text = {contents, 0};
+    tn_utf8_measure(contents, &text.utf16_length);
+    return change(function, string, NULL, &text) ? string : tn_abandon(string);
 }
 
 TNMutableStringRef TNStringCreateMutable(TNAllocatorRef allocator, TNIndex capacity) {
-    return create(__func__, allocator, capacity, TNSTR(""));
+    return make(__func__, allocator, tn_bytes_make("", 0), capacity);
 }
 
 TNMutableStringRef TNStringCreateMutableCopy(TNAllocatorRef allocator, TNIndex capacity, TNStringRef string) {
-    return create(__func__, allocator, capacity, string);
+    tn_text text;
+    return tn_string_get_text(__func__, string, &text)
+               ? tn_make_from_bytes(make, __func__, allocator, text.bytes, capacity)
+               : NULL;
 }
 
 bool TNStringAppend(TNMutableStringRef string, TNStringRef appended) {

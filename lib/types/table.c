@@ -2,11 +2,31 @@
 #include "types/table.h"
 
 #include "core/create.h"
+#include "types/array.h"
+#include "types/held.h"
 #include "types/string.h"
+
+#include <tenure/set.h>
 
 static void release_entry(const tn_table *table, const void *key, const void *value) {
     tn_release_value(&table->callbacks.values, table->object.allocator, value);
     tn_release_value(&table->callbacks.keys, table->object.allocator, key);
+}
+
+/* For an entry that has left the table. Its value may hold the table's last reference. */
+static void release_removed(const tn_table *table, const void *key, const void *value) {
+    const TNReleaseCallBack release_key = table->callbacks.keys.release;
+    if (release_key == NULL || release_key == kTNTypeSetCallBacks.release || table->callbacks.values.release == NULL) {
+        TNAllocatorRef allocator = table->object.allocator;
+        tn_release_value(&table->callbacks.values, allocator, value);
+        if (release_key != NULL) {
+            release_key(allocator, key);
+        }
+    } else {
+        TNRetain(table);
+        release_entry(table, key, value);
+        TNRelease(table);
+    }
 }
 
 /* For a set, this is the key again, for which there are no value callbacks. */
@@ -14,7 +34,7 @@ static const void *value_in(const tn_table *table, const void *const *slot) {
     return slot[tn_table_width(table) - 1];
 }
 
-void tn_table_clear(tn_table *table) {
+static void clear(tn_table *table) {
     tn_table old;
     tn_table_snapshot(table, &old);
     tn_table_forget_storage(table);
@@ -26,13 +46,20 @@ void tn_table_clear(tn_table *table) {
     tn_table_free_storage(&old);
 }
 
+void tn_table_clear(tn_table *table) {
+    TNRetain(table);
+    clear(table);
+    TNRelease(table);
+}
+
 static TNIndex finalize(tn_object *object) {
-    tn_table_clear((tn_table *)object);
+    clear((tn_table *)object);
     return sizeof(tn_table);
 }
 
-static const tn_class dictionary_class = {TN_TYPE_DICTIONARY, .finalize = finalize, offsetof(tn_table, link)};
-static const tn_class set_class = {TN_TYPE_SET, .finalize = finalize, offsetof(tn_table, link)};
+static const tn_class dictionary_class = {
+    .type = TN_TYPE_DICTIONARY, .finalize = finalize, .link_offset = offsetof(tn_table, link)};
+static const tn_class set_class = {.type = TN_TYPE_SET, .finalize = finalize, .link_offset = offsetof(tn_table, link)};
 
 static unsigned char flags_for(const tn_table_callbacks *callbacks) {
     const tn_callbacks *const keys = &callbacks->keys;
@@ -163,7 +190,7 @@ TN_INLINE bool retain_and_insert(tn_table *table, const void *key, const void *v
     return true;
 }
 
-TN_NOINLINE static bool put_with_callbacks(tn_table *table, const void *key, const void *value, tn_put_mode mode) {
+TN_INLINE bool put_once(tn_table *table, const void *key, const void *value, tn_put_mode mode) {
     if ((table->object.flags & TN_TABLE_OF_OBJECTS) != 0 && !tn_is_stored_string(key) &&
         !tn_check_object("TNHash", key)) {
         return false;
@@ -180,14 +207,63 @@ TN_NOINLINE static bool put_with_callbacks(tn_table *table, const void *key, con
         const void *const old_key = *slot;
         const void *const old_value = value_in(table, slot);
         store_entry(table, slot, key, value);
-        release_entry(table, old_key, old_value);
+        release_removed(table, old_key, old_value);
     }
     return true;
 }
 
+typedef struct {
+    tn_task task;
+    tn_table *table;
+    const void *key;
+    const void *value;
+    tn_put_mode mode;
+    TNArrayRef held_key;
+    TNArrayRef held_value;
+} insertion;
+
+static bool run_insertion(tn_task *task) {
+    const insertion *const self = (insertion *)task;
+    return put_once(self->table, self->key, self->value, self->mode);
+}
+
+static void let_go_of_insertion(tn_task *task) {
+    const insertion *const self = (insertion *)task;
+    tn_let_go(self->held_key);
+    tn_let_go(self->held_value);
+    tn_let_go(self->table);
+}
+
+TN_NOINLINE static bool recover(insertion *self) {
+    tn_table *const table = self->table;
+    self->task.run = run_insertion;
+    if (tn_may_meet_pressure(table->object.allocator)) {
+        TNRetain(table);
+        self->task.let_go = let_go_of_insertion;
+        self->held_key = tn_hold_values(&table->callbacks.keys, &self->key, 1);
+        self->held_value = tn_hold_values(&table->callbacks.values, &self->value, 1);
+        if (self->held_key == NULL || self->held_value == NULL) {
+            let_go_of_insertion(&self->task);
+            return tn_refuse(ENOMEM);
+        }
+        self->key = self->held_key->values[0];
+        self->value = self->held_value->values[0];
+    }
+    return tn_recover(table->object.allocator, &self->task);
+}
+
+TN_NOINLINE static bool put_with_care(tn_table *table, const void *key, const void *value, tn_put_mode mode) {
+    const tn_attempt attempt = tn_attempt_begin();
+    const bool done = put_once(table, key, value, mode);
+    return tn_attempt_end(attempt, done)
+               ? recover(&(insertion){.table = table, .key = key, .value = value, .mode = mode})
+               : done;
+}
+
 bool tn_table_put(tn_table *table, const void *key, const void *value, tn_put_mode mode) {
-    if (table->object.flags != (TN_TABLE_BY_IDENTITY | TN_TABLE_OWNS_NOTHING)) {
-        return put_with_callbacks(table, key, value, mode);
+    if (table->object.flags != (TN_TABLE_BY_IDENTITY | TN_TABLE_OWNS_NOTHING) ||
+        TN_UNLIKELY(table->count == table->max_count)) {
+        return put_with_care(table, key, value, mode);
     }
     const void **const slot = tn_table_search(table, tn_table_width(table), (uintptr_t)key, key, tn_is_same_key);
     if (slot == NULL) {
@@ -209,20 +285,42 @@ void tn_table_remove(tn_table *table, const void *key) {
     table->control[index] = ends_probes ? TN_SLOT_EMPTY : TN_SLOT_DELETED;
     table->tombstones += !ends_probes;
     table->count--;
-    release_entry(table, *slot, value_in(table, slot));
+    release_removed(table, *slot, value_in(table, slot));
 }
 
-tn_table *tn_table_fill(tn_table *table, const void *const *keys, const void *const *values, TNIndex count) {
+static tn_table *fill(tn_table *table, const void *const *keys, const void *const *values, TNIndex count) {
     for (TNIndex i = 0; table != NULL && i < count; i++) {
-        if (!tn_table_put(table, keys[i], values[i], TN_PUT_ADD)) {
+        if (!put_once(table, keys[i], values[i], TN_PUT_ADD)) {
             return tn_abandon(table);
         }
     }
     return table;
 }
 
-tn_table *tn_table_create_copy(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
-                               const tn_table *original) {
+tn_table *tn_table_create_filled(const char *function, TNAllocatorRef allocator, tn_tag tag,
+                                 const tn_table_callbacks *callbacks, const void *const *keys,
+                                 const void *const *values, TNIndex count) {
+    const tn_attempt attempt = tn_attempt_begin();
+    tn_table *table = fill(tn_table_create(function, allocator, tag, count, callbacks), keys, values, count);
+    if (!tn_attempt_end(attempt, table != NULL)) {
+        return table;
+    }
+    if (!tn_may_meet_pressure(allocator)) {
+        return fill(tn_table_create(function, allocator, tag, count, callbacks), keys, values, count);
+    }
+    TNArrayRef held_keys = tn_hold_values(&callbacks->keys, keys, count);
+    TNArrayRef held_values = tn_hold_values(&callbacks->values, values, count);
+    if (held_keys != NULL && held_values != NULL) {
+        table = fill(tn_table_create(function, allocator, tag, count, callbacks), held_keys->values,
+                     held_values->values, count);
+    }
+    tn_let_go(held_keys);
+    tn_let_go(held_values);
+    return table;
+}
+
+static tn_table *copy_once(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
+                           const tn_table *original) {
     tn_table *const copy = tn_table_create(
         function, allocator, tag, capacity < 0 ? capacity : tn_max(capacity, original->count), &original->callbacks);
     for (size_t i = 0; copy != NULL && (i = tn_table_skip_vacant(original, i)) < (size_t)original->capacity; i++) {
@@ -231,6 +329,24 @@ tn_table *tn_table_create_copy(const char *function, TNAllocatorRef allocator, t
             return tn_abandon(copy);
         }
     }
+    return copy;
+}
+
+tn_table *tn_table_create_copy(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
+                               const tn_table *original) {
+    tn_attempt attempt = tn_attempt_begin();
+    tn_table *copy = copy_once(function, allocator, tag, capacity, original);
+    if (!tn_attempt_end(attempt, copy != NULL)) {
+        return copy;
+    }
+    if (!tn_may_meet_pressure(allocator)) {
+        return copy_once(function, allocator, tag, capacity, original);
+    }
+    attempt = tn_attempt_begin();
+    const tn_table *const held = copy_once(function, &tn_system_allocator, tag, 0, original);
+    tn_attempt_end(attempt, true);
+    copy = held != NULL ? copy_once(function, allocator, tag, capacity, held) : NULL;
+    tn_let_go(held);
     return copy;
 }
 

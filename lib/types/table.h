@@ -125,8 +125,10 @@ tn_table *tn_table_create(const char *function, TNAllocatorRef allocator, tn_tag
 tn_table *tn_table_create_copy(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
                                const tn_table *original);
 
-/* Adds `count` entries to a new table, or abandons it. A set's values are its keys. Passes NULL through. */
-tn_table *tn_table_fill(tn_table *table, const void *const *keys, const void *const *values, TNIndex count);
+/* A set's values are its keys. */
+tn_table *tn_table_create_filled(const char *function, TNAllocatorRef allocator, tn_tag tag,
+                                 const tn_table_callbacks *callbacks, const void *const *keys,
+                                 const void *const *values, TNIndex count);
 
 bool tn_table_put(tn_table *table, const void *key, const void *value, tn_put_mode mode);
 void tn_table_remove(tn_table *table, const void *key);

@@ -1,6 +1,6 @@
 #include "types/walk.h"
 
-#include "core/allocator.h"
+#include "core/allocate.h"
 
 #include <string.h>
 

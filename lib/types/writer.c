@@ -1,6 +1,6 @@
 #include "types/writer.h"
 
-#include "platform/system.h"
+#include "types/string.h"
 #include "types/unicode.h"
 
 #include <string.h>
@@ -36,14 +36,46 @@ bool tn_writer_finish(tn_writer *writer) {
     return writer->error == 0 || tn_refuse(writer->error);
 }
 
-TNStringRef tn_writer_finish_string(tn_writer *writer) {
-    TNStringRef string = NULL;
-    if (writer->error == 0) {
-        string = TNStringCreateWithBytes(writer->allocator, writer->text.start, writer->text.length);
-        writer->error = string == NULL ? errno : 0;
+static bool deliver(tn_composition *self, TNAllocatorRef allocator, tn_writer *writer) {
+    const tn_bytes text = writer->text;
+    if (writer->error == 0 &&
+        !(self->target != NULL
+              ? tn_string_append_bytes(self->function, self->target, text.start, text.length)
+              : (self->result = TNStringCreateWithBytes(allocator, text.start, text.length)) != NULL)) {
+        tn_writer_fail(writer, errno);
     }
-    tn_writer_finish(writer);
-    return string;
+    return tn_writer_finish(writer);
+}
+
+void tn_write_apart(tn_composition *composition, tn_writer *writer) {
+    TNAllocatorRef usual = TNRetain(tn_default_allocator());
+    const int cancel_state = tn_thread_forbid_cancel();
+    const tn_attempt attempt = tn_attempt_begin();
+    TNAllocatorSetDefault(NULL);
+    composition->write(composition, writer);
+    TNAllocatorSetDefault(usual);
+    tn_attempt_end(attempt, true);
+    tn_thread_restore_cancel(cancel_state);
+    TNRelease(usual);
+}
+
+bool tn_compose(tn_composition *composition, TNAllocatorRef allocator) {
+    tn_writer writer;
+    tn_writer_to_memory(&writer, allocator);
+    const tn_attempt attempt = tn_attempt_begin();
+    composition->write(composition, &writer);
+    const bool done = deliver(composition, allocator, &writer);
+    if (!tn_attempt_end(attempt, done)) {
+        return done;
+    }
+    if (tn_may_meet_pressure(allocator)) {
+        tn_writer_to_memory(&writer, kTNAllocatorPages);
+        tn_write_apart(composition, &writer);
+    } else {
+        tn_writer_to_memory(&writer, allocator);
+        composition->write(composition, &writer);
+    }
+    return deliver(composition, allocator, &writer);
 }
 
 char *tn_writer_extend(tn_writer *writer, TNIndex length) {

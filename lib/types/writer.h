@@ -29,8 +29,19 @@ void tn_writer_to_memory(tn_writer *writer, TNAllocatorRef allocator);
 /* Frees the gathered text. Returns false, with errno set, if anything failed. */
 bool tn_writer_finish(tn_writer *writer);
 
-/* Finishes, and returns the gathered text as a string. */
-TNStringRef tn_writer_finish_string(tn_writer *writer);
+/* Text that is written from objects, and then made into a string or added to one. */
+typedef struct tn_composition {
+    void (*write)(struct tn_composition *self, tn_writer *writer); /* It may be called twice. */
+    const char *function;
+    TNMutableStringRef target; /* NULL to make `result`. */
+    TNStringRef result;
+} tn_composition;
+
+/* Uses only `allocator`'s memory, unless that runs out and a pressure callback might change the objects. */
+bool tn_compose(tn_composition *composition, TNAllocatorRef allocator);
+
+/* Writes with the system's allocator as the default, for description callbacks, and with no pressure callback run. */
+void tn_write_apart(tn_composition *composition, tn_writer *writer);
 
 void tn_writer_fail(tn_writer *writer, int error);
 

@@ -94,13 +94,13 @@ TEST(cached_memory_is_given_up_for_a_large_block) {
     TNRelease(pool);
 }
 
-TEST(large_and_stream_blocks_pass_through_and_end_with_the_pool) {
+TEST(large_and_stream_blocks_take_no_slab_and_end_with_the_pool) {
     TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
     int stream = 0;
-    REQUIRE(take(pool, 5000) != NULL &&
+    REQUIRE(take(pool, (128 << 10) + 16) != NULL &&
             TNAllocatorAllocateBlock(pool, (TNRequest){.size = 8, .stream = &stream}) != NULL);
-    REQUIRE(figure_of(pool, "LargeBytes") == 5008 && figure_of(pool, "NumArenaExtensions") == 0);
-    REQUIRE_MISUSE(TNAllocatorDeallocateBlock(pool, &stream, (TNRequest){.size = 5000}), "not a live block");
+    REQUIRE(figure_of(pool, "LargeBytes") == (128 << 10) + 16 + 8 && figure_of(pool, "NumArenaExtensions") == 1);
+    REQUIRE_MISUSE(TNAllocatorDeallocateBlock(pool, &stream, (TNRequest){.size = 50 << 20}), "not a live block");
     REQUIRE_ERROR(TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.version = 1}) == NULL, EINVAL);
     REQUIRE_ERROR(TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.maxIdleBytes = -1}) == NULL, EINVAL);
     TNRelease(pool);

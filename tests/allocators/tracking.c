@@ -187,7 +187,7 @@ TEST_EACH(pitfall_11_records_survive_an_address_being_reused_at_once, 8) {
     TNAllocatorRef parent = TNAllocatorCreate(NULL, &context.base);
     self.top = adopt(each / 2 == 0   ? TNTrackingAllocatorCreate(parent, &(TNTrackingOptions){.sampleInterval = 1})
                      : each / 2 == 1 ? TNDebugAllocatorCreate(parent, &(TNDebugOptions){.quarantineSize = 1})
-                                     : create_layer("pc"[each / 2 - 2], parent));
+                                     : create_layer("sc"[each / 2 - 2], parent));
     void *const block = TNAllocatorAllocate(self.top, MARKED_SIZE, 0);
     self.armed = true;
     void *const moved = TNAllocatorReallocate(self.top, block, each % 2 * 2 * MARKED_SIZE, 0);

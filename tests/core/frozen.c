@@ -10,7 +10,14 @@ TEST(constants_keep_their_values) {
                            kTNHintZero,
                            kTNHintReserve,
                            kTNHintObject,
+                           kTNHintOptional,
                            kTNContextClearsMemory,
+                           kTNContextFreshIsClear,
+                           kTNContextKeepsFreed,
+                           kTNContextTrimsOnAnyThread,
+                           kTNContextOneThread,
+                           kTNContextPassesThrough,
+                           kTNContextFailsOnPurpose,
                            kTNDeviceCPU,
                            kTNDeviceGPU,
                            kTNDeviceFPGA,
@@ -21,24 +28,38 @@ TEST(constants_keep_their_values) {
                            kTNNotFound,
                            kTNArenaMinimumBufferSize,
                            kTNInlineBumpTag,
-                           kTNInlineCacheTag,
+                           kTNInlineHeadedPoolTag,
+                           kTNInlineMappedPoolTag,
+                           kTNInlineGranuleShift,
+                           kTNInlineLeafGranules,
                            kTNInlineGrain,
                            *(const unsigned char *)TNSTR("")};
-    const long expected[] = {0xff, 0x100, 0x200, 0x400, 1, 0, 1, 2, 3, 1, 2, 1, -1, 2048, 0xc2, 0xc3, 16, 0xf5};
+    const long expected[] = {0xff, 0x100, 0x200, 0x400, 0x800, 1,  2,    4,    8,    16,   32, 64,      0,  1,
+                             2,    3,     1,     2,     1,     -1, 2048, 0xc2, 0xc4, 0xc5, 10, 1 << 20, 16, 0xf5};
     for (int i = 0; i < COUNT_OF(actual); i++) {
         REQUIRE_EQUAL(actual[i], expected[i]);
     }
 }
 
-TEST(the_version_1_context_keeps_its_layout) {
+TEST(the_contexts_keep_their_layout) {
 #define AT(member) offsetof(TNAllocatorContext1, member)
-    const size_t offsets[] = {AT(kind),          AT(name),
-                              AT(flags),         AT(allocateBlock),
-                              AT(resizeBlock),   AT(deallocateBlock),
-                              AT(getBlockSize),  AT(getStatistics),
-                              AT(visitFigures),  AT(getAvailable),
-                              AT(trim),          AT(deallocateAll),
-                              AT(getMemoryInfo), sizeof(TNAllocatorContext1)};
+    const size_t offsets[] = {AT(kind),
+                              AT(name),
+                              AT(flags),
+                              AT(allocateBlock),
+                              AT(resizeBlock),
+                              AT(deallocateBlock),
+                              AT(getBlockSize),
+                              AT(getStatistics),
+                              AT(visitFigures),
+                              AT(getAvailable),
+                              AT(trim),
+                              AT(deallocateAll),
+                              AT(getMemoryInfo),
+                              offsetof(TNAllocatorContext2, infoSize),
+                              offsetof(TNAllocatorContext2, relieve),
+                              offsetof(TNAllocatorContext2, resetPeak),
+                              sizeof(TNAllocatorContext2)};
     for (int i = 0; i < COUNT_OF(offsets); i++) {
         REQUIRE_EQUAL(offsets[i], WORDS(9 + i));
     }
@@ -50,7 +71,11 @@ TEST(what_is_inlined_keeps_its_layout) {
     REQUIRE_EQUAL(offsetof(TNInlineAllocator, end), 8 + WORDS(3));
     REQUIRE_EQUAL(offsetof(TNInlineCache, limit), WORDS(1));
     REQUIRE_EQUAL(offsetof(TNInlineCache, bins), WORDS(2));
-    REQUIRE_EQUAL(sizeof(TNInlineCache), WORDS(2 + 64 * 2));
+    REQUIRE_EQUAL(sizeof(TNInlineBin), WORDS(1) + 8);
+    REQUIRE_EQUAL(offsetof(TNInlinePool, cacheCount), 8 + WORDS(2));
+    REQUIRE_EQUAL(offsetof(TNInlinePool, caches), 8 + WORDS(3));
+    REQUIRE_EQUAL(offsetof(TNInlinePool, binsBySize), 8 + WORDS(4));
+    REQUIRE_EQUAL(offsetof(TNInlinePool, pageMap), 8 + WORDS(5));
     REQUIRE_EQUAL(offsetof(TNInlineBin, room), WORDS(1));
     REQUIRE_EQUAL(offsetof(TNInlinePlainHeader, hint), WORDS(1));
     REQUIRE_EQUAL(sizeof(TNHookBinding), WORDS(2));

@@ -1,0 +1,386 @@
+/*
+ * How blocks move between a thread's cache and the store.
+ *
+ * A bin widens each time it runs dry, and narrows when it keeps overflowing, so a thread that only frees holds one
+ * batch a class. Capacity counts against the cache's allowance, and allowances against the cap on all caches. A thread
+ * that finds the cap used up empties the caches of threads that are not running.
+ *
+ * The inline path comes here every few hundred frees even when a bin has room. That is the pool's clock: once a period,
+ * all caches are emptied, and what has lain idle for the whole period goes back to the parent.
+ */
+#include "allocators/pool/pool.h"
+
+#include "platform/system.h"
+
+enum {
+    BATCH_BYTES = 8 << 10,
+    LARGEST_BATCH = 64,
+    LARGEST_CAPACITY = 1 << 12,
+    ALLOWANCE_STEP = 64 << 10,
+    OVERFLOWS_BEFORE_NARROWING = 3,
+    FREES_A_TURN = 255,
+    PERIOD_MILLISECONDS = 1000,
+    ABSENT_MILLISECONDS = 4
+};
+
+static TNIndex room_of(const TNInlineBin *bin) {
+    return TN_PEEK(bin->room) & UINT16_MAX;
+}
+
+static TNIndex count_of(const TNInlineBin *bin) {
+    return TN_PEEK(bin->capacity) - room_of(bin);
+}
+
+static void set_room(TNInlineBin *bin, TNIndex room) {
+    TN_POKE(bin->room, (uint32_t)FREES_A_TURN << 16 | (uint32_t)room);
+}
+
+static TNIndex batch_of(size_t bin) {
+    return tn_max(1, tn_min(LARGEST_BATCH, BATCH_BYTES >> tn_log2(tn_bin_size(bin))));
+}
+
+/* Sets a bin's capacity, and returns the older blocks beyond the `kept` newest. */
+static tn_chain reshape(const tn_pool *pool, tn_pool_cache *cache, size_t number, TNIndex capacity, TNIndex kept) {
+    TNInlineBin *const bin = &cache->base.fast.bins[number];
+    const TNIndex count = count_of(bin);
+    tn_chain surplus = {NULL, 0};
+    if (kept == 0) {
+        surplus = (tn_chain){bin->head, count};
+        bin->head = NULL;
+    } else if (kept < count) {
+        void *last = bin->head;
+        for (TNIndex i = 1; i < kept; i++) {
+            last = tn_link_get(pool->marked, last);
+        }
+        surplus = (tn_chain){tn_link_get(pool->marked, last), count - kept};
+        tn_link_set(pool->marked, last, NULL);
+    }
+    cache->granted += (capacity - bin->capacity) * tn_pool_block_size(number);
+    TN_POKE(bin->capacity, (uint16_t)capacity);
+    set_room(bin, capacity - (count - surplus.count));
+    return surplus;
+}
+
+/* What an owner finds to do while it is in its cache, and does once it has left. */
+typedef struct {
+    size_t bin;
+    tn_chain surplus;
+    bool lacks_allowance;
+} errands;
+
+static bool draw_allowance(tn_pool *pool, tn_pool_cache *cache, TNIndex bytes) {
+    const TNIndex missing = cache->granted + bytes - cache->allowance;
+    TNIndex total = missing > 0 ? atomic_load_explicit(&pool->total_allowance, memory_order_relaxed) : 0;
+    for (TNIndex drawn = 0; missing > 0;) {
+        const TNIndex left = atomic_load_explicit(&pool->total_cache_limit, memory_order_relaxed) - total;
+        if (missing > left) {
+            return false;
+        }
+        drawn = tn_max(missing, tn_min(tn_max(ALLOWANCE_STEP, cache->allowance / 4), left / 4));
+        if (atomic_compare_exchange_weak(&pool->total_allowance, &total, total + drawn)) {
+            TN_ADD(cache->allowance, drawn);
+            break;
+        }
+    }
+    return true;
+}
+
+/* Halves the next bin that has far more than `bytes`. */
+static void narrow_another(const tn_pool *pool, tn_pool_cache *cache, TNIndex bytes, errands *later) {
+    enum { BINS_TO_TRY = 8 };
+    for (int i = 0; i < BINS_TO_TRY && later->surplus.count == 0; i++) {
+        const size_t other = cache->next_to_narrow++ % TN_BIN_COUNT;
+        const TNIndex capacity = cache->base.fast.bins[other].capacity;
+        if (capacity * tn_pool_block_size(other) > 4 * bytes) {
+            later->bin = other;
+            later->surplus = reshape(pool, cache, other, capacity / 2, capacity / 2);
+            return;
+        }
+    }
+}
+
+static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {
+    const TNIndex capacity = cache->base.fast.bins[number].capacity;
+    const TNIndex size = tn_pool_block_size(number);
+    if (number <= TN_LAST_SMALL_BIN && atomic_load_explicit(&pool->misfits[number], memory_order_relaxed) != 0) {
+        return;
+    }
+    TNIndex step = tn_min(tn_max(batch_of(number), capacity / 4), LARGEST_CAPACITY - capacity);
+    if (step * size > pool->cache_limit / 16) {
+        step = tn_max(1, pool->cache_limit / 16 / size);
+    }
+    const bool is_within_limit = cache->granted + step * size <= pool->cache_limit;
+    if (is_within_limit && draw_allowance(pool, cache, step * size)) {
+        reshape(pool, cache, number, capacity + step, LONG_MAX);
+    } else {
+        later->lacks_allowance = is_within_limit;
+        narrow_another(pool, cache, (capacity + step) * size, later);
+    }
+}
+
+typedef struct {
+    tn_pool *pool;
+    tn_chores chores;
+    const tn_pool_cache *thief;
+    uint32_t now;
+} emptying;
+
+static void empty_cache(tn_thread_cache *base, void *context) {
+    emptying *const self = context;
+    tn_pool_cache *const cache = (tn_pool_cache *)base;
+    for (size_t bin = 1; bin < TN_BIN_COUNT && cache->granted > 0; bin++) {
+        if (base->fast.bins[bin].capacity > 0) {
+            base->fast.bins[bin].overflows = 0;
+            tn_pool_put(self->pool, TN_PEEK(cache->home), bin, reshape(self->pool, cache, bin, 0, 0), &self->chores);
+        }
+    }
+    atomic_fetch_sub(&self->pool->total_allowance, cache->allowance);
+    TN_POKE(cache->allowance, 0);
+}
+
+static bool is_in_use(const tn_thread_cache *cache, size_t number, void *context) {
+    (void)number, (void)context;
+    return TN_PEEK(((const tn_pool_cache *)cache)->allowance) > 0;
+}
+
+static bool is_any(const tn_thread_cache *cache, size_t number, void *context) {
+    (void)cache, (void)number, (void)context;
+    return true;
+}
+
+static bool has_ended(const tn_thread_cache *cache, size_t number, void *context) {
+    return is_in_use(cache, number, context) && tn_thread_get_state(number) != TN_THREAD_LIVE;
+}
+
+static bool can_spare(const tn_thread_cache *base, size_t number, void *context) {
+    const emptying *const self = context;
+    const tn_pool_cache *const cache = (const tn_pool_cache *)base;
+    return cache != self->thief && is_in_use(base, number, context) &&
+           ((int32_t)(self->now - TN_PEEK(cache->stamp)) >= ABSENT_MILLISECONDS ||
+            TN_PEEK(cache->allowance) > 4 * TN_PEEK(self->thief->allowance) + 4 * ALLOWANCE_STEP);
+}
+
+static TNIndex empty_chosen(emptying *self, bool (*choose)(const tn_thread_cache *, size_t, void *), bool insists) {
+    tn_transit_begin(tn_pool_allocator(self->pool));
+    tn_caches_visit(&self->pool->caching, &(tn_cache_visit){choose, empty_cache, self, insists});
+    const TNIndex bytes = tn_pool_do_chores(self->pool, &self->chores);
+    tn_transit_end(bytes > 0);
+    return bytes;
+}
+
+TNIndex tn_pool_empty_caches(tn_pool *pool) {
+    return empty_chosen(&(emptying){.pool = pool}, is_in_use, true);
+}
+
+void tn_pool_restart_caches(tn_pool *pool) {
+    empty_chosen(&(emptying){.pool = pool}, is_any, true);
+}
+
+void tn_pool_keep_time(tn_pool *pool, uint32_t now) {
+    uint32_t start = atomic_load_explicit(&pool->period_start, memory_order_relaxed);
+    if (TN_LIKELY(now - start + PERIOD_MILLISECONDS < 2 * PERIOD_MILLISECONDS) ||
+        !atomic_compare_exchange_strong(&pool->period_start, &start, now)) {
+        return;
+    }
+    tn_transit_begin(tn_pool_allocator(pool));
+    tn_pool_end_period(pool, false);
+    tn_heap_end_period(&pool->heap);
+    empty_chosen(&(emptying){.pool = pool}, is_in_use, false);
+    tn_transit_end(true);
+}
+
+static void put_back(tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain) {
+    tn_chores chores = {.large = NULL};
+    tn_pool_put(pool, home, bin, chain, &chores);
+    if (chores.slabs.first != NULL || chores.large != NULL || chores.stray != NULL) {
+        tn_pool_do_chores(pool, &chores);
+    }
+}
+
+static void run_errands(tn_pool *pool, tn_pool_cache *cache, const errands *later) {
+    if (later->surplus.count > 0) {
+        put_back(pool, cache->home, later->bin, later->surplus);
+    }
+    if (later->lacks_allowance) {
+        const uint32_t now = tn_milliseconds();
+        TN_POKE(cache->stamp, now);
+        if (now != cache->last_steal) {
+            cache->last_steal = now;
+            empty_chosen(&(emptying){.pool = pool, .thief = cache, .now = now}, can_spare, false);
+        }
+    }
+}
+
+TN_NOINLINE static tn_pool_cache *create_cache(tn_pool *pool) {
+    tn_pool_cache *const cache =
+        pool->cache_limit >= TN_ALIGNMENT ? (void *)tn_caches_create_own(&pool->caching) : NULL;
+    if (cache != NULL) {
+        /* The first shard serves while another is being made, since the parent may come back here. */
+        TN_POKE(cache->home, &pool->first_shard);
+        if (cache != &pool->first_cache) {
+            TN_POKE(cache->home, tn_pool_choose_shard(pool, ++pool->caches_made));
+        }
+    }
+    return cache;
+}
+
+/* NULL if this thread has none. */
+TN_INLINE tn_pool_cache *own_cache(tn_pool *pool) {
+    tn_pool_cache *const cache = (tn_pool_cache *)tn_caches_at(tn_pool_allocator(pool), tn_thread_number());
+    return TN_LIKELY(cache != NULL) ? cache : create_cache(pool);
+}
+
+static void note_time(tn_pool *pool, tn_pool_cache *cache) {
+    const uint32_t now = tn_milliseconds();
+    if (cache != NULL) {
+        TN_POKE(cache->stamp, now);
+    }
+    tn_pool_keep_time(pool, now);
+}
+
+/* Caches that ended threads have left behind serve before the parent does. */
+static tn_chain take_from_store(tn_pool *pool, tn_pool_cache *cache, size_t bin, TNIndex wanted) {
+    tn_shard *const home = cache != NULL ? cache->home : &pool->first_shard;
+    tn_chain chain = tn_pool_take_held(pool, home, bin, wanted);
+    if (TN_LIKELY(chain.count > 0)) {
+        return chain;
+    }
+    note_time(pool, cache);
+    const unsigned exits = tn_thread_exit_count();
+    if (atomic_load_explicit(&pool->exits_seen, memory_order_relaxed) != exits) {
+        atomic_store_explicit(&pool->exits_seen, exits, memory_order_relaxed);
+        empty_chosen(&(emptying){.pool = pool}, has_ended, false);
+        chain = tn_pool_take_held(pool, home, bin, wanted);
+    }
+    return chain.count > 0 ? chain : tn_pool_take_new(pool, home, bin, wanted);
+}
+
+/* Returns the first block of a chain, and keeps the rest in a bin that is still empty. */
+static void *keep_rest(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_chain chain) {
+    if (chain.count <= 1) {
+        return chain.head;
+    }
+    TNInlineBin *const bin = &cache->base.fast.bins[number];
+    tn_chain rest = {tn_link_get(pool->marked, chain.head), chain.count - 1};
+    if (tn_cache_enter(&pool->caching, &cache->base)) {
+        if (bin->head == NULL && rest.count <= room_of(bin)) {
+            bin->head = rest.head;
+            TN_ADD(bin->room, -(uint32_t)rest.count);
+            rest.count = 0;
+        }
+        tn_cache_leave(&cache->base);
+    }
+    if (TN_UNLIKELY(rest.count > 0)) {
+        put_back(pool, cache->home, number, rest);
+    }
+    return chain.head;
+}
+
+void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hint) {
+    tn_pool_cache *const cache = own_cache(pool);
+    errands later = {.lacks_allowance = false};
+    TNIndex wanted = 1;
+    void *block = NULL;
+    tn_transit_begin(tn_pool_allocator(pool));
+    if (cache != NULL && tn_cache_enter(&pool->caching, &cache->base)) {
+        TNInlineBin *const bin = &cache->base.fast.bins[number];
+        if ((block = bin->head) != NULL) {
+            bin->head = tn_link_get(pool->marked, block);
+            TN_ADD(bin->room, 1);
+        } else {
+            bin->overflows = 0;
+            widen(pool, cache, number, &later);
+            wanted = tn_max(1, tn_min(bin->capacity, tn_max(batch_of(number), bin->capacity / 4)));
+        }
+        tn_cache_leave(&cache->base);
+        run_errands(pool, cache, &later);
+    }
+    if (block == NULL && number > TN_LAST_SMALL_BIN) {
+        note_time(pool, cache);
+        const TNRequest request = {.size = tn_pool_block_size(number), .hint = hint & (kTNHintZero | kTNHintOptional)};
+        block = tn_allocate_by_callback(&pool->heap.base, &request);
+        if (block != NULL && pool->marked) {
+            tn_mark_forbidden((char *)block + size, request.size - size);
+        }
+        tn_transit_end(block != NULL);
+        return block;
+    }
+    if (block == NULL) {
+        block = keep_rest(pool, cache, number, take_from_store(pool, cache, number, wanted));
+    }
+    tn_transit_end(block != NULL);
+    if (block != NULL && pool->marked) {
+        tn_mark_fresh(block, size);
+    }
+    return block != NULL && (hint & kTNHintZero) != 0 ? memset(block, 0, (size_t)size) : block;
+}
+
+/* For a bin that is full. A bin that swings between dry and full is too narrow. */
+static void make_room(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {
+    TNInlineBin *const bin = &cache->base.fast.bins[number];
+    const bool is_sparse = number <= TN_LAST_SMALL_BIN && bin->overflows > 0 && tn_shard_is_sparse(cache->home, number);
+    if (bin->overflows == 0 || (bin->capacity == 0 && !is_sparse)) {
+        widen(pool, cache, number, later);
+    }
+    bin->overflows = (uint16_t)tn_min(bin->overflows + 1, OVERFLOWS_BEFORE_NARROWING);
+    if (room_of(bin) > 0 || later->surplus.count > 0) {
+        return;
+    }
+    later->bin = number;
+    if (bin->overflows < OVERFLOWS_BEFORE_NARROWING && !is_sparse) {
+        later->surplus = reshape(pool, cache, number, bin->capacity, bin->capacity / 2);
+    } else {
+        const TNIndex capacity = tn_max(bin->capacity / 2, tn_min(bin->capacity, batch_of(number)));
+        later->surplus = reshape(pool, cache, number, is_sparse ? 0 : capacity, 0);
+    }
+}
+
+void tn_pool_give(tn_pool *pool, size_t number, void *block) {
+    tn_pool_cache *const cache = own_cache(pool);
+    bool is_kept = false;
+    bool is_turn = cache == NULL;
+    if (pool->marked) {
+        tn_mark_forbidden(block, tn_pool_block_size(number));
+    }
+    tn_transit_begin(tn_pool_allocator(pool));
+    errands later = {.lacks_allowance = false};
+    if (cache != NULL && tn_cache_enter(&pool->caching, &cache->base)) {
+        TNInlineBin *const bin = &cache->base.fast.bins[number];
+        is_turn = bin->room >> 16 == 0;
+        if (is_turn) {
+            set_room(bin, room_of(bin));
+        }
+        if (room_of(bin) == 0) {
+            const uint32_t countdown = bin->room & ~(uint32_t)UINT16_MAX;
+            make_room(pool, cache, number, &later);
+            TN_POKE(bin->room, countdown | (uint32_t)room_of(bin));
+        }
+        is_kept = room_of(bin) > 0;
+        TN_ADD(bin->room, is_kept ? -0x10001U : -0x10000U);
+        if (is_kept) {
+            tn_link_set(pool->marked, block, bin->head);
+            bin->head = block;
+        }
+        tn_cache_leave(&cache->base);
+        run_errands(pool, cache, &later);
+    }
+    if (!is_kept) {
+        tn_link_set(pool->marked, block, NULL);
+        put_back(pool, cache != NULL ? cache->home : &pool->first_shard, number, (tn_chain){block, 1});
+    }
+    tn_transit_end(!is_kept || later.surplus.count > 0);
+    if (is_turn) {
+        note_time(pool, cache);
+    }
+}
+
+TNIndex tn_pool_cached_bytes(const tn_pool *pool) {
+    TNIndex bytes = 0;
+    for (size_t number = 1; number < tn_caches_count(tn_pool_allocator(pool)); number++) {
+        const tn_thread_cache *const cache = tn_caches_at(tn_pool_allocator(pool), number);
+        for (size_t bin = 1; cache != NULL && is_in_use(cache, number, NULL) && bin < TN_BIN_COUNT; bin++) {
+            bytes += tn_max(0, count_of(&cache->fast.bins[bin])) * tn_pool_block_size(bin);
+        }
+    }
+    return bytes;
+}

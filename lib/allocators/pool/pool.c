@@ -1,0 +1,369 @@
+/* The pool's callbacks: which way each request goes. See pool.h for the design. */
+#include "allocators/pool/pool.h"
+
+#include "core/fallback.h"
+#include "platform/system.h"
+#include "support/page_map.h"
+
+#include <pthread.h>
+#include <tenure/pool.h>
+
+enum { DEFAULT_CACHE_SIZE = 8 << 20, DEFAULT_TOTAL_CACHE_SIZE = 32 << 20, DEFAULT_MAX_IDLE = 2 << 20, UNCACHED = 0 };
+
+static unsigned char bins_by_size[TN_LARGEST_SMALL / kTNInlineGrain];
+
+static void fill_bins_by_size(void) {
+    for (size_t i = 0; i < sizeof bins_by_size; i++) {
+        bins_by_size[i] = (unsigned char)tn_bin_for_size((TNIndex)(i + 1) * TN_ALIGNMENT);
+    }
+}
+
+static size_t bin_for(TNIndex size, TNIndex alignment) {
+    if (size <= TN_LARGEST_SMALL) {
+        return alignment <= TN_LARGEST_SLAB_ALIGNMENT ? tn_bin_for_size(tn_round_up(size, tn_max(alignment, 1)))
+                                                      : UNCACHED;
+    }
+    return alignment <= TN_ALIGNMENT && size <= tn_pool_block_size(TN_BIN_COUNT - 1)
+               ? tn_bin_for_size(tn_max(size - TN_ALIGNMENT, TN_LARGEST_SMALL + 1))
+               : UNCACHED;
+}
+
+static bool is_small(size_t bin) {
+    return bin != UNCACHED && bin <= TN_LAST_SMALL_BIN;
+}
+
+TNIndex tn_pool_room_for(const TNRequest *request) {
+    const size_t bin = bin_for(request->size, request->alignment);
+    return bin != UNCACHED ? tn_pool_block_size(bin) : request->size;
+}
+
+static bool is_passed_on(const tn_pool *pool, const void *block, const TNRequest *request) {
+    return !tn_pool_allocator(pool)->memory.hostAccessible ||
+           (request->stream != NULL && (block == NULL || tn_block_table_look_up(&pool->passed, block).size >= 0));
+}
+
+static void *allocate_block(const TNRequest *request, void *info) {
+    tn_pool *const pool = info;
+    if (is_passed_on(pool, NULL, request)) {
+        return tn_block_table_allocate(&pool->passed, request, request->size);
+    }
+    const size_t bin = bin_for(request->size, request->alignment);
+    if (bin != UNCACHED) {
+        return tn_pool_take(pool, bin, request->size, request->hint);
+    }
+    tn_pool_keep_time(pool, tn_milliseconds());
+    return tn_allocate_by_callback(&pool->heap.base, request);
+}
+
+/* The class that a block of this small class really has; UNCACHED if it is the heap's. */
+static size_t actual_bin(const tn_pool *pool, const void *block, size_t bin) {
+    return is_small(bin) && TN_UNLIKELY(atomic_load_explicit(&pool->misfits[bin], memory_order_relaxed) != 0)
+               ? tn_pool_true_bin(pool, block)
+               : bin;
+}
+
+static void deallocate_block(void *block, const TNRequest *request, void *info) {
+    tn_pool *const pool = info;
+    if (is_passed_on(pool, block, request)) {
+        tn_block_table_resize(&pool->passed, block, request, 0);
+        return;
+    }
+    if (request->stream != NULL) {
+        tn_pool_free_on_stream(pool, block, request);
+        return;
+    }
+    const size_t bin = bin_for(request->size, request->alignment);
+    const size_t actual = actual_bin(pool, block, bin);
+    if (actual != bin) {
+        pool->misfits[bin]--;
+    }
+    if (actual != UNCACHED) {
+        tn_pool_give(pool, actual, block);
+    } else {
+        tn_deallocate_by_callback(&pool->heap.base, block, request);
+    }
+}
+
+static void *resize_in_heap(tn_pool *pool, void *block, const TNRequest *request, TNIndex new_size) {
+    const TNRequest old = {tn_pool_room_for(request), request->alignment, request->hint & ~(TNOptionFlags)kTNHintZero,
+                           NULL};
+    const TNIndex room = tn_pool_room_for(&(TNRequest){.size = new_size, .alignment = request->alignment});
+    if (pool->marked) {
+        tn_mark_readable((char *)block + request->size, old.size - request->size);
+    }
+    char *const resized = tn_resize(&pool->heap.base, block, &old, room);
+    if (pool->marked) {
+        const TNIndex size = resized != NULL ? new_size : request->size;
+        tn_mark_forbidden((resized != NULL ? resized : (char *)block) + size,
+                          (resized != NULL ? room : old.size) - size);
+    }
+    return resized;
+}
+
+/* The block stays out of its new class, whose frees must then all come here to be told apart. */
+static void *shrink_as_misfit(tn_pool *pool, void *block, const TNRequest *request, TNIndex new_size) {
+    const size_t bin = bin_for(request->size, request->alignment);
+    const size_t actual = actual_bin(pool, block, bin);
+    if (!is_small(actual)) {
+        block = resize_in_heap(pool, block, request, new_size);
+    } else if (pool->marked) {
+        tn_mark_resized(block, request->size, new_size, tn_bin_size(bin));
+    }
+    if (actual != bin) {
+        pool->misfits[bin]--;
+    }
+    pool->misfits[bin_for(new_size, request->alignment)]++;
+    tn_pool_restart_caches(pool);
+    return block;
+}
+
+static void *resize_block(void *block, const TNRequest *request, TNIndex new_size, void *info) {
+    tn_pool *const pool = info;
+    if (is_passed_on(pool, block, request)) {
+        return tn_block_table_resize(&pool->passed, block, request, new_size);
+    }
+    const size_t bin = bin_for(request->size, request->alignment);
+    const size_t new_bin = bin_for(new_size, request->alignment);
+    if (bin == new_bin && bin != UNCACHED) {
+        if (pool->marked) {
+            tn_mark_resized(block, request->size, new_size, tn_pool_block_size(bin));
+        }
+        return block;
+    }
+    if (!is_small(bin) && !is_small(new_bin) && request->stream == NULL) {
+        return resize_in_heap(pool, block, request, new_size);
+    }
+    void *const moved = tn_resize_by_moving(tn_pool_allocator(pool), block, request, new_size);
+    return moved == NULL && new_size < request->size && request->stream == NULL
+               ? shrink_as_misfit(pool, block, request, new_size)
+               : moved;
+}
+
+/* In a mapped pool, only a plain block that is not small has a header. */
+static void *allocate(TNIndex size, TNOptionFlags hint, void *info) {
+    return size <= TN_LARGEST_SMALL ? tn_pool_take(info, tn_bin_for_size(size), size, hint)
+                                    : tn_headed_allocate(size, hint, info);
+}
+
+static size_t mapped_bin(const void *block) {
+    const unsigned char *const granule = TNInlineFindGranule(tn_page_map, block);
+    return granule != NULL ? *granule : UNCACHED;
+}
+
+static void deallocate(void *block, void *info) {
+    const size_t bin = mapped_bin(block);
+    if (bin != UNCACHED) {
+        tn_pool_give(info, bin, block);
+    } else {
+        tn_headed_deallocate(block, info);
+    }
+}
+
+static TNIndex block_size(const void *block, void *info) {
+    (void)info;
+    const size_t bin = mapped_bin(block);
+    return bin != UNCACHED ? tn_bin_size(bin) : tn_plain_header(block)->size;
+}
+
+/* A small block that grows by a small step takes a larger one, so that it moves less often. */
+static void *reallocate(void *block, TNIndex size, TNOptionFlags hint, void *info) {
+    TNAllocatorRef pool = info;
+    const TNIndex room = block_size(block, info);
+    if (room > TN_LARGEST_SMALL && size > TN_LARGEST_SMALL) {
+        return tn_headed_reallocate(block, size, hint, info);
+    }
+    if (size <= room && size > room - room / 2 - TN_ALIGNMENT && room <= TN_LARGEST_SMALL) {
+        return block;
+    }
+    hint &= ~(TNOptionFlags)kTNHintZero;
+    void *moved = NULL;
+    if (size > room && size < room + room / 2) {
+        moved = TNAllocatorAllocate(pool, room + room / 2, hint | kTNHintOptional);
+    }
+    moved = moved != NULL ? moved : TNAllocatorAllocate(pool, size, hint | (size < room ? kTNHintOptional : 0));
+    if (moved != NULL) {
+        memcpy(moved, block, (size_t)tn_min(room, size));
+        TNAllocatorDeallocate(pool, block);
+    }
+    return moved == NULL && room > TN_LARGEST_SMALL ? tn_headed_reallocate(block, TN_LARGEST_SMALL + 1, hint, info)
+                                                    : moved;
+}
+
+static TNIndex trim(void *info) {
+    tn_pool *const pool = info;
+    tn_transit_begin(tn_pool_allocator(pool));
+    tn_pool_poll_waiting(pool, LONG_MAX);
+    tn_heap_lock(&pool->heap);
+    const size_t returned_before = pool->heap.returned_bytes;
+    tn_heap_unlock(&pool->heap);
+    TNIndex slab_bytes = tn_pool_empty_caches(pool);
+    slab_bytes += tn_pool_end_period(pool, true);
+    tn_heap_lock(&pool->heap);
+    TNIndex bytes = (TNIndex)(pool->heap.returned_bytes - returned_before);
+    tn_heap_unlock(&pool->heap);
+    bytes += TNAllocatorTrim(&pool->heap.base) + tn_block_table_trim(&pool->passed);
+    tn_transit_end(slab_bytes > 0);
+    return bytes + (pool->heap.hoards ? 0 : slab_bytes);
+}
+
+typedef struct {
+    TNIndex in_use;
+    TNIndex held;
+    TNIndex cached;
+    TNIndex idle;
+    TNIndex large;
+    TNIndex records;
+    TNIndex pieces;
+    TNIndex returned_count;
+} figures;
+
+/* Other threads go on meanwhile, so the sums may be off by the blocks that they move. */
+static figures measure(const tn_pool *pool) {
+    const tn_heap *const heap = &pool->heap;
+    figures now = {.cached = tn_pool_cached_bytes(pool) + TN_PEEK(pool->waiting_bytes)};
+    for (size_t i = 0; i < pool->shard_count; i++) {
+        const tn_shard *const shard = tn_pool_shard_at(pool, i);
+        if (shard != NULL) {
+            now.in_use += TN_PEEK(shard->taken);
+            now.held += TN_PEEK(shard->held);
+            now.idle += TN_PEEK(shard->idle.bytes);
+            now.pieces += TN_PEEK(shard->slab_count);
+            now.returned_count += TN_PEEK(shard->returned_count);
+        }
+    }
+    const TNIndex passed = tn_block_table_bytes(&pool->passed);
+    const TNIndex slabs_in_heap = heap->hoards ? now.held : 0;
+    tn_heap_lock(heap);
+    now.large = tn_max(0, heap->requested - slabs_in_heap) + passed;
+    now.held += heap->held - slabs_in_heap + passed;
+    now.idle += heap->idle_budget.bytes;
+    now.pieces += heap->region_count;
+    now.returned_count += heap->returned_count;
+    now.records = pool->records.bytes + pool->passed.records.bytes + heap->records.bytes + heap->hosted_bytes;
+    tn_lock_release(&heap->lock);
+    now.in_use = tn_max(0, now.in_use + now.large - now.cached);
+    return now;
+}
+
+static void get_statistics(TNAllocatorStatistics *statistics, void *info) {
+    const figures now = measure(info);
+    statistics->inUse = now.in_use;
+    statistics->totalAllocated = now.held;
+    statistics->numArenaExtensions = now.pieces;
+    statistics->numArenaShrinkages = now.returned_count;
+}
+
+static void visit_figures(TNFigureVisitor visitor, void *context, void *info) {
+    const figures now = measure(info);
+    visitor("CachedBytes", now.cached, context);
+    visitor("IdleBytes", now.idle, context);
+    visitor("LargeBytes", now.large, context);
+    visitor("RecordBytes", now.records, context);
+}
+
+static TNIndex get_available(TNOptionFlags hint, void *info) {
+    const figures now = measure(info);
+    return tn_available_with(info, hint, tn_max(0, now.held - now.in_use));
+}
+
+static TNIndex preferred_size(TNIndex size, TNOptionFlags hint, void *info) {
+    TNAllocatorRef pool = info;
+    return pool->memory.hostAccessible ? tn_pool_room_for(&(TNRequest){.size = size})
+                                       : TNAllocatorGetPreferredSizeForSize(pool->parent, size, hint);
+}
+
+static void destroy(const void *info) {
+    tn_pool *const pool = tn_unconst(info);
+    tn_pool_destroy_waiting(pool);
+    tn_block_table_free_all(&pool->passed, NULL);
+    tn_block_table_destroy(&pool->passed);
+    tn_pool_destroy_store(pool);
+    tn_heap_destroy(&pool->heap);
+    tn_caches_destroy(&pool->caching);
+}
+
+static const tn_kind pool_kind = {.context.base = {.base = {.version = 2,
+                                                            .release = destroy,
+                                                            .allocate = allocate,
+                                                            .reallocate = reallocate,
+                                                            .deallocate = deallocate,
+                                                            .preferredSize = preferred_size},
+                                                   .kind = "pool",
+                                                   .flags = kTNContextClearsMemory | kTNContextTrimsOnAnyThread,
+                                                   .allocateBlock = allocate_block,
+                                                   .resizeBlock = resize_block,
+                                                   .deallocateBlock = deallocate_block,
+                                                   .getBlockSize = block_size,
+                                                   .getStatistics = get_statistics,
+                                                   .visitFigures = visit_figures,
+                                                   .getAvailable = get_available,
+                                                   .trim = trim}};
+
+static tn_heap *find_stream_keeper(TNAllocatorRef allocator) {
+    while (tn_as_heap(allocator) == NULL && !tn_is_root(allocator)) {
+        allocator = allocator->parent;
+    }
+    return tn_as_heap(allocator);
+}
+
+static void set_up_store(tn_pool *pool, TNAllocatorRef parent, const TNPoolOptions *options) {
+    tn_records_init(&pool->records, parent);
+    tn_block_table_init(&pool->passed, parent, parent, "pool");
+    tn_heap_init(&pool->heap, parent, &(TNHeapOptions){.maxIdleBytes = options->maxIdleBytes}, DEFAULT_MAX_IDLE);
+    pool->slab_source = pool->heap.hoards ? &pool->heap.base : parent;
+    pool->stream_keeper = find_stream_keeper(parent);
+    pool->max_idle = tn_or_default(options->maxIdleBytes, DEFAULT_MAX_IDLE);
+    pool->shard_count = (size_t)tn_min(2 * tn_processor_count(), TN_MOST_SHARDS);
+    pool->shards[0] = &pool->first_shard;
+    pool->shards_made = 1;
+    pool->first_shard.marked = pool->marked;
+    pool->first_shard.mapped = pool->mapped;
+    pool->first_shard.idle.adaptive = options->maxIdleBytes == 0;
+    pool->period_start = tn_milliseconds();
+}
+
+static void set_up_caches(tn_pool *pool, const TNPoolOptions *options) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    struct TNAllocator *const base = &pool->caching.base;
+    pthread_once(&once, fill_bins_by_size);
+    base->pool.binsBySize = bins_by_size;
+    base->pool.pageMap = tn_page_map;
+    pool->cache_limit = tn_or_default(options->threadCacheSize, DEFAULT_CACHE_SIZE);
+    pool->total_cache_limit = tn_max(DEFAULT_TOTAL_CACHE_SIZE, pool->cache_limit);
+    pool->exits_seen = tn_thread_exit_count();
+    const bool may_inline = base->memory.hostAccessible && !pool->marked && pool->cache_limit >= TN_ALIGNMENT;
+    const tn_tag tag = pool->mapped ? TN_TAG_MAPPED_POOL : TN_TAG_HEADED_POOL;
+    tn_caches_init(&pool->caching, &pool->first_cache.base, sizeof pool->first_cache, &pool->records,
+                   may_inline ? tag : TN_TAG_ALLOCATOR, TN_LARGEST_SMALL);
+}
+
+TNAllocatorRef TNPoolAllocatorCreate(TNAllocatorRef parent, const TNPoolOptions *options) {
+    options = options != NULL ? options : &(TNPoolOptions){0};
+    if (options->version != 0 || options->threadCacheSize < 0 || options->maxIdleBytes < 0) {
+        return tn_fail(EINVAL);
+    }
+    tn_pool *const pool = tn_allocator_create_kind(__func__, parent, &pool_kind, options->name, sizeof *pool);
+    if (pool == NULL) {
+        return NULL;
+    }
+    struct TNAllocator *const base = &pool->caching.base;
+    pool->marked = base->memory.hostAccessible && tn_marks_wanted();
+    /* Checkers need a block's exact size, which only a header has. */
+    pool->mapped = base->memory.hostAccessible && !pool->marked && tn_has(base->parent, TN_TRAIT_UNMAPPED);
+    if (!pool->mapped) {
+        tn_fallback_derive_plain(base);
+    }
+    set_up_store(pool, base->parent, options);
+    set_up_caches(pool, options);
+    return tn_tree_join(base);
+}
+
+bool TNPoolSetCacheLimit(TNAllocatorRef pool, TNIndex limit) {
+    tn_pool *const self = tn_allocator_as_kind(__func__, pool, &pool_kind.context);
+    if (self == NULL || limit < 0) {
+        return tn_refuse(EINVAL);
+    }
+    self->total_cache_limit = tn_or_default(limit, DEFAULT_TOTAL_CACHE_SIZE);
+    tn_pool_restart_caches(self);
+    return true;
+}

@@ -1,0 +1,125 @@
+/*
+ * The pool's state.
+ *
+ * A block of up to 64 KiB is *small*, and comes from a slab (slabs.h). A larger or over-aligned one comes from a heap
+ * that is part of the pool. Small blocks, and large ones up to nearly 8 MiB, pass through the thread caches (cache.c).
+ * Blocks on a stream, and all of a device's, are the parent's own, and are listed so that they can end with the pool.
+ *
+ * Each slab is a block of the parent's, so that it can go back alone. If the parent hoards, slabs come from the heap.
+ */
+#ifndef TN_ALLOCATORS_POOL_H
+#define TN_ALLOCATORS_POOL_H
+
+#include "allocators/heap/heap.h"
+#include "allocators/pool/slabs.h"
+
+enum { TN_MOST_SHARDS = 32 };
+
+/* It is changed under the rules of core/thread_cache.c. Other threads may peek at `allowance` and `stamp`. */
+typedef struct {
+    tn_thread_cache base;
+    tn_shard *home;
+    TNIndex granted;   /* The bins' capacities, in bytes. */
+    TNIndex allowance; /* Its part of the cap on all caches. */
+    size_t next_to_narrow;
+    uint32_t stamp;      /* When its owner was last seen, in milliseconds. */
+    uint32_t last_steal; /* When it last looked for allowance in other caches. */
+} tn_pool_cache;
+
+typedef struct {
+    tn_caching_allocator caching;
+    bool marked;
+    bool mapped;
+    TNAllocatorRef slab_source;
+    TNIndex cache_limit; /* For each thread. */
+    TNIndex max_idle;
+    size_t shard_count;
+    tn_shard *shards[TN_MOST_SHARDS]; /* Made when a thread first needs one. */
+    _Atomic TNIndex shards_made;
+    atomic_size_t caches_made; /* Besides the first. */
+    _Atomic uint32_t period_start;
+    atomic_uint exits_seen;
+    /* For each class, the blocks that are to be freed as its own but could not move there when they shrank. */
+    _Atomic uint32_t misfits[TN_LAST_SMALL_BIN + 1];
+    _Atomic TNIndex total_cache_limit;
+    _Atomic TNIndex total_allowance;
+    tn_records records;
+    tn_block_table passed;
+    tn_heap *stream_keeper; /* The nearest heap under the pool, which learns of streams' progress. */
+    tn_lock waiting_lock;
+    tn_list waiting;
+    TNIndex waiting_bytes;
+    tn_heap heap;
+    tn_shard first_shard;
+    tn_pool_cache first_cache;
+} tn_pool;
+
+static inline TNAllocatorRef tn_pool_allocator(const tn_pool *pool) {
+    return &pool->caching.base;
+}
+
+/* A large class has room for a header too, so that a plain block of a round size does not fall into the next. */
+static inline TNIndex tn_pool_block_size(size_t bin) {
+    return tn_bin_size(bin) + (bin > TN_LAST_SMALL_BIN ? TN_ALIGNMENT : 0);
+}
+
+static inline tn_shard *tn_pool_shard_at(const tn_pool *pool, size_t number) {
+    return __atomic_load_n(&pool->shards[number], __ATOMIC_ACQUIRE);
+}
+
+/* What a block of the pool's own takes up. */
+TNIndex tn_pool_room_for(const TNRequest *request);
+
+/* store.c: the shards together, and the parent's slabs. Call these with no lock held, unless noted. */
+
+/* The shard for the cache with this number. */
+tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number);
+
+/* Up to `wanted` blocks of a small class from the slabs that there are. */
+tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted);
+
+/* The same from a new slab, or failing that from any shard. */
+tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted);
+
+/* Puts a chain of any class back. It calls no allocator, so the caches' lock may be held. */
+void tn_pool_put(tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain, tn_chores *chores);
+
+/* Returns the bytes of the slabs that it gave back. */
+TNIndex tn_pool_do_chores(tn_pool *pool, tn_chores *chores);
+
+/* Gives back the idle slabs that have lain unused since the last call, or all. Returns their bytes. */
+TNIndex tn_pool_end_period(tn_pool *pool, bool all);
+
+/* The class of the slab that holds `block`, or 0. */
+size_t tn_pool_true_bin(const tn_pool *pool, const void *block);
+
+void tn_pool_destroy_store(tn_pool *pool);
+
+/* cache.c */
+
+/* A block of a class, cleared if `hint` says so up to `size` bytes. */
+void *tn_pool_take(tn_pool *pool, size_t bin, TNIndex size, TNOptionFlags hint);
+void tn_pool_give(tn_pool *pool, size_t bin, void *block);
+
+/* Empties every thread's cache. Returns the bytes of the slabs that it gave back. */
+TNIndex tn_pool_empty_caches(tn_pool *pool);
+
+/* The same after a change in the rules, which a cache that seems unused may be about to miss. */
+void tn_pool_restart_caches(tn_pool *pool);
+
+/* The bytes in all caches, without disturbing their owners. */
+TNIndex tn_pool_cached_bytes(const tn_pool *pool);
+
+/* Gives back what has stayed idle, if it is time to look. */
+void tn_pool_keep_time(tn_pool *pool, uint32_t now);
+
+/* waiting.c: the pool's own blocks that were freed on a stream. */
+
+void tn_pool_free_on_stream(tn_pool *pool, void *block, const TNRequest *request);
+
+/* Frees those whose streams have caught up. It looks at `most` of them. */
+void tn_pool_poll_waiting(tn_pool *pool, TNIndex most);
+
+void tn_pool_destroy_waiting(tn_pool *pool);
+
+#endif

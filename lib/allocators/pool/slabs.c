@@ -1,0 +1,253 @@
+#include "allocators/pool/slabs.h"
+
+#include "support/page_map.h"
+
+enum { WORD_BITS = 64, LARGEST_USUAL_SLAB = 64 << 10, SPAN = 2 * LARGEST_USUAL_SLAB };
+
+_Static_assert((long)SPAN <= TN_MAX_MAPPED_RUN, "the page map must reach a slab's start");
+
+/* A class whose size is a multiple of an alignment has all its blocks aligned. */
+static TNIndex block_alignment(size_t bin) {
+    return tn_min(tn_bin_size(bin) & -tn_bin_size(bin), TN_LARGEST_SLAB_ALIGNMENT);
+}
+
+TNIndex tn_slab_alignment(bool mapped, size_t bin) {
+    return mapped ? TN_GRANULE : block_alignment(bin);
+}
+
+static TNIndex header_size(size_t bin, TNIndex slab_size) {
+    const TNIndex words = (slab_size / tn_bin_size(bin) + WORD_BITS - 1) / WORD_BITS;
+    return (TNIndex)sizeof(tn_slab) + words * (TNIndex)sizeof(uint64_t);
+}
+
+static TNIndex first_offset(size_t bin, TNIndex slab_size) {
+    return tn_round_up(header_size(bin, slab_size), block_alignment(bin));
+}
+
+/* In the page map, every block must start in a granule that is wholly the slab's. */
+static TNIndex size_for_blocks(const tn_shard *shard, size_t bin, TNIndex count) {
+    const TNIndex block = tn_bin_size(bin);
+    const TNIndex size = first_offset(bin, count * block + TN_GRANULE) + count * block;
+    return shard->mapped ? tn_max(size, tn_round_up(size - block + 1, TN_GRANULE)) : size;
+}
+
+tn_slab_order tn_shard_plan_slab(const tn_shard *shard, size_t bin) {
+    const TNIndex block = tn_bin_size(bin);
+    const TNIndex share = tn_min(TN_PEEK(shard->classes[bin].held), tn_max(TN_PEEK(shard->held) / 16, 4 * TN_GRANULE));
+    const TNIndex target = tn_max(tn_min(share, LARGEST_USUAL_SLAB), TN_GRANULE);
+    return (tn_slab_order){.least = size_for_blocks(shard, bin, 1),
+                           .wanted =
+                               size_for_blocks(shard, bin, tn_max(1, (target - first_offset(bin, target)) / block)),
+                           .step = shard->mapped && block < TN_GRANULE ? TN_GRANULE : block,
+                           .alignment = tn_slab_alignment(shard->mapped, bin)};
+}
+
+static uintptr_t span_of(const void *address) {
+    return (uintptr_t)address / SPAN;
+}
+
+void tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size) {
+    tn_slab *const slab = memory;
+    const TNIndex block = tn_bin_size(bin);
+    const TNIndex first = first_offset(bin, size);
+    const TNIndex starts_end = shard->mapped ? size & -TN_GRANULE : size;
+    const TNIndex count = tn_min((size - first) / block, (starts_end - first - 1) / block + 1);
+    *slab = (tn_slab){.shard = shard,
+                      .size = (uint32_t)size,
+                      .reciprocal = (uint32_t)(UINT32_MAX / (uint32_t)block + 1),
+                      .first = (uint16_t)first,
+                      .count = (uint16_t)count,
+                      .free_count = (uint16_t)count,
+                      .bin = (unsigned char)bin};
+    for (TNIndex i = 0; i < count; i += WORD_BITS) {
+        slab->free_bits[i / WORD_BITS] = UINT64_MAX >> (WORD_BITS - tn_min(WORD_BITS, count - i));
+    }
+    if (shard->marked) {
+        tn_mark_forbidden((char *)slab + header_size(bin, size), size - header_size(bin, size));
+    }
+    tn_index_add(TN_INDEX_FOR(shard->indexes, span_of(slab)), &slab->entry, span_of(slab));
+    tn_list_prepend(&shard->classes[bin].open, &slab->link);
+    tn_idle_note_growth(&shard->idle, size);
+    TN_ADD(shard->classes[bin].held, size);
+    TN_ADD(shard->held, size);
+    TN_ADD(shard->slab_count, 1);
+}
+
+/* Links up to `wanted` of a slab's blocks on from `*last`, which it moves along. Returns how many. */
+TN_INLINE TNIndex take_from(tn_slab *slab, void **last, TNIndex wanted, TNIndex size, bool marked) {
+    const TNIndex count = tn_min(slab->free_count, wanted);
+    void *tail = *last;
+    TNIndex word = slab->first_word;
+    for (TNIndex left = count; left > 0; word += left > 0) {
+        char *const start = (char *)slab + slab->first + word * WORD_BITS * size;
+        uint64_t bits = slab->free_bits[word];
+        for (; bits != 0 && left > 0; bits &= bits - 1, left--) {
+            void *const block = start + __builtin_ctzll(bits) * size;
+            tn_link_set(marked, tail, block);
+            tail = block;
+        }
+        slab->free_bits[word] = bits;
+    }
+    *last = tail;
+    slab->first_word = (unsigned char)word;
+    slab->free_count = (uint16_t)(slab->free_count - count);
+    return count;
+}
+
+static tn_slab *first_open(tn_shard *shard, tn_slab_class *class) {
+    if (class->open.first == NULL && class->idle.first != NULL) {
+        tn_slab *const slab = tn_slab_at(tn_list_take_first(&class->idle));
+        tn_list_append(&class->open, &slab->link);
+        tn_idle_remove(&shard->idle, slab->size);
+        TN_ADD(class->held, slab->size);
+    }
+    return tn_slab_at(class->open.first);
+}
+
+tn_chain tn_shard_take(tn_shard *shard, size_t bin, TNIndex wanted) {
+    tn_slab_class *const class = &shard->classes[bin];
+    const TNIndex size = tn_bin_size(bin);
+    /* Stands in for a block, so that the first link is like the rest. Checkers mark 8 bytes at a time. */
+    _Alignas(8) void *before_first[2] = {NULL, NULL};
+    void *last = before_first;
+    TNIndex count = 0;
+    for (tn_slab *slab = NULL; count < wanted && (slab = first_open(shard, class)) != NULL;) {
+        count += shard->marked ? take_from(slab, &last, wanted - count, size, true)
+                               : take_from(slab, &last, wanted - count, size, false);
+        if (slab->free_count == 0) {
+            tn_list_remove(&class->open, &slab->link);
+        }
+    }
+    tn_link_set(shard->marked, last, NULL);
+    TN_ADD(class->taken, count * size);
+    TN_ADD(shard->taken, count * size);
+    if (shard->marked) {
+        tn_mark_readable(before_first, sizeof before_first);
+    }
+    return (tn_chain){before_first[0], count};
+}
+
+TN_INLINE bool contains(const tn_slab *slab, const void *block) {
+    return (uintptr_t)block - (uintptr_t)slab < slab->size;
+}
+
+static tn_slab *search_indexes(const tn_shard *shard, const void *block) {
+    for (uintptr_t span = span_of(block); span != span_of(block) - 2; span--) {
+        for (tn_index_path path = tn_index_start(TN_INDEX_FOR(shard->indexes, span), span); *path.link != NULL;
+             tn_index_descend(&path)) {
+            if (contains((tn_slab *)*path.link, block)) {
+                return (tn_slab *)*path.link;
+            }
+        }
+    }
+    return NULL;
+}
+
+TN_INLINE tn_slab *find_slab(const tn_shard *shard, const void *block) {
+    if (!shard->mapped) {
+        return search_indexes(shard, block);
+    }
+    tn_slab *const slab = tn_page_map_find(block);
+    return slab != NULL && slab->shard == shard ? slab : NULL;
+}
+
+tn_slab *tn_shard_find_slab(const tn_shard *shard, const void *block) {
+    return find_slab(shard, block);
+}
+
+static void give_up(tn_shard *shard, tn_slab *slab, tn_chores *chores) {
+    tn_index_remove(TN_INDEX_FOR(shard->indexes, slab->entry.key), &slab->entry);
+    tn_list_append(&chores->slabs, &slab->link);
+    TN_ADD(shard->held, -(TNIndex)slab->size);
+    TN_ADD(shard->slab_count, -1);
+    TN_ADD(shard->returned_count, 1);
+}
+
+/* Notes the run of `slab`'s blocks at the front of a chain as free, and shortens the chain. Returns how many. */
+TN_INLINE TNIndex put_into(tn_slab *slab, tn_chain *chain, TNIndex size, tn_chores *chores, bool marked) {
+    const uintptr_t origin = (uintptr_t)slab + slab->first;
+    const uint64_t reciprocal = slab->reciprocal;
+    const uint64_t blocks = slab->count;
+    TNIndex first_word = slab->first_word;
+    TNIndex count = 0;
+    void *block = chain->head;
+    TNIndex left = chain->count;
+    do {
+        const uint64_t offset = (uintptr_t)block - origin;
+        const uint64_t index = (uint32_t)offset * reciprocal >> 32;
+        const uint64_t bit = (uint64_t)1 << index % WORD_BITS;
+        if (TN_UNLIKELY(index >= blocks || index * (uint64_t)size != offset ||
+                        (slab->free_bits[index / WORD_BITS] & bit) != 0)) {
+            chores->stray = block;
+        } else {
+            slab->free_bits[index / WORD_BITS] |= bit;
+            first_word = tn_min(first_word, (TNIndex)(index / WORD_BITS));
+            count++;
+        }
+        block = tn_link_get(marked, block);
+    } while (--left > 0 && contains(slab, block));
+    *chain = (tn_chain){block, left};
+    slab->first_word = (unsigned char)first_word;
+    return count;
+}
+
+static void put_run(tn_shard *shard, tn_slab *slab, tn_chain *chain, TNIndex allowance, tn_chores *chores) {
+    tn_slab_class *const class = &shard->classes[slab->bin];
+    const TNIndex size = tn_bin_size(slab->bin);
+    const TNIndex count =
+        shard->marked ? put_into(slab, chain, size, chores, true) : put_into(slab, chain, size, chores, false);
+    if (TN_UNLIKELY(count == 0)) {
+        return;
+    }
+    if (slab->free_count == 0) {
+        tn_list_append(&class->open, &slab->link);
+    }
+    slab->free_count = (uint16_t)(slab->free_count + count);
+    TN_ADD(class->taken, -count * size);
+    TN_ADD(shard->taken, -count * size);
+    if (slab->free_count == slab->count) {
+        tn_list_remove(&class->open, &slab->link);
+        TN_ADD(class->held, -(TNIndex)slab->size);
+        if (tn_idle_admit(&shard->idle, slab->size, allowance)) {
+            tn_list_prepend(&class->idle, &slab->link);
+        } else {
+            give_up(shard, slab, chores);
+        }
+    }
+}
+
+tn_chain tn_shard_put(tn_shard *shard, tn_chain chain, TNIndex allowance, tn_chores *chores) {
+    tn_chain others = {NULL, 0};
+    while (chain.count > 0 && chain.head != NULL) {
+        void *const block = chain.head;
+        tn_slab *const slab = find_slab(shard, block);
+        if (slab != NULL) {
+            put_run(shard, slab, &chain, allowance, chores);
+        } else {
+            chain = (tn_chain){tn_link_get(shard->marked, block), chain.count - 1};
+            tn_link_set(shard->marked, block, others.head);
+            others = (tn_chain){block, others.count + 1};
+        }
+    }
+    return others;
+}
+
+/* The oldest of each class in turn, since those have lain unused the longest. */
+void tn_shard_give_up_idle(tn_shard *shard, TNIndex keep, tn_chores *chores) {
+    for (size_t bin = 1; shard->idle.bytes > keep; bin = bin % TN_LAST_SMALL_BIN + 1) {
+        tn_slab *const slab = tn_slab_at(tn_list_last(&shard->classes[bin].idle));
+        if (slab != NULL) {
+            tn_list_remove(&shard->classes[bin].idle, &slab->link);
+            tn_idle_remove(&shard->idle, slab->size);
+            give_up(shard, slab, chores);
+        }
+    }
+}
+
+void tn_shard_give_up_all(tn_shard *shard, tn_chores *chores) {
+    for (size_t i = 0; i < TN_COUNT_OF(shard->indexes); i++) {
+        while (shard->indexes[i].root != NULL) {
+            give_up(shard, (tn_slab *)shard->indexes[i].root, chores);
+        }
+    }
+}

@@ -1,0 +1,146 @@
+/*
+ * The pool's size classes, and its shards: stores of slabs, each slab cut into blocks of one size.
+ *
+ * Threads are spread over the shards, so they seldom meet at a lock, and blocks that share a cache line stay with one
+ * thread. A block goes back to the shard that it came from. It finds its slab through the page map if the parent allows
+ * that, and otherwise through each shard's index of the spans in which its slabs start.
+ *
+ * A class's slabs start at 1 KiB and grow with what it holds, so little is tied up in classes that are hardly used. A
+ * slab notes its free blocks in a bitmap and hands them out in order of address, which keeps neighbours in time close.
+ */
+#ifndef TN_ALLOCATORS_POOL_SLABS_H
+#define TN_ALLOCATORS_POOL_SLABS_H
+
+#include "platform/marks.h"
+#include "support/idle.h"
+#include "support/index.h"
+#include "support/list.h"
+#include "support/lock.h"
+
+/* Bin 0 is no class. Steps are 16 bytes up to 512, and a sixteenth of each power of two from there. */
+enum { TN_LARGEST_SMALL = 64 << 10, TN_LAST_SMALL_BIN = 144, TN_LARGEST_SLAB_ALIGNMENT = 256 };
+
+static inline size_t tn_bin_for_size(TNIndex size) {
+    const int shift = tn_log2((size - 1) | 256) - 4;
+    return (size_t)((shift - 4) * 16 + ((size - 1) >> shift) + 1);
+}
+
+static inline TNIndex tn_bin_size(size_t bin) {
+    return bin <= 16 ? (TNIndex)bin * TN_ALIGNMENT : (TNIndex)((bin - 1) % 16 + 17) << ((bin - 1) / 16 + 3);
+}
+
+typedef struct tn_shard tn_shard;
+
+typedef struct {
+    tn_index_entry entry;
+    tn_link link; /* Among its class's open or idle slabs. A full one is in no list. */
+    tn_shard *shard;
+    uint32_t size;
+    uint32_t reciprocal; /* Of the blocks' size, times 2^32. */
+    uint16_t first;      /* The first block's offset. */
+    uint16_t count;
+    uint16_t free_count;
+    unsigned char first_word; /* No word of `free_bits` before this has a bit set. */
+    unsigned char bin;
+    uint64_t free_bits[];
+} tn_slab;
+
+/* Other threads may peek at the figures. */
+typedef struct {
+    tn_list open;
+    tn_list idle;
+    TNIndex held; /* In slabs that are not idle. */
+    TNIndex taken;
+} tn_slab_class;
+
+struct tn_shard {
+    tn_lock lock;
+    bool marked;
+    bool mapped;
+    TNIndex held;
+    TNIndex taken;
+    TNIndex slab_count;
+    TNIndex returned_count;
+    tn_idle idle;
+    tn_index indexes[16];
+    tn_slab_class classes[TN_LAST_SMALL_BIN + 1];
+};
+
+/* Free blocks, linked through their first words. */
+typedef struct {
+    void *head;
+    TNIndex count;
+} tn_chain;
+
+/* What must wait until all locks are released. */
+typedef struct {
+    tn_list slabs; /* For the parent. */
+    void *large;   /* Blocks for the heap, linked as in a chain. */
+    void *stray;   /* A block that is in no slab, or was free already. */
+} tn_chores;
+
+/* Links are in memory that is off limits to the program, so a checker must look away meanwhile. */
+static inline void *tn_link_get(bool marked, const void *link) {
+    void *value = NULL;
+    if (TN_UNLIKELY(marked)) {
+        tn_mark_readable(link, sizeof value);
+    }
+    memcpy(&value, link, sizeof value);
+    if (TN_UNLIKELY(marked)) {
+        tn_mark_forbidden(link, sizeof value);
+    }
+    return value;
+}
+
+static inline void tn_link_set(bool marked, void *link, const void *value) {
+    if (TN_UNLIKELY(marked)) {
+        tn_mark_fresh(link, sizeof value);
+    }
+    memcpy(link, &value, sizeof value);
+    if (TN_UNLIKELY(marked)) {
+        tn_mark_forbidden(link, sizeof value);
+    }
+}
+
+static inline tn_slab *tn_slab_at(const tn_link *link) {
+    return TN_RECORD_OF(link, tn_slab, link);
+}
+
+/* What to ask of the parent for a slab. */
+typedef struct {
+    TNIndex least;
+    TNIndex wanted;
+    TNIndex step;
+    TNIndex alignment;
+} tn_slab_order;
+
+/* These two need no lock. */
+tn_slab_order tn_shard_plan_slab(const tn_shard *shard, size_t bin);
+TNIndex tn_slab_alignment(bool mapped, size_t bin);
+
+/* The rest are called with the shard's lock held. */
+
+/* Opens a new slab in `memory`, which is in the page map already if the shard is mapped. */
+void tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size);
+
+/* Takes `wanted` blocks; fewer, or none, if the slabs run out. */
+tn_chain tn_shard_take(tn_shard *shard, size_t bin, TNIndex wanted);
+
+/* The shard's slab that holds `block`, or NULL. */
+tn_slab *tn_shard_find_slab(const tn_shard *shard, const void *block);
+
+/* Puts back the blocks of a chain that are the shard's, and returns the others. It keeps `allowance` idle bytes. */
+tn_chain tn_shard_put(tn_shard *shard, tn_chain chain, TNIndex allowance, tn_chores *chores);
+
+/* Whether the class's slabs are nearly all empty, so that a few cached blocks would keep many from going back. */
+static inline bool tn_shard_is_sparse(const tn_shard *shard, size_t bin) {
+    const TNIndex held = TN_PEEK(shard->classes[bin].held);
+    return held > 2 * TN_LARGEST_SMALL && TN_PEEK(shard->classes[bin].taken) < held / 16;
+}
+
+void tn_shard_give_up_idle(tn_shard *shard, TNIndex keep, tn_chores *chores);
+
+/* For the end of the pool. */
+void tn_shard_give_up_all(tn_shard *shard, tn_chores *chores);
+
+#endif

@@ -1,0 +1,189 @@
+/* The pool's shards taken together, and its dealings with the parent for slabs. */
+#include "allocators/pool/pool.h"
+
+#include "support/page_map.h"
+
+/* A shard is never given back, so it must be a small part of what is left. */
+enum { ROOM_FOR_A_SHARD = 1024 };
+
+tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number) {
+    const size_t index = number % pool->shard_count;
+    if (tn_pool_shard_at(pool, index) != NULL) {
+        return tn_pool_shard_at(pool, index);
+    }
+    tn_shard *const shard =
+        TNAllocatorGetAvailable(pool->records.source, 0) / ROOM_FOR_A_SHARD >= (TNIndex)sizeof *shard
+            ? tn_records_try(&pool->records, sizeof *shard)
+            : NULL;
+    if (shard == NULL) {
+        return &pool->first_shard;
+    }
+    *shard =
+        (tn_shard){.marked = pool->marked, .mapped = pool->mapped, .idle.adaptive = pool->heap.idle_budget.adaptive};
+    tn_shard *absent = NULL;
+    if (__atomic_compare_exchange_n(&pool->shards[index], &absent, shard, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST)) {
+        pool->shards_made++;
+    } else {
+        tn_records_free(&pool->records, shard, sizeof *shard);
+    }
+    return tn_pool_shard_at(pool, index);
+}
+
+static tn_chain take_from(tn_shard *shard, size_t bin, TNIndex wanted) {
+    tn_lock_acquire(&shard->lock);
+    const tn_chain chain = tn_shard_take(shard, bin, wanted);
+    tn_lock_release(&shard->lock);
+    return chain;
+}
+
+/* From another shard that has at least `spare` bytes to spare in the class. */
+static tn_chain take_from_others(const tn_pool *pool, const tn_shard *home, size_t bin, TNIndex wanted, TNIndex spare) {
+    tn_chain chain = {NULL, 0};
+    for (size_t i = 0; i < pool->shard_count && chain.count == 0; i++) {
+        tn_shard *const shard = tn_pool_shard_at(pool, i);
+        if (shard != NULL && shard != home &&
+            TN_PEEK(shard->classes[bin].held) - TN_PEEK(shard->classes[bin].taken) >= spare) {
+            chain = take_from(shard, bin, wanted);
+        }
+    }
+    return chain;
+}
+
+/* Sharing another thread's slabs costs speed, so it waits until they have much more to spare than their headers. */
+tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted) {
+    const tn_chain chain = take_from(home, bin, wanted);
+    return chain.count > 0
+               ? chain
+               : take_from_others(pool, home, bin, wanted, 4 * TN_LARGEST_SMALL + TN_PEEK(home->classes[bin].held) / 8);
+}
+
+tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted) {
+    const tn_slab_order order = tn_shard_plan_slab(home, bin);
+    const TNIndex preferred = TNAllocatorGetPreferredSizeForSize(pool->slab_source, order.wanted, 0);
+    const TNIndex usual = preferred <= order.wanted + TN_LARGEST_SMALL / 4 ? preferred : order.wanted;
+    TNRequest request = {.alignment = order.alignment, .hint = tn_optional_hint()};
+    void *const memory = tn_obtain(pool->slab_source, NULL, &request, order.least, usual,
+                                   usual > order.wanted ? TN_ALIGNMENT : order.step);
+    if (memory == NULL) {
+        if (tn_shortage_is_final()) {
+            return (tn_chain){NULL, 0};
+        }
+        const tn_chain chain = take_from(home, bin, 1);
+        return chain.count > 0 ? chain : take_from_others(pool, home, bin, 1, 0);
+    }
+    if (pool->mapped && !tn_page_map_set(memory, request.size, (unsigned char)bin)) {
+        tn_deallocate(pool->slab_source, memory, &request);
+        return (tn_chain){NULL, 0};
+    }
+    tn_lock_acquire(&home->lock);
+    tn_shard_add_slab(home, bin, memory, request.size);
+    const tn_chain chain = tn_shard_take(home, bin, wanted);
+    tn_lock_release(&home->lock);
+    return chain;
+}
+
+static tn_chain put_into(const tn_pool *pool, tn_shard *shard, tn_chain chain, tn_chores *chores) {
+    const TNIndex shards = atomic_load_explicit(&pool->shards_made, memory_order_relaxed);
+    const TNIndex allowance = shards > 1 ? pool->max_idle / shards : pool->max_idle;
+    tn_lock_acquire(&shard->lock);
+    chain = tn_shard_put(shard, chain, allowance, chores);
+    tn_lock_release(&shard->lock);
+    return chain;
+}
+
+static bool is_own(const tn_pool *pool, const tn_shard *shard) {
+    for (size_t i = 0; i < pool->shard_count; i++) {
+        if (tn_pool_shard_at(pool, i) == shard) {
+            return true;
+        }
+    }
+    return false;
+}
+
+void tn_pool_put(tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain, tn_chores *chores) {
+    for (; bin > TN_LAST_SMALL_BIN && chain.count > 0; chain.count--) {
+        void *const block = chain.head;
+        chain.head = tn_link_get(pool->marked, block);
+        tn_link_set(pool->marked, block, chores->large);
+        chores->large = block;
+    }
+    while (pool->mapped && chain.count > 0) {
+        const tn_slab *const slab = tn_page_map_find(chain.head);
+        if (TN_LIKELY(slab != NULL && (slab->shard == home || is_own(pool, slab->shard)))) {
+            chain = put_into(pool, slab->shard, chain, chores);
+        } else {
+            chores->stray = chain.head;
+            chain = (tn_chain){tn_link_get(false, chain.head), chain.count - 1};
+        }
+    }
+    if (chain.count > 0) {
+        chain = put_into(pool, home, chain, chores);
+    }
+    for (size_t i = 0; chain.count > 0 && i < pool->shard_count; i++) {
+        if (tn_pool_shard_at(pool, i) != NULL && tn_pool_shard_at(pool, i) != home) {
+            chain = put_into(pool, tn_pool_shard_at(pool, i), chain, chores);
+        }
+    }
+    chores->stray = chain.count > 0 ? chain.head : chores->stray;
+}
+
+TNIndex tn_pool_do_chores(tn_pool *pool, tn_chores *chores) {
+    TNIndex bytes = 0;
+    for (tn_slab *slab = NULL; (slab = tn_slab_at(tn_list_take_first(&chores->slabs))) != NULL;) {
+        const TNRequest request = {.size = slab->size, .alignment = tn_slab_alignment(pool->mapped, slab->bin)};
+        if (pool->mapped) {
+            tn_page_map_clear(slab, request.size);
+        }
+        if (pool->marked) {
+            tn_mark_fresh(slab, request.size);
+        }
+        tn_deallocate(pool->slab_source, slab, &request);
+        bytes += request.size;
+    }
+    for (void *block = NULL; (block = chores->large) != NULL;) {
+        chores->large = tn_link_get(pool->marked, block);
+        pool->heap.base.plain.deallocate(block, &pool->heap);
+    }
+    if (TN_UNLIKELY(chores->stray != NULL)) {
+        tn_misuse_block("pool", chores->stray, 0);
+    }
+    return bytes;
+}
+
+TNIndex tn_pool_end_period(tn_pool *pool, bool all) {
+    tn_chores chores = {.large = NULL};
+    for (size_t i = 0; i < pool->shard_count; i++) {
+        tn_shard *const shard = tn_pool_shard_at(pool, i);
+        if (shard != NULL) {
+            tn_lock_acquire(&shard->lock);
+            tn_shard_give_up_idle(shard, tn_idle_end_period(&shard->idle, all), &chores);
+            tn_lock_release(&shard->lock);
+        }
+    }
+    return tn_pool_do_chores(pool, &chores);
+}
+
+size_t tn_pool_true_bin(const tn_pool *pool, const void *block) {
+    size_t bin = 0;
+    for (size_t i = 0; i < pool->shard_count && bin == 0; i++) {
+        const tn_shard *const shard = tn_pool_shard_at(pool, i);
+        if (shard != NULL) {
+            tn_lock_acquire(&shard->lock);
+            const tn_slab *const slab = tn_shard_find_slab(shard, block);
+            bin = slab != NULL ? slab->bin : 0;
+            tn_lock_release(&shard->lock);
+        }
+    }
+    return bin;
+}
+
+void tn_pool_destroy_store(tn_pool *pool) {
+    for (size_t i = 0; i < pool->shard_count; i++) {
+        tn_chores chores = {.large = NULL};
+        if (pool->shards[i] != NULL) {
+            tn_shard_give_up_all(pool->shards[i], &chores);
+            tn_pool_do_chores(pool, &chores);
+            tn_records_free(&pool->records, i > 0 ? pool->shards[i] : NULL, sizeof(tn_shard));
+        }
+    }
+}
