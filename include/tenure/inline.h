@@ -31,7 +31,13 @@ TN_BEGIN_DECLS
  * The first byte of an allocator that bumps, and of a pool whose plain blocks have a header or are in the page map.
  * Programs exist that take 0xc3 for a pool of another layout, so nothing may have it.
  */
-enum { kTNInlineBumpTag = 0xc2, kTNInlineHeadedPoolTag = 0xc4, kTNInlineMappedPoolTag = 0xc5, kTNInlineGrain = 16 };
+enum {
+    kTNInlineBumpTag = 0xc2,
+    kTNInlineHeadedPoolTag = 0xc4,
+    kTNInlineMappedPoolTag = 0xc5,
+    kTNInlineGrain = 16,
+    kTNInlineLargest = 65536
+};
 
 enum {
     kTNInlineGranuleShift = 10,
@@ -47,11 +53,11 @@ typedef struct {
     uint16_t overflows;
 } TNInlineBin;
 
-/* The owner sets `busy` and then reads `limit`. Others zero `limit`, fence all threads, and wait on `busy`. */
+/* The owner sets `busy` and then reads `open`. Others clear `open`, fence all threads, and then read `busy`. */
 typedef struct {
-    size_t busy;
-    size_t limit;          /* The largest size that the inline path may serve just now. */
     TNInlineBin bins[256]; /* The first never has a block, or room for one. */
+    const void *busy;      /* The bin that its owner is changing, or NULL. */
+    size_t open;
 } TNInlineCache;
 
 typedef struct {
@@ -156,19 +162,27 @@ TN_INLINE unsigned char *TNInlineFindGranule(unsigned char **pageMap, const void
                                    : NULL;
 }
 
-TN_INLINE size_t TNInlineEnter(TNInlineCache *cache) {
-    __atomic_store_n(&cache->busy, 1, __ATOMIC_RELAXED);
+TN_INLINE bool TNInlineEnter(TNInlineCache *cache, const void *bin) {
+    __atomic_store_n(&cache->busy, bin, __ATOMIC_RELAXED);
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
-    return __atomic_load_n(&cache->limit, __ATOMIC_ACQUIRE);
+    return TN_LIKELY(__atomic_load_n(&cache->open, __ATOMIC_ACQUIRE) != 0);
 }
 
 TN_INLINE void TNInlineLeave(TNInlineCache *cache) {
-    __atomic_store_n(&cache->busy, 0, __ATOMIC_RELEASE);
+    __atomic_store_n(&cache->busy, (const void *)NULL, __ATOMIC_RELEASE);
 }
 
-/* `size` is from 1 to the limit. A table, since a branch on the size is a guess that mixed sizes get wrong. */
+/* Hides where an address came from. Or else gcc works out a bin's again for each field, and warns of what would happen
+ * to a block if it were a pool's. */
+TN_INLINE void *TNInlineHide(void *address) {
+    __asm__("" : "+r"(address));
+    return address;
+}
+
+/* `size` is from 1 to kTNInlineLargest. A table, since a branch on the size is a guess that mixed sizes get wrong. */
 TN_INLINE TNInlineBin *TNInlineGetBin(TNAllocatorRef allocator, TNInlineCache *cache, size_t size) {
-    return &cache->bins[TNInlineGetPool(allocator)->binsBySize[(size - 1) / kTNInlineGrain]];
+    const size_t number = TNInlineGetPool(allocator)->binsBySize[(size - 1) / kTNInlineGrain];
+    return (TNInlineBin *)TNInlineHide(cache->bins + number);
 }
 
 TN_INLINE bool TNInlinePop(TNInlineBin *bin, void **block) {
@@ -200,39 +214,31 @@ TN_INLINE bool TNInlinePush(TNInlineBin *bin, void *block) {
 TN_INLINE bool TNInlineTake(TNAllocatorRef allocator, size_t size, void **block) {
     TNInlineCache *const cache = TNInlineGetCache(allocator, TNInlineGetSlot());
     bool done = false;
-    if (TN_LIKELY(cache != NULL)) {
-        done = TN_LIKELY(size - 1 < TNInlineEnter(cache)) && TNInlinePop(TNInlineGetBin(allocator, cache, size), block);
+    if (TN_LIKELY(cache != NULL && size - 1 < kTNInlineLargest)) {
+        TNInlineBin *const bin = TNInlineGetBin(allocator, cache, size);
+        done = TNInlineEnter(cache, bin) && TNInlinePop(bin, block);
         TNInlineLeave(cache);
     }
+    return done;
+}
+
+TN_INLINE bool TNInlineGiveTo(TNInlineCache *cache, TNInlineBin *bin, void *block) {
+    const bool done = TNInlineEnter(cache, bin) && TNInlinePush(bin, block);
+    TNInlineLeave(cache);
     return done;
 }
 
 TN_INLINE bool TNInlineGive(TNAllocatorRef allocator, size_t size, void *block) {
     TNInlineCache *const cache = TNInlineGetCache(allocator, TNInlineGetSlot());
-    bool done = false;
-    if (TN_LIKELY(cache != NULL)) {
-        done =
-            TN_LIKELY(size - 1 < TNInlineEnter(cache)) && TNInlinePush(TNInlineGetBin(allocator, cache, size), block);
-        TNInlineLeave(cache);
-    }
-    return done;
+    return TN_LIKELY(cache != NULL && size - 1 < kTNInlineLargest) &&
+           TNInlineGiveTo(cache, TNInlineGetBin(allocator, cache, size), block);
 }
 
 TN_INLINE bool TNInlineGiveMapped(TNAllocatorRef allocator, void *block) {
     const unsigned char *const granule = TNInlineFindGranule(TNInlineGetPool(allocator)->pageMap, block);
     TNInlineCache *const cache = TNInlineGetCache(allocator, TNInlineGetSlot());
-    bool done = false;
-    if (TN_LIKELY(granule != NULL && cache != NULL)) {
-        done = TN_LIKELY(TNInlineEnter(cache) != 0) && TNInlinePush(&cache->bins[*granule], block);
-        TNInlineLeave(cache);
-    }
-    return done;
-}
-
-/* Hides where a block came from, or gcc warns of what would happen to it if it were a pool's. */
-TN_INLINE void *TNInlineHide(void *block) {
-    __asm__("" : "+r"(block));
-    return block;
+    return TN_LIKELY(granule != NULL && cache != NULL) &&
+           TNInlineGiveTo(cache, (TNInlineBin *)TNInlineHide(cache->bins + *granule), block);
 }
 
 TN_INLINE void *TNInlineMakePlain(void *block, TNIndex size, TNOptionFlags hint) {

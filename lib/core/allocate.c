@@ -194,11 +194,23 @@ void *TNAllocatorAllocateBlock(TNAllocatorRef allocator, TNRequest request) {
     return resolve_and_allocate(allocator, &request);
 }
 
+TN_NOINLINE void *tn_enter_allocate(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                                    void *stream) {
+    const TNRequest request = {size, alignment, hint, stream};
+    return TN_LIKELY(tn_is_allocator(allocator)) ? allocate_block(allocator, &request)
+                                                 : resolve_and_allocate(allocator, &request);
+}
+
+/* Programs that were built for another layout of pool come here for every block. */
 void *TNInlineAllocateBlock(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
                             void *stream) {
-    const TNRequest request = {size, alignment, hint, stream};
-    return TN_LIKELY(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR)) ? allocate_block(allocator, &request)
-                                                                  : resolve_and_allocate(allocator, &request);
+    if (TN_LIKELY(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR))) {
+        return allocator->entries.allocate(allocator, size, alignment, hint, stream);
+    }
+    void *block = NULL;
+    return tn_try_cache(allocator, &(TNRequest){size, alignment, hint, stream}, &block)
+               ? block
+               : tn_enter_allocate(allocator, size, alignment, hint, stream);
 }
 
 void *tn_resize_by_moving(TNAllocatorRef allocator, void *block, const TNRequest *request, TNIndex new_size) {
@@ -331,13 +343,22 @@ void TNAllocatorDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest
     resolve_and_deallocate(allocator, block, &request);
 }
 
-void TNInlineDeallocateBlock(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment, TNOptionFlags hint,
-                             void *stream) {
+TN_NOINLINE void tn_enter_deallocate(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment,
+                                     TNOptionFlags hint, void *stream) {
     const TNRequest request = {size, alignment, hint, stream};
-    if (TN_LIKELY(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR) && block != NULL && size > 0)) {
+    if (TN_LIKELY(tn_is_allocator(allocator) && block != NULL && size > 0)) {
         deallocate_block(allocator, block, &request);
     } else {
         resolve_and_deallocate(allocator, block, &request);
+    }
+}
+
+void TNInlineDeallocateBlock(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                             void *stream) {
+    if (TN_LIKELY(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR))) {
+        allocator->entries.deallocate(allocator, block, size, alignment, hint, stream);
+    } else if (!TNInlineTryDeallocateBlock(allocator, block, (TNRequest){size, alignment, hint, stream})) {
+        tn_enter_deallocate(allocator, block, size, alignment, hint, stream);
     }
 }
 
@@ -386,9 +407,8 @@ void TNAllocatorDeallocate(TNAllocatorRef allocator, void *block) {
     }
 }
 
-void *TNAllocatorReallocate(TNAllocatorRef allocator, void *block, TNIndex size, TNOptionFlags hint) {
-    allocator = tn_resolve(__func__, allocator);
-    if (allocator == NULL || !is_possible(size, 0)) {
+void *tn_enter_reallocate(TNAllocatorRef allocator, void *block, TNIndex size, TNOptionFlags hint) {
+    if (!is_possible(size, 0)) {
         return NULL;
     }
     if (block == NULL) {
@@ -404,4 +424,9 @@ void *TNAllocatorReallocate(TNAllocatorRef allocator, void *block, TNIndex size,
         return state.result;
     }
     return TNAllocatorGetBlockSize(allocator, block) >= size ? block : recover(&state, attempt);
+}
+
+void *TNAllocatorReallocate(TNAllocatorRef allocator, void *block, TNIndex size, TNOptionFlags hint) {
+    allocator = tn_resolve(__func__, allocator);
+    return allocator != NULL ? allocator->entries.reallocate(allocator, block, size, hint) : NULL;
 }

@@ -64,6 +64,7 @@ static void initialize(struct TNAllocator *allocator, const plan *what) {
     allocator->flags =
         (unsigned)what->kind->context.base.flags | (parent != NULL ? inherited_flags(what->kind, parent) : 0);
     atomic_init(&allocator->defers, what->kind->context.base.base.version >= 2);
+    allocator->entries = (tn_entries)TN_USUAL_ENTRIES;
     allocator->kind = what->kind;
     allocator->info = what->info;
     allocator->name = "";

@@ -22,6 +22,26 @@ typedef struct {
     void *info;
 } tn_request_calls;
 
+/*
+ * Three public calls as they arrive, for a kind that can often finish one without a callback. It passes the rest
+ * to the functions below.
+ */
+typedef struct {
+    void *(*allocate)(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint, void *stream);
+    void (*deallocate)(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                       void *stream);
+    void *(*reallocate)(TNAllocatorRef allocator, void *block, TNIndex size, TNOptionFlags hint);
+} tn_entries;
+
+void *tn_enter_allocate(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint, void *stream);
+void tn_enter_deallocate(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                         void *stream);
+
+void *tn_enter_reallocate(TNAllocatorRef allocator, void *block, TNIndex size, TNOptionFlags hint);
+
+#define TN_USUAL_ENTRIES \
+    { tn_enter_allocate, tn_enter_deallocate, tn_enter_reallocate }
+
 /* A context of any version, widened to the latest. Its `info` is unused. */
 typedef struct {
     TNAllocatorContext2 context;
@@ -55,6 +75,7 @@ struct TNAllocator {
     atomic_bool has_been_parent;
     atomic_bool has_oversized; /* See oversized.h. */
     atomic_bool sharded;       /* See thread_cache.c. */
+    tn_entries entries;
     tn_request_calls request;
     tn_plain_calls plain;
     const tn_kind *kind;

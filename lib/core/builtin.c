@@ -156,7 +156,7 @@ static const tn_kind pages_kind = {.context.base = {
 #define BUILT_IN(self, its_kind, its_flags) \
     .object = {.tag = TN_TAG_ALLOCATOR, .count = TN_COUNT_PINNED, .allocator = &(self), .class = &tn_allocator_class}, \
     .flags = TN_TRAIT_IMMORTAL | TN_TRAIT_UNMAPPED | kTNContextTrimsOnAnyThread | (its_flags), .kind = &(its_kind), \
-    .name = "", .parent = &(self), .family = &(self), .memory = TN_HOST_MEMORY
+    .entries = TN_USUAL_ENTRIES, .name = "", .parent = &(self), .family = &(self), .memory = TN_HOST_MEMORY
 
 #define MALLOC_BUILT_IN(self, its_kind) \
     { \

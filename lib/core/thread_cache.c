@@ -7,7 +7,9 @@
  *
  * Invariants:
  * 1. A cache's bins and residents are changed only (a) by its owner between setting and clearing `busy`, having seen
- *    it open after setting `busy`; or (b) by the lock's holder, having closed it and then seen `busy` clear.
+ *    it open after setting `busy`; or (b) by the lock's holder, having closed it and then seen `busy` clear. `busy`
+ *    names the one bin that the owner is changing, or else the whole cache. A visit may empty the other bins, so a
+ *    thread that was switched out in the middle of a call does not keep its whole cache.
  * 2. Closing stores, fences, and then reads `busy`. The owner stores `busy`, then loads. With a fence on both sides
  *    one of them sees the other; the closer supplies the owner's too, through tn_thread_fence_all(). Where that is
  *    missing the inline path is off, and owners fence for themselves.
@@ -18,7 +20,7 @@
  *    the caches and in `residents`. Whoever would drop the last user's reference first moves all the others
  *    into the count, with the caches closed, and clears `sharded`. So the count reaches 0 exactly when the
  *    last reference of either sort goes, on the thread that drops it.
- * 6. A cache whose owner was busy when a fork left it behind is never changed again.
+ * 6. What an owner was busy with when a fork left it behind is never changed again.
  */
 #include "core/thread_cache.h"
 
@@ -44,11 +46,10 @@ static grown_table *newest_grown_table(const tn_caching_allocator *self) {
 }
 
 void tn_caches_init(tn_caching_allocator *self, tn_thread_cache *first_cache, TNIndex cache_size, tn_records *records,
-                    tn_tag tag, size_t limit) {
+                    tn_tag tag) {
     self->spare = first_cache;
     self->cache_size = cache_size;
     self->records = records;
-    self->open_limit = limit;
     self->base.pool.caches = self->first_table;
     self->base.pool.cacheCount = TN_FIRST_CACHE_COUNT;
     self->fenced = tag == TN_TAG_ALLOCATOR || !tn_thread_can_fence_all();
@@ -107,7 +108,7 @@ static tn_thread_cache *install(tn_caching_allocator *self, size_t number, tn_th
         self->spare = NULL;
     }
     if (cache != NULL) {
-        cache->fast.limit = self->open_limit;
+        cache->fast.open = 1;
         __atomic_store_n(&self->base.pool.caches[number], &cache->fast, __ATOMIC_RELEASE);
     }
     tn_lock_release(&self->lock);
@@ -148,7 +149,7 @@ static void close_chosen(const tn_caching_allocator *self, const tn_cache_visit 
     for (size_t number = 1; number < tn_caches_count(&self->base); number++) {
         tn_thread_cache *const cache = tn_caches_at(&self->base, number);
         if (cache != NULL && (visit == NULL || visit->choose(cache, number, visit->context))) {
-            __atomic_store_n(&cache->fast.limit, 0, __ATOMIC_SEQ_CST);
+            __atomic_store_n(&cache->fast.open, 0, __ATOMIC_SEQ_CST);
             others = others || number != tn_thread_number();
         }
     }
@@ -157,35 +158,32 @@ static void close_chosen(const tn_caching_allocator *self, const tn_cache_visit 
     }
 }
 
-static void reopen(const tn_caching_allocator *self, tn_thread_cache *cache) {
-    __atomic_store_n(&cache->fast.limit, self->open_limit, __ATOMIC_RELEASE);
+static void reopen(tn_thread_cache *cache) {
+    __atomic_store_n(&cache->fast.open, 1, __ATOMIC_RELEASE);
 }
 
-/* Whether a closed cache's owner has left it. */
-static bool is_vacated(const tn_thread_cache *cache, size_t number, bool wait) {
-    for (unsigned attempt = 0; __atomic_load_n(&cache->fast.busy, __ATOMIC_SEQ_CST) != 0; attempt++) {
-        if (!wait || tn_thread_get_state(number) == TN_THREAD_LOST) {
-            return false;
+/* What a closed cache's owner is busy with, after waiting if asked to. */
+static const void *await_owner(const tn_thread_cache *cache, size_t number, bool wait) {
+    for (unsigned attempt = 0;; attempt++) {
+        const void *const busy = __atomic_load_n(&cache->fast.busy, __ATOMIC_SEQ_CST);
+        if (busy == NULL || !wait || tn_thread_get_state(number) == TN_THREAD_LOST) {
+            return busy;
         }
         tn_thread_back_off(attempt);
     }
-    return true;
 }
 
 void tn_caches_visit(tn_caching_allocator *self, const tn_cache_visit *visit) {
-    if (visit->insists) {
-        tn_lock_acquire(&self->lock);
-    } else if (!tn_lock_try(&self->lock)) {
-        return;
-    }
+    tn_lock_acquire(&self->lock);
     close_chosen(self, visit);
     for (size_t number = 1; number < tn_caches_count(&self->base); number++) {
         tn_thread_cache *const cache = tn_caches_at(&self->base, number);
-        if (cache != NULL && TN_PEEK(cache->fast.limit) == 0) {
-            if (is_vacated(cache, number, visit->insists)) {
-                visit->visit(cache, visit->context);
+        if (cache != NULL && TN_PEEK(cache->fast.open) == 0) {
+            const void *const busy = await_owner(cache, number, visit->insists);
+            if (busy != cache) {
+                visit->visit(cache, busy, visit->context);
             }
-            reopen(self, cache);
+            reopen(cache);
         }
     }
     tn_lock_release(&self->lock);
@@ -222,7 +220,7 @@ static TNIndex sum_residents(struct TNAllocator *allocator, bool unshard) {
         close_chosen(self, NULL);
         for (size_t number = 1; number < tn_caches_count(allocator); number++) {
             if (tn_caches_at(allocator, number) != NULL) {
-                is_vacated(tn_caches_at(allocator, number), number, true);
+                await_owner(tn_caches_at(allocator, number), number, true);
                 sum += tn_caches_at(allocator, number)->residents;
             }
         }
@@ -233,7 +231,7 @@ static TNIndex sum_residents(struct TNAllocator *allocator, bool unshard) {
         }
         for (size_t number = 1; number < tn_caches_count(allocator); number++) {
             if (tn_caches_at(allocator, number) != NULL) {
-                reopen(self, tn_caches_at(allocator, number));
+                reopen(tn_caches_at(allocator, number));
             }
         }
     }

@@ -18,8 +18,7 @@ typedef struct {
 /* An allocator with thread caches starts with this struct. */
 typedef struct {
     struct TNAllocator base;
-    size_t open_limit; /* What an open cache's `limit` is. */
-    bool fenced;       /* The inline path is off, and owners fence for themselves. */
+    bool fenced; /* The inline path is off, and owners fence for themselves. */
     tn_lock lock;
     tn_records *records;
     TNIndex cache_size;
@@ -41,11 +40,11 @@ static inline tn_thread_cache *tn_caches_at(TNAllocatorRef allocator, size_t num
 }
 
 /*
- * `first_cache` is zeroed, of `cache_size` bytes. The allocator takes `tag`, which turns the inline path on for sizes
- * up to `limit`, if the system can fence all threads.
+ * `first_cache` is zeroed, of `cache_size` bytes. The allocator takes `tag`, which turns the inline path on,
+ * if the system can fence all threads.
  */
 void tn_caches_init(tn_caching_allocator *self, tn_thread_cache *first_cache, TNIndex cache_size, tn_records *records,
-                    tn_tag tag, size_t limit);
+                    tn_tag tag);
 
 /* Frees the caches and tables, whatever they hold. */
 void tn_caches_destroy(tn_caching_allocator *self);
@@ -53,15 +52,15 @@ void tn_caches_destroy(tn_caching_allocator *self);
 /* Makes this thread's cache. NULL if there is no memory to spare for one. */
 tn_thread_cache *tn_caches_create_own(tn_caching_allocator *self);
 
-/* For its owner. After a true result, change the cache without blocking, and call tn_cache_leave(). */
+/* For its owner. After a true result, change any part of the cache without blocking, and call tn_cache_leave(). */
 TN_INLINE bool tn_cache_enter(const tn_caching_allocator *self, tn_thread_cache *cache) {
     TNInlineCache *const fast = &cache->fast;
     if (TN_UNLIKELY(self->fenced)) {
-        __atomic_store_n(&fast->busy, 1, __ATOMIC_SEQ_CST);
-        if (__atomic_load_n(&fast->limit, __ATOMIC_SEQ_CST) != 0) {
+        __atomic_store_n(&fast->busy, (const void *)cache, __ATOMIC_SEQ_CST);
+        if (__atomic_load_n(&fast->open, __ATOMIC_SEQ_CST) != 0) {
             return true;
         }
-    } else if (TN_LIKELY(TNInlineEnter(fast) != 0)) {
+    } else if (TNInlineEnter(fast, cache)) {
         return true;
     }
     TNInlineLeave(fast);
@@ -75,9 +74,10 @@ TN_INLINE void tn_cache_leave(tn_thread_cache *cache) {
 /* A visit to caches by a thread that need not own them. The callbacks run under the caches' lock. */
 typedef struct {
     bool (*choose)(const tn_thread_cache *cache, size_t number, void *context); /* It may only peek. */
-    void (*visit)(tn_thread_cache *cache, void *context);
+    /* It must leave `busy` alone, which is NULL if the visit insists, unless a fork has lost the owner. */
+    void (*visit)(tn_thread_cache *cache, const TNInlineBin *busy, void *context);
     void *context;
-    bool insists; /* Otherwise it passes over what it would have to wait for. */
+    bool insists; /* Otherwise it does not wait for an owner that is busy. */
 } tn_cache_visit;
 
 void tn_caches_visit(tn_caching_allocator *self, const tn_cache_visit *visit);
@@ -91,18 +91,24 @@ TNIndex tn_caches_sum_residents(struct TNAllocator *allocator);
 /* Moves them into the object's count, for good. The caller holds a reference. */
 void tn_caches_unshard(struct TNAllocator *allocator);
 
+/* The inline path's way in. Whatever it returns, call TNInlineLeave(). NULL if the cache cannot serve `size` now. */
+TN_INLINE TNInlineBin *tn_cache_enter_bin(TNAllocatorRef allocator, TNInlineCache *cache, TNIndex size) {
+    if (TN_UNLIKELY((size_t)size - 1 >= kTNInlineLargest)) {
+        return NULL;
+    }
+    TNInlineBin *const bin = TNInlineGetBin(allocator, cache, (size_t)size);
+    return TNInlineEnter(cache, bin) ? bin : NULL;
+}
+
 /* Moves an object's block and its reference to the allocator, in one visit to this thread's cache. */
 TN_INLINE bool tn_cache_move_resident(TNAllocatorRef allocator, TNIndex size, void **block, TNIndex change) {
     TNInlineCache *const cache = TNInlineIsPool(allocator) ? TNInlineGetCache(allocator, TNInlineGetSlot()) : NULL;
     if (cache == NULL) {
         return false;
     }
-    bool done = TN_LIKELY((size_t)size - 1 < TNInlineEnter(cache) &&
-                          atomic_load_explicit(&allocator->sharded, memory_order_relaxed));
-    if (done) {
-        TNInlineBin *const bin = TNInlineGetBin(allocator, cache, (size_t)size);
-        done = change > 0 ? TNInlinePop(bin, block) : TNInlinePush(bin, *block);
-    }
+    TNInlineBin *const bin = tn_cache_enter_bin(allocator, cache, size);
+    const bool done = TN_LIKELY(bin != NULL && atomic_load_explicit(&allocator->sharded, memory_order_relaxed)) &&
+                      (change > 0 ? TNInlinePop(bin, block) : TNInlinePush(bin, *block));
     if (TN_LIKELY(done)) {
         tn_cache_from_inline(cache)->residents += change;
     }
@@ -128,7 +134,7 @@ TN_INLINE bool tn_cache_resize(TNAllocatorRef allocator, void **block, size_t ol
     TNInlineBin *const from = TNInlineGetBin(allocator, cache, old_size);
     TNInlineBin *const to = TNInlineGetBin(allocator, cache, new_size);
     void *const old = *block;
-    bool done = TNInlineEnter(cache) != 0;
+    bool done = TNInlineEnter(cache, tn_cache_from_inline(cache));
     if (done && from != to) {
         done = TNInlineHasRoom(from->room) && TNInlinePop(to, block);
         for (size_t i = 0; done && i < old_size && i < new_size; i += TN_ALIGNMENT) {

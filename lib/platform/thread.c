@@ -246,6 +246,37 @@ void tn_thread_back_off(unsigned attempt) {
     } else if (attempt < 128) {
         sched_yield();
     } else {
-        sleep_for(50L * 1000);
+        sleep_for(50L * 1000 << tn_min((TNIndex)attempt - 128, 5));
     }
 }
+
+#ifdef SYS_futex
+
+/* Values of Linux's futex commands. */
+enum { WAIT_IN_THIS_PROCESS = 128, WAKE_IN_THIS_PROCESS = 129 };
+
+void tn_thread_doze(const atomic_uint *word, unsigned value, unsigned attempt) {
+    const int saved = errno;
+    const long timeout[2] = {0, 2000000L << tn_min((TNIndex)attempt, 4)};
+    syscall(SYS_futex, word, WAIT_IN_THIS_PROCESS, value, timeout);
+    errno = saved;
+}
+
+void tn_thread_wake_one(const atomic_uint *word) {
+    const int saved = errno;
+    syscall(SYS_futex, word, WAKE_IN_THIS_PROCESS, 1);
+    errno = saved;
+}
+
+#else
+
+void tn_thread_doze(const atomic_uint *word, unsigned value, unsigned attempt) {
+    (void)word, (void)value;
+    tn_thread_back_off(64 + attempt);
+}
+
+void tn_thread_wake_one(const atomic_uint *word) {
+    (void)word;
+}
+
+#endif

@@ -76,6 +76,10 @@ void tn_thread_fence_all(void);
 /* Waits a little for another thread, longer as `attempt` grows. It is no cancellation point. */
 void tn_thread_back_off(unsigned attempt);
 
+/* Sleeps while `*word` is `value`: until it is woken, or for some milliseconds. It is no cancellation point either. */
+void tn_thread_doze(const atomic_uint *word, unsigned value, unsigned attempt);
+void tn_thread_wake_one(const atomic_uint *word);
+
 /* The first returns what the second takes. */
 int tn_thread_forbid_cancel(void);
 void tn_thread_restore_cancel(int state);

@@ -1,8 +1,17 @@
 #include "support/lock.h"
 
+enum { SPINS = 64 };
+
 void tn_lock_wait(tn_lock *lock) {
-    for (unsigned attempt = 0; atomic_load_explicit(&lock->held, memory_order_relaxed) != 0 || !tn_lock_seize(lock);
-         attempt++) {
+    /* Locks are held briefly, so waiting is usually cheaper than sleeping. */
+    for (unsigned attempt = 0; attempt < SPINS; attempt++) {
+        unsigned state = atomic_load_explicit(&lock->state, memory_order_relaxed);
+        if (state == TN_LOCK_FREE && atomic_compare_exchange_strong(&lock->state, &state, TN_LOCK_HELD)) {
+            return;
+        }
         tn_thread_back_off(attempt);
+    }
+    for (unsigned attempt = 0; atomic_exchange(&lock->state, TN_LOCK_AWAITED) != TN_LOCK_FREE; attempt++) {
+        tn_thread_doze(&lock->state, TN_LOCK_AWAITED, attempt);
     }
 }

@@ -8,35 +8,35 @@
 #include "platform/fork.h"
 
 typedef struct {
-    atomic_uint held;
+    atomic_uint state;
 } tn_lock;
+
+enum { TN_LOCK_FREE, TN_LOCK_HELD, TN_LOCK_AWAITED };
 
 void tn_lock_wait(tn_lock *lock);
 
 /* A lock is const so that figures can be read through a const handle. */
-TN_INLINE bool tn_lock_seize(const tn_lock *lock) {
-    return atomic_exchange_explicit(&((tn_lock *)tn_unconst(lock))->held, 1, memory_order_acquire) == 0;
-}
-
 TN_INLINE void tn_lock_acquire(const tn_lock *lock) {
+    tn_lock *const self = tn_unconst(lock);
+    unsigned state = TN_LOCK_FREE;
     tn_fork_block();
-    if (TN_UNLIKELY(!tn_lock_seize(lock))) {
-        tn_lock_wait(tn_unconst(lock));
+    if (TN_UNLIKELY(!atomic_compare_exchange_strong_explicit(&self->state, &state, TN_LOCK_HELD, memory_order_acquire,
+                                                             memory_order_relaxed))) {
+        tn_lock_wait(self);
     }
 }
 
-static inline bool tn_lock_try(const tn_lock *lock) {
-    tn_fork_block();
-    if (tn_lock_seize(lock)) {
-        return true;
-    }
-    tn_fork_unblock();
-    return false;
-}
-
-/* It touches the lock for the last time as it frees it, so the next holder may free the lock's memory. */
+/*
+ * A plain store, which halves the cost of a lock. A waiter that comes between the load and the store is not woken, and
+ * so never sleeps for long. The store is the last access, so the next holder may free the lock's memory.
+ */
 TN_INLINE void tn_lock_release(const tn_lock *lock) {
-    atomic_store_explicit(&((tn_lock *)tn_unconst(lock))->held, 0, memory_order_release);
+    tn_lock *const self = tn_unconst(lock);
+    const unsigned state = atomic_load_explicit(&self->state, memory_order_relaxed);
+    atomic_store_explicit(&self->state, TN_LOCK_FREE, memory_order_release);
+    if (TN_UNLIKELY(state == TN_LOCK_AWAITED)) {
+        tn_thread_wake_one(&self->state);
+    }
     tn_fork_unblock();
 }
 

@@ -20,10 +20,48 @@ __attribute__((noinline)) double run(const std::vector<uint8_t> &sizes, Take tak
     });
 }
 
+// An arena for each request. APR's pools have a parent and an allocator for each thread, which is its fastest way.
+void requestRow(const std::string &name, int threads, const std::vector<uint8_t> &sizes) {
+    constexpr int requests = 100000, blocks = 40;
+    const Allocator pool = tenure::adopt(TNPoolAllocatorCreate(nullptr, nullptr));
+    const auto ours = [&](int, const Signal &start, const Signal &stop) {
+        start();
+        for (int request = 0; request < requests; request++) {
+            TNAllocatorRef arena = TNArenaAllocatorCreate(pool.get(), nullptr);
+            for (size_t i = 0; i < blocks; i++) {
+                touch(TNAllocatorAllocateBlock(arena, TNRequest{sizes[i], 0, 0, nullptr}));
+            }
+            TNRelease(arena);
+        }
+        stop();
+    };
+    const auto theirs = [&](int, const Signal &start, const Signal &stop) {
+        apr_pool_t *parent = nullptr;
+        apr_pool_create_unmanaged(&parent);
+        start();
+        for (int request = 0; request < requests; request++) {
+            apr_pool_t *arena = nullptr;
+            apr_pool_create(&arena, parent);
+            for (size_t i = 0; i < blocks; i++) {
+                touch(apr_palloc(arena, sizes[i]));
+            }
+            apr_pool_destroy(arena);
+        }
+        stop();
+        apr_pool_destroy(parent);
+    };
+    if (wanted({name})) {
+        againstFastest(name,
+                       race({{"Tenure", [&] { return timeThreads(threads, threads * requests, ours); }},
+                             {"APR", [&] { return timeThreads(threads, threads * requests, theirs); }}}),
+                       0.6);
+    }
+}
+
 } // namespace
 
 void arenaRows() {
-    if (!wanted({"arena-fastest", "arena-apr"})) {
+    if (!wanted({"arena-fastest", "arena-apr", "arena-request-1", "arena-request-2"})) {
         return;
     }
     std::mt19937 random(1);
@@ -63,6 +101,8 @@ void arenaRows() {
     });
     againstFastest("arena-fastest", medians, 2.5);
     againstFastest("arena-apr", {medians[0], medians[1]}, 2);
+    requestRow("arena-request-1", 1, sizes);
+    requestRow("arena-request-2", 2, sizes);
     apr_terminate();
 }
 

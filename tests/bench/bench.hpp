@@ -3,6 +3,7 @@
 #define TN_BENCH_HPP
 
 #include <chrono>
+#include <cmath>
 #include <functional>
 #include <random>
 #include <string>
@@ -38,7 +39,8 @@ void againstFastest(const std::string &name, const std::vector<Median> &medians,
 
 // Two threads on one allocator against one thread. Two threads that share nothing show what the machine allows.
 // `work` does `operations` on the allocator that it is given.
-void twoThreadRow(const std::string &name, double target, double operations, void (*work)(TNAllocatorRef));
+void twoThreadRow(const std::string &name, double target, double operations, Allocator (*create)(),
+                  void (*work)(TNAllocatorRef));
 
 // For rows whose peer is not installed.
 void notRun(const std::string &name, const std::string &reason);
@@ -67,6 +69,19 @@ inline void *touch(void *block) {
 // Runs `work(0)` and `work(1)` at once. The time is from when both are ready until both are done.
 double timeTwoThreads(double operations, const std::function<void(int)> &work);
 
+// Runs `work(index, start, stop)` on new threads. Each calls `start` and then `stop`, which wait for all the others.
+// The time is from the one to the other.
+using Signal = std::function<void()>;
+double timeThreads(int threads, double operations,
+                   const std::function<void(int, const Signal &, const Signal &)> &work);
+
+// A size whose logarithm is spread evenly.
+inline size_t logUniform(std::mt19937 &random, size_t smallest, size_t largest) {
+    const double ratio = static_cast<double>(largest) / static_cast<double>(smallest);
+    return static_cast<size_t>(static_cast<double>(smallest) *
+                               std::pow(ratio, std::uniform_real_distribution<>()(random)));
+}
+
 // A general-purpose allocator's own entry points.
 struct Malloc {
     std::string name;
@@ -82,6 +97,8 @@ const Malloc &glibc();
 const std::vector<Malloc> &fastMallocs();
 
 void poolRows();
+void mixedRows();
+void sweepRows();
 void arenaRows();
 void objectRows();
 void containerRows();

@@ -3,7 +3,8 @@ EXTRA_PROGRAMS += tests/bench/bench
 EXTRA_DIST += tests/bench/chart.awk
 CLEANFILES += tests/bench/bench
 tests_bench_bench_SOURCES = tests/bench/arena.cc tests/bench/bench.hpp tests/bench/containers.cc \
-	tests/bench/heap.cc tests/bench/lua.cc tests/bench/main.cc tests/bench/objects.cc tests/bench/pool.cc
+	tests/bench/heap.cc tests/bench/lua.cc tests/bench/main.cc tests/bench/objects.cc tests/bench/pool.cc \
+	tests/bench/mixed.cc tests/bench/sources.hpp
 # NDEBUG keeps Abseil's assertions out of its times.
 tests_bench_bench_CPPFLAGS = $(TEST_CPPFLAGS) $(BENCH_CFLAGS) $(ONNXRUNTIME_CFLAGS) -DNDEBUG
 tests_bench_bench_LDADD = lib/libtenure.la $(BENCH_LIBS)

@@ -1,4 +1,5 @@
-// Usage: bench [TEXT] runs the rows whose names contain TEXT. BENCH_TSV names a file for the results.
+// Usage: bench [TEXT] runs the rows whose names contain TEXT. BENCH_TSV names a file for the results, and
+// BENCH_ROUNDS caps the rounds, for a quick look.
 #include "bench.hpp"
 
 #include <algorithm>
@@ -28,7 +29,7 @@ std::vector<std::string> leftOut;
 void add(const Row &row) {
     if (wanted({row.name})) {
         rows.push_back(row);
-        fprintf(stderr, "[%2zu] %s: %.2f\n", rows.size(), row.name.c_str(), row.measured);
+        fprintf(stderr, "[%3zu] %s: %.2f (%s)\n", rows.size(), row.name.c_str(), row.measured, row.detail.c_str());
     }
 }
 
@@ -113,6 +114,8 @@ bool wanted(std::initializer_list<std::string> names) {
 
 std::vector<Median> race(const std::vector<Contender> &contenders, int rounds) {
     std::vector<std::vector<double>> times(contenders.size());
+    const char *const most = getenv("BENCH_ROUNDS");
+    rounds = most != nullptr ? std::clamp(atoi(most), 1, rounds) : rounds;
     for (int round = 0; round <= rounds; round++) {
         for (size_t i = 0; i < contenders.size(); i++) {
             const size_t turn = (i + static_cast<size_t>(round)) % contenders.size();
@@ -183,16 +186,45 @@ double timeTwoThreads(double operations, const std::function<void(int)> &work) {
     return time;
 }
 
-void twoThreadRow(const std::string &name, double target, double operations, void (*work)(TNAllocatorRef)) {
+double timeThreads(int threads, double operations,
+                   const std::function<void(int, const Signal &, const Signal &)> &work) {
+    using Clock = std::chrono::steady_clock;
+    pthread_barrier_t barrier;
+    pthread_barrier_init(&barrier, nullptr, static_cast<unsigned>(threads));
+    std::vector<Clock::time_point> starts(static_cast<size_t>(threads)), stops(starts);
+    std::vector<std::thread> all;
+    all.reserve(starts.size());
+    for (size_t i = 0; i < starts.size(); i++) {
+        all.emplace_back([&, i] {
+            const auto start = [&] {
+                pthread_barrier_wait(&barrier);
+                starts[i] = Clock::now();
+            };
+            const auto stop = [&] {
+                stops[i] = Clock::now();
+                pthread_barrier_wait(&barrier);
+            };
+            work(static_cast<int>(i), start, stop);
+        });
+    }
+    for (std::thread &thread : all) {
+        thread.join();
+    }
+    pthread_barrier_destroy(&barrier);
+    const auto time = *std::max_element(stops.begin(), stops.end()) - *std::min_element(starts.begin(), starts.end());
+    return std::chrono::duration<double, std::nano>(time).count() / operations;
+}
+
+void twoThreadRow(const std::string &name, double target, double operations, Allocator (*create)(),
+                  void (*work)(TNAllocatorRef)) {
     if (!wanted({name})) {
         return;
     }
-    const Allocator pools[] = {tenure::adopt(TNPoolAllocatorCreate(nullptr, nullptr)),
-                               tenure::adopt(TNPoolAllocatorCreate(nullptr, nullptr))};
+    const Allocator pools[] = {create(), create()};
     // Cores differ in speed when they are shared with other machines. So two threads divide the work as they
     // go, and one thread's speed is the mean of its speeds on the two cores.
     const auto together = [&](bool sharing) {
-        constexpr int turns = 24;
+        constexpr int turns = 12;
         std::atomic<int> taken{0};
         return timeTwoThreads(turns * operations, [&](int thread) {
             const Pinned pinned(thread);
@@ -216,7 +248,7 @@ void twoThreadRow(const std::string &name, double target, double operations, voi
     };
     const auto medians = race({{"two threads", [&] { return together(true); }},
                                {"one", alone},
-                               {"two on a pool each", [&] { return together(false); }}},
+                               {"two apart", [&] { return together(false); }}},
                               15);
     atLeast(name, medians[1].nanoseconds / medians[0].nanoseconds, target, describe(medians));
 }
@@ -245,7 +277,7 @@ int main(int count, char **arguments) {
     filter = count > 1 ? arguments[1] : "";
     // glibc, for one, takes short cuts until a second thread has been started.
     std::thread(pause).detach();
-    for (const auto group : {poolRows, arenaRows, objectRows, containerRows, luaRows, heapRows}) {
+    for (const auto group : {poolRows, mixedRows, sweepRows, arenaRows, objectRows, containerRows, luaRows, heapRows}) {
         group();
     }
     if (rows.empty() && leftOut.empty()) {

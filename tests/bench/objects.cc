@@ -52,7 +52,9 @@ void objectRows() {
         againstFastest("number-create",
                        race({{"Tenure", alone}, {"GLib", [] { return timePer(operations, churnBoxes); }}}), 2);
     }
-    twoThreadRow("number-two-threads", 1.6, operations, churnNumbers);
+    twoThreadRow(
+        "number-two-threads", 1.6, operations, [] { return tenure::adopt(TNPoolAllocatorCreate(nullptr, nullptr)); },
+        churnNumbers);
     if (wanted({"retain-release"})) {
         retainRow(pool);
     }

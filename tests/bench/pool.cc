@@ -1,49 +1,10 @@
 // Small blocks: the pool, a tracker over it, and a custom context. An operation is an allocation and its free.
-#include "bench.hpp"
+#include "sources.hpp"
 
-#include <algorithm>
 #include <atomic>
 
 namespace bench {
 namespace {
-
-// A workload calls each contender directly, as a program would, and not through a wrapper.
-#define ALWAYS_INLINE __attribute__((always_inline))
-
-struct Requests {
-    TNAllocatorRef allocator;
-    ALWAYS_INLINE void *take(size_t size) const {
-        return TNAllocatorAllocateBlock(allocator, TNRequest{static_cast<TNIndex>(size), 0, 0, nullptr});
-    }
-    ALWAYS_INLINE void give(void *block, size_t size) const {
-        TNAllocatorDeallocateBlock(allocator, block, TNRequest{static_cast<TNIndex>(size), 0, 0, nullptr});
-    }
-};
-
-struct Plain {
-    TNAllocatorRef allocator;
-    ALWAYS_INLINE void *take(size_t size) const {
-        return TNAllocatorAllocate(allocator, static_cast<TNIndex>(size), 0);
-    }
-    ALWAYS_INLINE void give(void *block, size_t /*size*/) const {
-        TNAllocatorDeallocate(allocator, block);
-    }
-};
-
-template <bool sized> struct Peer {
-    const Malloc &peer;
-    ALWAYS_INLINE void *take(size_t size) const {
-        return peer.allocate(size);
-    }
-    ALWAYS_INLINE void give(void *block, size_t size) const {
-        sized ? peer.releaseSized(block, size, 0) : peer.release(block);
-    }
-};
-
-struct Block {
-    void *address;
-    size_t size;
-};
 
 struct Step {
     uint16_t slot;
@@ -128,33 +89,6 @@ struct Handover {
     }
 };
 
-template <class Work, class Source> Contender contender(const std::string &name, Source source) {
-    return {name, [source] { return Work::run(source); }};
-}
-
-// Where Tenure is told the size on return, each peer runs with and without it, and keeps the better time.
-template <class Work> std::vector<Median> raceMallocs(const Contender &tenure, bool sized) {
-    std::vector<Contender> contenders = {tenure};
-    for (const Malloc &peer : fastMallocs()) {
-        contenders.push_back(contender<Work>(peer.name, Peer<false>{peer}));
-        if (sized) {
-            contenders.push_back(contender<Work>(peer.name, Peer<true>{peer}));
-        }
-    }
-    std::vector<Median> medians;
-    for (const Median &median : race(contenders)) {
-        if (medians.empty() || medians.back().name != median.name) {
-            medians.push_back(median);
-        }
-        medians.back().nanoseconds = std::min(medians.back().nanoseconds, median.nanoseconds);
-    }
-    return medians;
-}
-
-Allocator createPool(TNAllocatorRef parent = nullptr) {
-    return tenure::adopt(TNPoolAllocatorCreate(parent, nullptr));
-}
-
 template <class Work, class Source>
 void againstGlibc(const std::string &name, const Allocator &allocator, double target) {
     if (wanted({name})) {
@@ -175,23 +109,20 @@ Allocator createMallocContext() {
 template <class Work> void singleThreadRows(const std::string &work) {
     if (wanted({"pool-request-" + work})) {
         const Allocator pool = createPool();
-        againstFastest("pool-request-" + work, raceMallocs<Work>(contender<Work>("Tenure", Requests{pool.get()}), true),
-                       1.2);
+        againstFastest("pool-request-" + work,
+                       raceMallocs<Work>({contender<Work>("Tenure", Requests{pool.get()})}, true), 1.2);
     }
     if (wanted({"pool-plain-" + work})) {
         const Allocator pool = createPool();
-        againstFastest("pool-plain-" + work, raceMallocs<Work>(contender<Work>("Tenure", Plain{pool.get()}), false),
+        againstFastest("pool-plain-" + work, raceMallocs<Work>({contender<Work>("Tenure", Plain{pool.get()})}, false),
                        0.9);
     }
     againstGlibc<Work, Requests>("pool-glibc-" + work, createPool(), 3);
-    TNTrackingOptions budget{};
-    budget.limit = 1L << 30;
-    againstGlibc<Work, Requests>("tracking-" + work,
-                                 tenure::adopt(TNTrackingAllocatorCreate(createPool().get(), &budget)), 0.8);
+    againstGlibc<Work, Requests>("tracking-" + work, createBudget(createPool().get()), 0.8);
     againstGlibc<Work, Plain>("context-" + work, createMallocContext(), 0.75);
 }
 
-template <class Source> void heldRow(const std::string &name) {
+template <class Source> void heldRow(const std::string &name, size_t (*nextSize)(std::mt19937 &)) {
     if (!wanted({name})) {
         return;
     }
@@ -202,7 +133,7 @@ template <class Source> void heldRow(const std::string &name) {
     std::vector<Block> blocks;
     size_t live = 0;
     const auto take = [&] {
-        const size_t size = 16 + random() % 497;
+        const size_t size = nextSize(random);
         return Block{source.take(size), size};
     };
     while (live < 100000000) {
@@ -218,6 +149,25 @@ template <class Source> void heldRow(const std::string &name) {
     TNAllocatorStatistics parent;
     TNAllocatorGetStatistics(meter.get(), &parent);
     atMost(name, static_cast<double>(parent.inUse) / static_cast<double>(live), 1.2, "bytes held over bytes live");
+}
+
+template <class Work> struct OnTwoThreads {
+    template <class Source> static double run(const Source source) {
+        return timeTwoThreads(2 * stepCount * repeats, [source](int) { Work::run(source); });
+    }
+};
+
+template <class Work> void trackerThreadRows(const std::string &work) {
+    twoThreadRow(
+        "tracking-two-threads-" + work, 1.6, stepCount * repeats, [] { return createBudget(createPool().get()); },
+        [](TNAllocatorRef each) { Work::run(Requests{each}); });
+    if (wanted({"tracking-against-malloc-" + work})) {
+        const Allocator tracker = createBudget(createPool().get());
+        againstFastest("tracking-against-malloc-" + work,
+                       raceMallocs<OnTwoThreads<Work>>(
+                           {contender<OnTwoThreads<Work>>("Tenure", Requests{tracker.get()})}, true, {}, 11),
+                       0.5);
+    }
 }
 
 // The time for one block, when `count` are allocated and then freed. Slabs are kept, as page faults are not the point.
@@ -240,13 +190,19 @@ void poolRows() {
     singleThreadRows<Batches>("batch");
     const Allocator pool = createPool();
     const Requests source{pool.get()};
-    twoThreadRow("pool-two-threads", 1.8, stepCount * repeats,
-                 [](TNAllocatorRef each) { RandomReplacement::run(Requests{each}); });
+    twoThreadRow(
+        "pool-two-threads", 1.8, stepCount * repeats, [] { return createPool(); },
+        [](TNAllocatorRef each) { RandomReplacement::run(Requests{each}); });
     if (wanted({"pool-handover"})) {
-        againstFastest("pool-handover", raceMallocs<Handover>(contender<Handover>("Tenure", source), true), 0.9);
+        againstFastest("pool-handover", raceMallocs<Handover>({contender<Handover>("Tenure", source)}, true), 0.9);
     }
-    heldRow<Requests>("pool-held-request");
-    heldRow<Plain>("pool-held-plain");
+    const auto small = [](std::mt19937 &random) -> size_t { return 16 + random() % 497; };
+    heldRow<Requests>("pool-held-request", small);
+    heldRow<Plain>("pool-held-plain", small);
+    heldRow<Plain>("pool-held-mixed-64k", [](std::mt19937 &random) { return logUniform(random, 16, 64 << 10); });
+    heldRow<Plain>("pool-held-mixed-1m", [](std::mt19937 &random) { return logUniform(random, 16, 1 << 20); });
+    trackerThreadRows<RandomReplacement>("random");
+    trackerThreadRows<Batches>("batch");
     if (wanted({"scale-pool"})) {
         TNPoolOptions options{};
         options.maxIdleBytes = LONG_MAX;

@@ -33,9 +33,10 @@ TEST(constants_keep_their_values) {
                            kTNInlineGranuleShift,
                            kTNInlineLeafGranules,
                            kTNInlineGrain,
+                           kTNInlineLargest,
                            *(const unsigned char *)TNSTR("")};
-    const long expected[] = {0xff, 0x100, 0x200, 0x400, 0x800, 1,  2,    4,    8,    16,   32, 64,      0,  1,
-                             2,    3,     1,     2,     1,     -1, 2048, 0xc2, 0xc4, 0xc5, 10, 1 << 20, 16, 0xf5};
+    const long expected[] = {0xff, 0x100, 0x200, 0x400, 0x800, 1,    2,    4,    8,    16, 32,      64, 0,     1,   2,
+                             3,    1,     2,     1,     -1,    2048, 0xc2, 0xc4, 0xc5, 10, 1 << 20, 16, 65536, 0xf5};
     for (int i = 0; i < COUNT_OF(actual); i++) {
         REQUIRE_EQUAL(actual[i], expected[i]);
     }
@@ -69,8 +70,8 @@ TEST(what_is_inlined_keeps_its_layout) {
     REQUIRE_EQUAL(sizeof(TNObjectHeader), 8 + WORDS(2));
     REQUIRE_EQUAL(offsetof(TNInlineAllocator, cursor), 8 + WORDS(2));
     REQUIRE_EQUAL(offsetof(TNInlineAllocator, end), 8 + WORDS(3));
-    REQUIRE_EQUAL(offsetof(TNInlineCache, limit), WORDS(1));
-    REQUIRE_EQUAL(offsetof(TNInlineCache, bins), WORDS(2));
+    REQUIRE_EQUAL(offsetof(TNInlineCache, open), 256 * sizeof(TNInlineBin) + WORDS(1));
+    REQUIRE_EQUAL(offsetof(TNInlineCache, busy), 256 * sizeof(TNInlineBin));
     REQUIRE_EQUAL(sizeof(TNInlineBin), WORDS(1) + 8);
     REQUIRE_EQUAL(offsetof(TNInlinePool, cacheCount), 8 + WORDS(2));
     REQUIRE_EQUAL(offsetof(TNInlinePool, caches), 8 + WORDS(3));

@@ -93,31 +93,40 @@ TNIndex tn_arena_unlock_keeping(tn_arena *self, TNIndex keep) {
     return unlock_giving(self, keep, false);
 }
 
+static tn_chunk *add_chunk(tn_arena *self, tn_chunk *record, char *memory, const TNRequest *request) {
+    tn_chunk *const chunk = record != NULL ? record : (void *)memory;
+    chunk->memory = memory;
+    chunk->size = request->size;
+    chunk->alignment = request->alignment;
+    tn_arena_lay_out(self, chunk, memory + header_size(self, request->alignment), memory + request->size);
+    if ((request->hint & kTNHintZero) != 0 || tn_has(self->base.parent, kTNContextFreshIsClear)) {
+        chunk->fresh = chunk->start;
+    }
+    self->held += chunk->size;
+    self->chunk_count++;
+    return chunk;
+}
+
 /* Idle singles that did not fit make way for the new chunk, so that changing sizes do not pile up. */
 static tn_chunk *create_chunk(tn_arena *self, TNRequest request, TNIndex wanted) {
     TNAllocatorRef parent = self->base.parent;
     const TNIndex header = header_size(self, request.alignment);
+    const TNRequest usual = tn_with_size(&request, wanted);
+    void *memory = NULL;
+    /* A pool's cache calls nothing, so the lock may stay held. */
+    if (header > 0 && wanted >= header + request.size && self->idle_bytes == 0 &&
+        tn_try_cache(parent, &usual, &memory)) {
+        return add_chunk(self, NULL, memory, &usual);
+    }
     request.hint |= tn_optional_hint();
     unlock_giving(self, tn_hoards(&self->base) ? LONG_MAX : self->idle_bytes - tn_min(wanted, self->idle_bytes), true);
     tn_chunk *const record = header == 0 ? tn_records_allocate(&self->records, sizeof *record) : NULL;
-    char *const memory = header > 0 || record != NULL
-                             ? tn_obtain(parent, NULL, &request, header + request.size, wanted, TN_ALIGNMENT)
-                             : NULL;
-    if (memory == NULL) {
-        tn_records_free(&self->records, record, sizeof *record);
-        tn_lock_acquire(&self->lock);
-        return NULL;
+    if (header > 0 || record != NULL) {
+        memory = tn_obtain(parent, NULL, &request, header + request.size, wanted, TN_ALIGNMENT);
     }
-    tn_chunk *const chunk = record != NULL ? record : (void *)memory;
-    *chunk = (tn_chunk){.memory = memory, .size = request.size, .alignment = request.alignment};
-    tn_arena_lay_out(self, chunk, memory + header, memory + request.size);
-    if ((request.hint & kTNHintZero) != 0 || tn_has(parent, kTNContextFreshIsClear)) {
-        chunk->fresh = chunk->start;
-    }
+    tn_records_free(&self->records, memory == NULL ? record : NULL, sizeof *record);
     tn_lock_acquire(&self->lock);
-    self->held += chunk->size;
-    self->chunk_count++;
-    return chunk;
+    return memory != NULL ? add_chunk(self, record, memory, &request) : NULL;
 }
 
 tn_chunk *tn_arena_obtain_chunk(tn_arena *self, TNIndex room, TNIndex usual) {

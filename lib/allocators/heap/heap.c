@@ -228,9 +228,13 @@ static bool make_room_in_place(tn_heap *heap, tn_span *span, const TNRequest *wh
     const tn_region *const region = span->region;
     const bool is_mostly_empty = size < span->size && size < region->size - region->size / 16 &&
                                  (region->least > 0 || tn_region_is_reserve(region));
+    /* Copying into memory that it holds is cheaper than faulting in new pages. */
+    const bool needs_more =
+        size > room_after(span) && (!heap->base.memory.hostAccessible ||
+                                    tn_bins_find(&heap->bins, size, whole->alignment, TN_SEARCH_QUICK) == NULL);
     const bool keeps_alignment =
         whole->alignment <= tn_max(region->request.alignment, region->request.size - region->size);
-    if ((size > room_after(span) || is_mostly_empty) && is_alone(span) && keeps_alignment && !heap->hoards &&
+    if ((needs_more || is_mostly_empty) && is_alone(span) && keeps_alignment && !heap->hoards &&
         whole->stream == NULL) {
         if (span->higher != NULL) {
             absorb_higher(heap, span);

@@ -80,6 +80,7 @@ void tn_heap_region_emptied(tn_heap *heap, tn_span *span) {
     if (tn_region_is_reserve(region) || !tn_idle_admit(&heap->idle_budget, span->size, heap->options.maxIdleBytes)) {
         heap->recent_peak = tn_max(heap->in_use, tn_region_is_reserve(region) ? heap->recent_peak - span->size : 0);
         send_back(heap, region, span);
+        tn_idle_note_return(&heap->idle_budget, region->size, heap->held);
         return;
     }
     region->empty = span;
@@ -181,7 +182,7 @@ static tn_span *add_region(tn_heap *heap, tn_region *region, char *start, tn_spa
         return span;
     }
     heap->region_count++;
-    tn_idle_note_growth(&heap->idle_budget, region->size);
+    tn_idle_note_growth(&heap->idle_budget, region->size, heap->held);
     if (heap->marked) {
         tn_mark_forbidden(start, region->size);
     }
@@ -324,6 +325,7 @@ bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNOptionF
     if (memory != NULL) {
         const TNIndex change = asked.size - region->request.size;
         heap->held += change;
+        tn_idle_note_growth(&heap->idle_budget, tn_max(change, 0), heap->held);
         heap->reserved_bytes += tn_region_is_reserve(region) ? change : 0;
         region->memory = memory;
         region->request.size = asked.size;

@@ -15,13 +15,19 @@
 enum {
     BATCH_BYTES = 8 << 10,
     LARGEST_BATCH = 64,
+    FIRST_STEP = 4,
     LARGEST_CAPACITY = 1 << 12,
     ALLOWANCE_STEP = 64 << 10,
     OVERFLOWS_BEFORE_NARROWING = 3,
     FREES_A_TURN = 255,
     PERIOD_MILLISECONDS = 1000,
-    ABSENT_MILLISECONDS = 4
+    ABSENT_MICROSECONDS = 400,
+    WANTS_BETWEEN_STEALS = 256
 };
+
+static uint32_t microseconds(void) {
+    return (uint32_t)(tn_nanoseconds() / 1000);
+}
 
 static TNIndex room_of(const TNInlineBin *bin) {
     return TN_PEEK(bin->room) & UINT16_MAX;
@@ -48,12 +54,7 @@ static tn_chain reshape(const tn_pool *pool, tn_pool_cache *cache, size_t number
         surplus = (tn_chain){bin->head, count};
         bin->head = NULL;
     } else if (kept < count) {
-        void *last = bin->head;
-        for (TNIndex i = 1; i < kept; i++) {
-            last = tn_link_get(pool->marked, last);
-        }
-        surplus = (tn_chain){tn_link_get(pool->marked, last), count - kept};
-        tn_link_set(pool->marked, last, NULL);
+        surplus = tn_chain_cut(pool->marked, (tn_chain){bin->head, count}, kept);
     }
     cache->granted += (capacity - bin->capacity) * tn_pool_block_size(number);
     TN_POKE(bin->capacity, (uint16_t)capacity);
@@ -79,6 +80,7 @@ static bool draw_allowance(tn_pool *pool, tn_pool_cache *cache, TNIndex bytes) {
         drawn = tn_max(missing, tn_min(tn_max(ALLOWANCE_STEP, cache->allowance / 4), left / 4));
         if (atomic_compare_exchange_weak(&pool->total_allowance, &total, total + drawn)) {
             TN_ADD(cache->allowance, drawn);
+            cache->wants = 0;
             break;
         }
     }
@@ -105,7 +107,8 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *l
     if (number <= TN_LAST_SMALL_BIN && atomic_load_explicit(&pool->misfits[number], memory_order_relaxed) != 0) {
         return;
     }
-    TNIndex step = tn_min(tn_max(batch_of(number), capacity / 4), LARGEST_CAPACITY - capacity);
+    TNIndex step =
+        tn_min(tn_max(tn_min(batch_of(number), FIRST_STEP + capacity), capacity / 4), LARGEST_CAPACITY - capacity);
     if (step * size > pool->cache_limit / 16) {
         step = tn_max(1, pool->cache_limit / 16 / size);
     }
@@ -125,17 +128,17 @@ typedef struct {
     uint32_t now;
 } emptying;
 
-static void empty_cache(tn_thread_cache *base, void *context) {
+static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *context) {
     emptying *const self = context;
     tn_pool_cache *const cache = (tn_pool_cache *)base;
     for (size_t bin = 1; bin < TN_BIN_COUNT && cache->granted > 0; bin++) {
-        if (base->fast.bins[bin].capacity > 0) {
+        if (&base->fast.bins[bin] != busy && base->fast.bins[bin].capacity > 0) {
             base->fast.bins[bin].overflows = 0;
             tn_pool_put(self->pool, TN_PEEK(cache->home), bin, reshape(self->pool, cache, bin, 0, 0), &self->chores);
         }
     }
-    atomic_fetch_sub(&self->pool->total_allowance, cache->allowance);
-    TN_POKE(cache->allowance, 0);
+    atomic_fetch_sub(&self->pool->total_allowance, cache->allowance - cache->granted);
+    TN_POKE(cache->allowance, cache->granted);
 }
 
 static bool is_in_use(const tn_thread_cache *cache, size_t number, void *context) {
@@ -156,8 +159,8 @@ static bool can_spare(const tn_thread_cache *base, size_t number, void *context)
     const emptying *const self = context;
     const tn_pool_cache *const cache = (const tn_pool_cache *)base;
     return cache != self->thief && is_in_use(base, number, context) &&
-           ((int32_t)(self->now - TN_PEEK(cache->stamp)) >= ABSENT_MILLISECONDS ||
-            TN_PEEK(cache->allowance) > 4 * TN_PEEK(self->thief->allowance) + 4 * ALLOWANCE_STEP);
+           ((int32_t)(self->now - TN_PEEK(cache->stamp)) >= ABSENT_MICROSECONDS ||
+            TN_PEEK(cache->allowance) > 3 * TN_PEEK(self->thief->allowance) + 4 * ALLOWANCE_STEP);
 }
 
 static TNIndex empty_chosen(emptying *self, bool (*choose)(const tn_thread_cache *, size_t, void *), bool insists) {
@@ -191,6 +194,9 @@ void tn_pool_keep_time(tn_pool *pool, uint32_t now) {
 
 static void put_back(tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain) {
     tn_chores chores = {.large = NULL};
+    if (tn_pool_shelve(pool, home, bin, chain)) {
+        return;
+    }
     tn_pool_put(pool, home, bin, chain, &chores);
     if (chores.slabs.first != NULL || chores.large != NULL || chores.stray != NULL) {
         tn_pool_do_chores(pool, &chores);
@@ -201,13 +207,10 @@ static void run_errands(tn_pool *pool, tn_pool_cache *cache, const errands *late
     if (later->surplus.count > 0) {
         put_back(pool, cache->home, later->bin, later->surplus);
     }
-    if (later->lacks_allowance) {
-        const uint32_t now = tn_milliseconds();
+    if (later->lacks_allowance && cache->wants++ % WANTS_BETWEEN_STEALS == 0) {
+        const uint32_t now = microseconds();
         TN_POKE(cache->stamp, now);
-        if (now != cache->last_steal) {
-            cache->last_steal = now;
-            empty_chosen(&(emptying){.pool = pool, .thief = cache, .now = now}, can_spare, false);
-        }
+        empty_chosen(&(emptying){.pool = pool, .thief = cache, .now = now}, can_spare, false);
     }
 }
 
@@ -231,11 +234,12 @@ TN_INLINE tn_pool_cache *own_cache(tn_pool *pool) {
 }
 
 static void note_time(tn_pool *pool, tn_pool_cache *cache) {
-    const uint32_t now = tn_milliseconds();
-    if (cache != NULL) {
-        TN_POKE(cache->stamp, now);
+    /* Stamps are dear, and matter only once the cap is in sight. */
+    if (cache != NULL && atomic_load_explicit(&pool->total_allowance, memory_order_relaxed) >
+                             atomic_load_explicit(&pool->total_cache_limit, memory_order_relaxed) / 4 * 3) {
+        TN_POKE(cache->stamp, microseconds());
     }
-    tn_pool_keep_time(pool, now);
+    tn_pool_keep_time(pool, tn_milliseconds());
 }
 
 /* Caches that ended threads have left behind serve before the parent does. */
@@ -290,7 +294,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hin
         } else {
             bin->overflows = 0;
             widen(pool, cache, number, &later);
-            wanted = tn_max(1, tn_min(bin->capacity, tn_max(batch_of(number), bin->capacity / 4)));
+            wanted = bin->capacity / 2 + 1;
         }
         tn_cache_leave(&cache->base);
         run_errands(pool, cache, &later);
@@ -319,7 +323,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hin
 static void make_room(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {
     TNInlineBin *const bin = &cache->base.fast.bins[number];
     const bool is_sparse = number <= TN_LAST_SMALL_BIN && bin->overflows > 0 && tn_shard_is_sparse(cache->home, number);
-    if (bin->overflows == 0 || (bin->capacity == 0 && !is_sparse)) {
+    if (bin->overflows == 0 || (bin->capacity < batch_of(number) && !is_sparse)) {
         widen(pool, cache, number, later);
     }
     bin->overflows = (uint16_t)tn_min(bin->overflows + 1, OVERFLOWS_BEFORE_NARROWING);

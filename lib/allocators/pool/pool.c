@@ -8,7 +8,7 @@
 #include <pthread.h>
 #include <tenure/pool.h>
 
-enum { DEFAULT_CACHE_SIZE = 8 << 20, DEFAULT_TOTAL_CACHE_SIZE = 32 << 20, DEFAULT_MAX_IDLE = 2 << 20, UNCACHED = 0 };
+enum { DEFAULT_CACHE_SIZE = 16 << 20, DEFAULT_TOTAL_CACHE_SIZE = 32 << 20, DEFAULT_MAX_IDLE = 2 << 20, UNCACHED = 0 };
 
 static unsigned char bins_by_size[TN_LARGEST_SMALL / kTNInlineGrain];
 
@@ -23,7 +23,7 @@ static size_t bin_for(TNIndex size, TNIndex alignment) {
         return alignment <= TN_LARGEST_SLAB_ALIGNMENT ? tn_bin_for_size(tn_round_up(size, tn_max(alignment, 1)))
                                                       : UNCACHED;
     }
-    return alignment <= TN_ALIGNMENT && size <= tn_pool_block_size(TN_BIN_COUNT - 1)
+    return alignment <= TN_ALIGNMENT && size <= tn_pool_block_size(TN_BIN_COUNT - 2)
                ? tn_bin_for_size(tn_max(size - TN_ALIGNMENT, TN_LARGEST_SMALL + 1))
                : UNCACHED;
 }
@@ -165,28 +165,44 @@ static TNIndex block_size(const void *block, void *info) {
     return bin != UNCACHED ? tn_bin_size(bin) : tn_plain_header(block)->size;
 }
 
-/* A small block that grows by a small step takes a larger one, so that it moves less often. */
-static void *reallocate(void *block, TNIndex size, TNOptionFlags hint, void *info) {
-    TNAllocatorRef pool = info;
-    const TNIndex room = block_size(block, info);
+static bool is_good_fit(TNIndex size, TNIndex room) {
+    return size <= room && size > tn_max(0, room - room / 2 - TN_ALIGNMENT);
+}
+
+static void *move_plain(TNAllocatorRef pool, void *block, TNIndex room, TNIndex size, TNOptionFlags hint) {
     if (room > TN_LARGEST_SMALL && size > TN_LARGEST_SMALL) {
-        return tn_headed_reallocate(block, size, hint, info);
+        return tn_headed_reallocate(block, size, hint, tn_unconst(pool));
     }
-    if (size <= room && size > room - room / 2 - TN_ALIGNMENT && room <= TN_LARGEST_SMALL) {
-        return block;
-    }
-    hint &= ~(TNOptionFlags)kTNHintZero;
-    void *moved = NULL;
-    if (size > room && size < room + room / 2) {
-        moved = TNAllocatorAllocate(pool, room + room / 2, hint | kTNHintOptional);
-    }
-    moved = moved != NULL ? moved : TNAllocatorAllocate(pool, size, hint | (size < room ? kTNHintOptional : 0));
+    void *const moved =
+        TNAllocatorAllocate(pool, size, (hint & ~(TNOptionFlags)kTNHintZero) | (size < room ? kTNHintOptional : 0));
     if (moved != NULL) {
         memcpy(moved, block, (size_t)tn_min(room, size));
         TNAllocatorDeallocate(pool, block);
     }
-    return moved == NULL && room > TN_LARGEST_SMALL ? tn_headed_reallocate(block, TN_LARGEST_SMALL + 1, hint, info)
-                                                    : moved;
+    return moved;
+}
+
+/* A block that grows by a small step takes a larger one, so that it moves less often. */
+static void *reallocate(void *block, TNIndex size, TNOptionFlags hint, void *info) {
+    const TNIndex room = block_size(block, info);
+    void *moved = NULL;
+    if (size > room && size - room < room / 2 && tn_optional_hint() == 0) {
+        const unsigned mode = tn_shortage.mode;
+        tn_shortage.mode = mode | TN_MODE_OPTIONAL;
+        moved = move_plain(info, block, room, tn_with_headroom(room, room / 2), hint);
+        tn_shortage.mode = mode;
+    }
+    moved = moved != NULL ? moved : move_plain(info, block, room, size, hint);
+    return moved == NULL && size <= TN_LARGEST_SMALL && room > TN_LARGEST_SMALL
+               ? move_plain(info, block, room, TN_LARGEST_SMALL + 1, hint)
+               : moved;
+}
+
+static void *enter_reallocate(TNAllocatorRef pool, void *block, TNIndex size, TNOptionFlags hint) {
+    if (block != NULL && is_good_fit(size, block_size(block, NULL))) {
+        return block;
+    }
+    return tn_enter_reallocate(pool, block, size, hint);
 }
 
 static TNIndex trim(void *info) {
@@ -224,7 +240,7 @@ static figures measure(const tn_pool *pool) {
     for (size_t i = 0; i < pool->shard_count; i++) {
         const tn_shard *const shard = tn_pool_shard_at(pool, i);
         if (shard != NULL) {
-            now.in_use += TN_PEEK(shard->taken);
+            now.in_use += TN_PEEK(shard->taken) - TN_PEEK(shard->shelved);
             now.held += TN_PEEK(shard->held);
             now.idle += TN_PEEK(shard->idle.bytes);
             now.pieces += TN_PEEK(shard->slab_count);
@@ -316,6 +332,7 @@ static void set_up_store(tn_pool *pool, TNAllocatorRef parent, const TNPoolOptio
     pool->shard_count = (size_t)tn_min(2 * tn_processor_count(), TN_MOST_SHARDS);
     pool->shards[0] = &pool->first_shard;
     pool->shards_made = 1;
+    pool->shard_allowance = pool->max_idle;
     pool->first_shard.marked = pool->marked;
     pool->first_shard.mapped = pool->mapped;
     pool->first_shard.idle.adaptive = options->maxIdleBytes == 0;
@@ -334,7 +351,7 @@ static void set_up_caches(tn_pool *pool, const TNPoolOptions *options) {
     const bool may_inline = base->memory.hostAccessible && !pool->marked && pool->cache_limit >= TN_ALIGNMENT;
     const tn_tag tag = pool->mapped ? TN_TAG_MAPPED_POOL : TN_TAG_HEADED_POOL;
     tn_caches_init(&pool->caching, &pool->first_cache.base, sizeof pool->first_cache, &pool->records,
-                   may_inline ? tag : TN_TAG_ALLOCATOR, TN_LARGEST_SMALL);
+                   may_inline ? tag : TN_TAG_ALLOCATOR);
 }
 
 TNAllocatorRef TNPoolAllocatorCreate(TNAllocatorRef parent, const TNPoolOptions *options) {
@@ -350,7 +367,9 @@ TNAllocatorRef TNPoolAllocatorCreate(TNAllocatorRef parent, const TNPoolOptions 
     pool->marked = base->memory.hostAccessible && tn_marks_wanted();
     /* Checkers need a block's exact size, which only a header has. */
     pool->mapped = base->memory.hostAccessible && !pool->marked && tn_has(base->parent, TN_TRAIT_UNMAPPED);
-    if (!pool->mapped) {
+    if (pool->mapped) {
+        base->entries.reallocate = enter_reallocate;
+    } else {
         tn_fallback_derive_plain(base);
     }
     set_up_store(pool, base->parent, options);

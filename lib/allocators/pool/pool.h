@@ -2,7 +2,7 @@
  * The pool's state.
  *
  * A block of up to 64 KiB is *small*, and comes from a slab (slabs.h). A larger or over-aligned one comes from a heap
- * that is part of the pool. Small blocks, and large ones up to nearly 8 MiB, pass through the thread caches (cache.c).
+ * that is part of the pool. Small blocks, and large ones up to 7.5 MiB, pass through the thread caches (cache.c).
  * Blocks on a stream, and all of a device's, are the parent's own, and are listed so that they can end with the pool.
  *
  * Each slab is a block of the parent's, so that it can go back alone. If the parent hoards, slabs come from the heap.
@@ -22,8 +22,9 @@ typedef struct {
     TNIndex granted;   /* The bins' capacities, in bytes. */
     TNIndex allowance; /* Its part of the cap on all caches. */
     size_t next_to_narrow;
-    uint32_t stamp;      /* When its owner was last seen, in milliseconds. */
-    uint32_t last_steal; /* When it last looked for allowance in other caches. */
+    uint32_t stamp;          /* When its owner was last seen, in microseconds. */
+    unsigned wants;          /* How often it has found the cap used up, since it last drew on it. */
+    char gap[TN_CACHE_LINE]; /* Keeps a neighbour off the lines that change. */
 } tn_pool_cache;
 
 typedef struct {
@@ -36,7 +37,8 @@ typedef struct {
     size_t shard_count;
     tn_shard *shards[TN_MOST_SHARDS]; /* Made when a thread first needs one. */
     _Atomic TNIndex shards_made;
-    atomic_size_t caches_made; /* Besides the first. */
+    _Atomic TNIndex shard_allowance; /* Each one's part of `max_idle`. */
+    atomic_size_t caches_made;       /* Besides the first. */
     _Atomic uint32_t period_start;
     atomic_uint exits_seen;
     /* For each class, the blocks that are to be freed as its own but could not move there when they shrank. */
@@ -80,6 +82,9 @@ tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wa
 
 /* The same from a new slab, or failing that from any shard. */
 tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted);
+
+/* Leaves a chain whole on its class's shelf, if it has one and there is room. */
+bool tn_pool_shelve(const tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain);
 
 /* Puts a chain of any class back. It calls no allocator, so the caches' lock may be held. */
 void tn_pool_put(tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain, tn_chores *chores);

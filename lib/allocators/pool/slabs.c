@@ -65,9 +65,13 @@ void tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size) 
     if (shard->marked) {
         tn_mark_forbidden((char *)slab + header_size(bin, size), size - header_size(bin, size));
     }
-    tn_index_add(TN_INDEX_FOR(shard->indexes, span_of(slab)), &slab->entry, span_of(slab));
+    if (shard->mapped) {
+        tn_list_prepend(&shard->all, &slab->among_all);
+    } else {
+        tn_index_add(TN_INDEX_FOR(shard->indexes, span_of(slab)), &slab->entry, span_of(slab));
+    }
     tn_list_prepend(&shard->classes[bin].open, &slab->link);
-    tn_idle_note_growth(&shard->idle, size);
+    tn_idle_note_growth(&shard->idle, size, shard->held + size);
     TN_ADD(shard->classes[bin].held, size);
     TN_ADD(shard->held, size);
     TN_ADD(shard->slab_count, 1);
@@ -102,6 +106,41 @@ static tn_slab *first_open(tn_shard *shard, tn_slab_class *class) {
         TN_ADD(class->held, slab->size);
     }
     return tn_slab_at(class->open.first);
+}
+
+/* A shelved chain's first block goes on with these two words. */
+enum { NEXT_CHAIN = 8, CHAIN_COUNT = 16 };
+
+static void push_chain(tn_shard *shard, size_t bin, tn_chain chain) {
+    tn_link_set(shard->marked, (char *)chain.head + NEXT_CHAIN, shard->classes[bin].shelf);
+    tn_link_set(shard->marked, (char *)chain.head + CHAIN_COUNT, (void *)chain.count);
+    shard->classes[bin].shelf = chain.head;
+}
+
+bool tn_shard_shelve(tn_shard *shard, size_t bin, tn_chain chain, TNIndex allowance) {
+    const TNIndex bytes = chain.count * tn_bin_size(bin);
+    if (!tn_idle_admit(&shard->idle, bytes, allowance)) {
+        return false;
+    }
+    push_chain(shard, bin, chain);
+    TN_ADD(shard->shelved, bytes);
+    return true;
+}
+
+tn_chain tn_shard_unshelve(tn_shard *shard, size_t bin, TNIndex most) {
+    char *const head = shard->classes[bin].shelf;
+    if (head == NULL) {
+        return (tn_chain){NULL, 0};
+    }
+    TNIndex count = (TNIndex)tn_link_get(shard->marked, head + CHAIN_COUNT);
+    shard->classes[bin].shelf = tn_link_get(shard->marked, head + NEXT_CHAIN);
+    if (count > most) {
+        push_chain(shard, bin, tn_chain_cut(shard->marked, (tn_chain){head, count}, most));
+        count = most;
+    }
+    tn_idle_remove(&shard->idle, count * tn_bin_size(bin));
+    TN_ADD(shard->shelved, -count * tn_bin_size(bin));
+    return (tn_chain){head, count};
 }
 
 tn_chain tn_shard_take(tn_shard *shard, size_t bin, TNIndex wanted) {
@@ -156,7 +195,11 @@ tn_slab *tn_shard_find_slab(const tn_shard *shard, const void *block) {
 }
 
 static void give_up(tn_shard *shard, tn_slab *slab, tn_chores *chores) {
-    tn_index_remove(TN_INDEX_FOR(shard->indexes, slab->entry.key), &slab->entry);
+    if (shard->mapped) {
+        tn_list_remove(&shard->all, &slab->among_all);
+    } else {
+        tn_index_remove(TN_INDEX_FOR(shard->indexes, slab->entry.key), &slab->entry);
+    }
     tn_list_append(&chores->slabs, &slab->link);
     TN_ADD(shard->held, -(TNIndex)slab->size);
     TN_ADD(shard->slab_count, -1);
@@ -212,6 +255,7 @@ static void put_run(tn_shard *shard, tn_slab *slab, tn_chain *chain, TNIndex all
             tn_list_prepend(&class->idle, &slab->link);
         } else {
             give_up(shard, slab, chores);
+            tn_idle_note_return(&shard->idle, slab->size, shard->held);
         }
     }
 }
@@ -234,7 +278,8 @@ tn_chain tn_shard_put(tn_shard *shard, tn_chain chain, TNIndex allowance, tn_cho
 
 /* The oldest of each class in turn, since those have lain unused the longest. */
 void tn_shard_give_up_idle(tn_shard *shard, TNIndex keep, tn_chores *chores) {
-    for (size_t bin = 1; shard->idle.bytes > keep; bin = bin % TN_LAST_SMALL_BIN + 1) {
+    while (shard->idle.bytes > tn_max(keep, shard->shelved)) {
+        const size_t bin = shard->next_to_give_up++ % TN_LAST_SMALL_BIN + 1;
         tn_slab *const slab = tn_slab_at(tn_list_last(&shard->classes[bin].idle));
         if (slab != NULL) {
             tn_list_remove(&shard->classes[bin].idle, &slab->link);
@@ -245,6 +290,9 @@ void tn_shard_give_up_idle(tn_shard *shard, TNIndex keep, tn_chores *chores) {
 }
 
 void tn_shard_give_up_all(tn_shard *shard, tn_chores *chores) {
+    while (shard->all.first != NULL) {
+        give_up(shard, TN_RECORD_OF(shard->all.first, tn_slab, among_all), chores);
+    }
     for (size_t i = 0; i < TN_COUNT_OF(shard->indexes); i++) {
         while (shard->indexes[i].root != NULL) {
             give_up(shard, (tn_slab *)shard->indexes[i].root, chores);

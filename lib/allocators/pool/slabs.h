@@ -7,6 +7,9 @@
  *
  * A class's slabs start at 1 KiB and grow with what it holds, so little is tied up in classes that are hardly used. A
  * slab notes its free blocks in a bitmap and hands them out in order of address, which keeps neighbours in time close.
+ *
+ * Few of the larger blocks fit in a thread's cache, so they come and go often. Their classes have a shelf, where whole
+ * chains wait as idle memory for the next bin that runs dry, and no slab is touched.
  */
 #ifndef TN_ALLOCATORS_POOL_SLABS_H
 #define TN_ALLOCATORS_POOL_SLABS_H
@@ -17,12 +20,21 @@
 #include "support/list.h"
 #include "support/lock.h"
 
-/* Bin 0 is no class. Steps are 16 bytes up to 512, and a sixteenth of each power of two from there. */
-enum { TN_LARGEST_SMALL = 64 << 10, TN_LAST_SMALL_BIN = 144, TN_LARGEST_SLAB_ALIGNMENT = 256 };
+/*
+ * Bin 0 is no class. Steps are 16 bytes up to 512, and a sixteenth of each power of two from there. Past 1 KiB, only
+ * enough of those bins are used to waste less than a tenth: fewer classes run dry less often, and hold less.
+ */
+enum {
+    TN_LARGEST_SMALL = 64 << 10,
+    TN_FIRST_SHELVED_BIN = 65,
+    TN_LAST_SMALL_BIN = 144,
+    TN_LARGEST_SLAB_ALIGNMENT = 256
+};
 
 static inline size_t tn_bin_for_size(TNIndex size) {
     const int shift = tn_log2((size - 1) | 256) - 4;
-    return (size_t)((shift - 4) * 16 + ((size - 1) >> shift) + 1);
+    const TNIndex sixteenths = (size - 1) >> shift;
+    return (size_t)((shift - 4) * 16 + (sixteenths | (shift > 5 && sixteenths >= 20)) + 1);
 }
 
 static inline TNIndex tn_bin_size(size_t bin) {
@@ -32,7 +44,10 @@ static inline TNIndex tn_bin_size(size_t bin) {
 typedef struct tn_shard tn_shard;
 
 typedef struct {
-    tn_index_entry entry;
+    union {
+        tn_index_entry entry;
+        tn_link among_all; /* If the page map finds it. */
+    };
     tn_link link; /* Among its class's open or idle slabs. A full one is in no list. */
     tn_shard *shard;
     uint32_t size;
@@ -49,6 +64,7 @@ typedef struct {
 typedef struct {
     tn_list open;
     tn_list idle;
+    void *shelf;
     TNIndex held; /* In slabs that are not idle. */
     TNIndex taken;
 } tn_slab_class;
@@ -59,9 +75,12 @@ struct tn_shard {
     bool mapped;
     TNIndex held;
     TNIndex taken;
+    TNIndex shelved; /* Counted both as taken and as idle. */
     TNIndex slab_count;
     TNIndex returned_count;
     tn_idle idle;
+    size_t next_to_give_up;
+    tn_list all;
     tn_index indexes[16];
     tn_slab_class classes[TN_LAST_SMALL_BIN + 1];
 };
@@ -102,6 +121,17 @@ static inline void tn_link_set(bool marked, void *link, const void *value) {
     }
 }
 
+/* Ends a chain after `kept` blocks, at least one and not all, and returns the rest. */
+static inline tn_chain tn_chain_cut(bool marked, tn_chain chain, TNIndex kept) {
+    void *last = chain.head;
+    for (TNIndex i = 1; i < kept; i++) {
+        last = tn_link_get(marked, last);
+    }
+    const tn_chain rest = {tn_link_get(marked, last), chain.count - kept};
+    tn_link_set(marked, last, NULL);
+    return rest;
+}
+
 static inline tn_slab *tn_slab_at(const tn_link *link) {
     return TN_RECORD_OF(link, tn_slab, link);
 }
@@ -126,6 +156,11 @@ void tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size);
 /* Takes `wanted` blocks; fewer, or none, if the slabs run out. */
 tn_chain tn_shard_take(tn_shard *shard, size_t bin, TNIndex wanted);
 
+bool tn_shard_shelve(tn_shard *shard, size_t bin, tn_chain chain, TNIndex allowance);
+
+/* Takes the latest chain off a shelf, or its first `most` blocks. */
+tn_chain tn_shard_unshelve(tn_shard *shard, size_t bin, TNIndex most);
+
 /* The shard's slab that holds `block`, or NULL. */
 tn_slab *tn_shard_find_slab(const tn_shard *shard, const void *block);
 
@@ -138,6 +173,7 @@ static inline bool tn_shard_is_sparse(const tn_shard *shard, size_t bin) {
     return held > 2 * TN_LARGEST_SMALL && TN_PEEK(shard->classes[bin].taken) < held / 16;
 }
 
+/* Gives up idle slabs until `keep` idle bytes are left, or only shelved ones. */
 void tn_shard_give_up_idle(tn_shard *shard, TNIndex keep, tn_chores *chores);
 
 /* For the end of the pool. */

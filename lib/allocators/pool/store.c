@@ -6,6 +6,8 @@
 /* A shard is never given back, so it must be a small part of what is left. */
 enum { ROOM_FOR_A_SHARD = 1024 };
 
+enum { LEAST_TRADED = 16 << 20, TRADED_SHARE = 4 };
+
 tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number) {
     const size_t index = number % pool->shard_count;
     if (tn_pool_shard_at(pool, index) != NULL) {
@@ -22,16 +24,59 @@ tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number) {
         (tn_shard){.marked = pool->marked, .mapped = pool->mapped, .idle.adaptive = pool->heap.idle_budget.adaptive};
     tn_shard *absent = NULL;
     if (__atomic_compare_exchange_n(&pool->shards[index], &absent, shard, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST)) {
-        pool->shards_made++;
+        pool->shard_allowance = pool->max_idle / ++pool->shards_made;
     } else {
         tn_records_free(&pool->records, shard, sizeof *shard);
     }
     return tn_pool_shard_at(pool, index);
 }
 
+static TNIndex allowance_of(const tn_pool *pool) {
+    return atomic_load_explicit(&pool->shard_allowance, memory_order_relaxed);
+}
+
+bool tn_pool_shelve(const tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain) {
+    if (bin < TN_FIRST_SHELVED_BIN || bin > TN_LAST_SMALL_BIN || tn_shard_is_sparse(home, bin)) {
+        return false;
+    }
+    tn_lock_acquire(&home->lock);
+    const bool done = tn_shard_shelve(home, bin, chain, allowance_of(pool));
+    tn_lock_release(&home->lock);
+    return done;
+}
+
+/* Shelved blocks may be other shards', so each chain goes back with the lock released. */
+static void give_up_idle(tn_pool *pool, tn_shard *shard, TNIndex keep, tn_chores *chores) {
+    tn_lock_acquire(&shard->lock);
+    tn_shard_give_up_idle(shard, keep, chores);
+    for (TNIndex excess = shard->idle.bytes - keep; excess > 0 && shard->shelved > 0;) {
+        const size_t bin = shard->next_to_give_up++ % TN_LAST_SMALL_BIN + 1;
+        const tn_chain chain = tn_shard_unshelve(shard, bin, LONG_MAX);
+        if (chain.count > 0) {
+            tn_lock_release(&shard->lock);
+            tn_pool_put(pool, shard, bin, chain, chores);
+            excess -= chain.count * tn_bin_size(bin);
+            tn_lock_acquire(&shard->lock);
+        }
+    }
+    tn_shard_give_up_idle(shard, keep, chores);
+    tn_lock_release(&shard->lock);
+}
+
+/* Idle memory of other classes makes way for a new slab, so that their peaks do not add up. */
+static void trade_idle(tn_pool *pool, tn_shard *home, TNIndex size) {
+    const TNIndex idle = TN_PEEK(home->idle.bytes);
+    if (idle > tn_max(LEAST_TRADED, TN_PEEK(home->held) / TRADED_SHARE) && idle > allowance_of(pool)) {
+        tn_chores chores = {.large = NULL};
+        give_up_idle(pool, home, idle - 4 * size, &chores);
+        tn_pool_do_chores(pool, &chores);
+    }
+}
+
 static tn_chain take_from(tn_shard *shard, size_t bin, TNIndex wanted) {
     tn_lock_acquire(&shard->lock);
-    const tn_chain chain = tn_shard_take(shard, bin, wanted);
+    const tn_chain chain =
+        shard->classes[bin].shelf != NULL ? tn_shard_unshelve(shard, bin, wanted) : tn_shard_take(shard, bin, wanted);
     tn_lock_release(&shard->lock);
     return chain;
 }
@@ -62,6 +107,7 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
     const TNIndex preferred = TNAllocatorGetPreferredSizeForSize(pool->slab_source, order.wanted, 0);
     const TNIndex usual = preferred <= order.wanted + TN_LARGEST_SMALL / 4 ? preferred : order.wanted;
     TNRequest request = {.alignment = order.alignment, .hint = tn_optional_hint()};
+    trade_idle(pool, home, usual);
     void *const memory = tn_obtain(pool->slab_source, NULL, &request, order.least, usual,
                                    usual > order.wanted ? TN_ALIGNMENT : order.step);
     if (memory == NULL) {
@@ -83,10 +129,8 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
 }
 
 static tn_chain put_into(const tn_pool *pool, tn_shard *shard, tn_chain chain, tn_chores *chores) {
-    const TNIndex shards = atomic_load_explicit(&pool->shards_made, memory_order_relaxed);
-    const TNIndex allowance = shards > 1 ? pool->max_idle / shards : pool->max_idle;
     tn_lock_acquire(&shard->lock);
-    chain = tn_shard_put(shard, chain, allowance, chores);
+    chain = tn_shard_put(shard, chain, allowance_of(pool), chores);
     tn_lock_release(&shard->lock);
     return chain;
 }
@@ -156,8 +200,15 @@ TNIndex tn_pool_end_period(tn_pool *pool, bool all) {
         tn_shard *const shard = tn_pool_shard_at(pool, i);
         if (shard != NULL) {
             tn_lock_acquire(&shard->lock);
-            tn_shard_give_up_idle(shard, tn_idle_end_period(&shard->idle, all), &chores);
+            const TNIndex keep = tn_idle_end_period(&shard->idle, all);
             tn_lock_release(&shard->lock);
+            give_up_idle(pool, shard, keep, &chores);
+        }
+    }
+    /* One shard's shelves may have emptied slabs of one that had its turn already. */
+    for (size_t i = 0; all && i < pool->shard_count; i++) {
+        if (tn_pool_shard_at(pool, i) != NULL && TN_PEEK(tn_pool_shard_at(pool, i)->idle.bytes) > 0) {
+            give_up_idle(pool, tn_pool_shard_at(pool, i), 0, &chores);
         }
     }
     return tn_pool_do_chores(pool, &chores);

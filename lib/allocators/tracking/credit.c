@@ -5,13 +5,14 @@
  * and the peak. So a thread that spends or regains its own credit can change neither, and tells nobody.
  *
  * A request that would take `used` past either one first calls in all credit: it closes the accounts, fences all
- * threads, and waits for their owners to leave, as core/thread_cache.c does. Lending then pauses, so that threads which
- * set one peak after another take the lock each time, which is cheaper than a fence.
+ * threads, and waits for their owners to leave, as core/thread_cache.c does. If that leaves little to share, lending
+ * pauses, so that threads which set one peak after another take the lock each time, which is cheaper than a fence.
  */
 #include "allocators/tracking/tracking.h"
 
 enum {
     CALLS_WITHOUT_LENDING = 64,
+    LEAST_WORTH_SHARING = 512,
     ROOM_FOR_ACCOUNTS = 256 /* They are never given back, so they must be a small part of any limit. */
 };
 
@@ -50,7 +51,8 @@ void tn_credit_call_in(tn_tracker *self, tn_account *own) {
     if (own != NULL) {
         collect(self, own);
     }
-    if (others_open(self, own) == 0) {
+    const TNIndex others = others_open(self, own);
+    if (others == 0) {
         return;
     }
     const size_t count = tn_thread_count();
@@ -72,8 +74,11 @@ void tn_credit_call_in(tn_tracker *self, tn_account *own) {
             collect(self, account);
         }
     }
+    self->sharers = others + 1;
     self->open_accounts = 0;
-    self->calls_until_lending = CALLS_WITHOUT_LENDING;
+    if (tn_min(self->peak, self->limit - self->claimed) - self->used < self->sharers * LEAST_WORTH_SHARING) {
+        self->calls_until_lending = CALLS_WITHOUT_LENDING;
+    }
 }
 
 TNIndex tn_credit_shortfall(tn_tracker *self, tn_account *account, TNIndex size) {
@@ -95,7 +100,9 @@ static void lend(tn_tracker *self, tn_account *account, TNIndex at_least) {
     if (room < 0 || !tn_thread_can_fence_all()) {
         return;
     }
-    const TNIndex share = tn_max(at_least, room / (1 + others_open(self, account)));
+    /* Those whose credit was called in are about to ask again. */
+    const TNIndex others = others_open(self, account);
+    const TNIndex share = tn_max(at_least, room / tn_max(self->sharers - others, account->open != 0 ? 1 + others : 1));
     const TNIndex credit = tn_min(tn_min(share, room), TN_MOST_CREDIT / 2);
     self->open_accounts += account->open == 0;
     TN_ADD(self->used, credit);

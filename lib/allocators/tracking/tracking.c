@@ -185,6 +185,45 @@ static void *resize_counted(tn_tracker *self, void *block, const TNRequest *requ
     return resized;
 }
 
+TN_INLINE bool is_plainest(TNIndex alignment, TNOptionFlags hint, const void *stream) {
+    return TNInlineIsSimple(alignment, stream) && (hint & (kTNHintClassMask | kTNHintZero | kTNHintReserve)) == 0;
+}
+
+/* The two entries of a tracker on a pool, which spend credit and take a cached block in one step. */
+static void *enter_allocate(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                            void *stream) {
+    const tn_tracker *const self = (const tn_tracker *)allocator;
+    const size_t slot = TNInlineGetSlot();
+    tn_account *const account = tn_account_of(self, slot);
+    TNInlineCache *const cache = TNInlineGetCache(allocator->parent, slot);
+    if (TN_LIKELY(is_plainest(alignment, hint, stream) && account != NULL && cache != NULL &&
+                  size <= TN_PEEK(self->max_size))) {
+        TNInlineBin *const bin = tn_cache_enter_bin(allocator->parent, cache, size);
+        void *block = NULL;
+        if (TN_LIKELY(bin != NULL && bin->head != NULL && tn_account_change(account, -size, 1))) {
+            TNInlinePop(bin, &block);
+            TNInlineLeave(cache);
+            return block;
+        }
+        TNInlineLeave(cache);
+    }
+    return tn_enter_allocate(allocator, size, alignment, hint, stream);
+}
+
+static void enter_deallocate(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                             void *stream) {
+    if (TN_UNLIKELY(!is_plainest(alignment, hint, stream) || block == NULL ||
+                    !TNInlineGive(allocator->parent, (size_t)size, block))) {
+        tn_enter_deallocate(allocator, block, size, alignment, hint, stream);
+        return;
+    }
+    tn_tracker *const self = tn_unconst(allocator);
+    tn_account *const account = quick_account(self);
+    if (TN_UNLIKELY(account == NULL || !tn_account_change(account, size, 0))) {
+        refund(self, size, 0);
+    }
+}
+
 static void *allocate_block(const TNRequest *request, void *info) {
     return allocate_counted(info, request, 0);
 }
@@ -327,6 +366,10 @@ TNAllocatorRef TNTrackingAllocatorCreate(TNAllocatorRef parent, const TNTracking
     if (!self->base.memory.hostAccessible) {
         /* No header can be written there; the front end's table adds nothing to the sizes either. */
         tn_fallback_derive_plain(&self->base);
+    }
+    if (TNInlineIsPool(self->base.parent) && options->sampleInterval == 0) {
+        self->base.entries.allocate = enter_allocate;
+        self->base.entries.deallocate = enter_deallocate;
     }
     tn_records_init(&self->records, self->base.parent);
     self->limit = tn_or_default(options->limit, LONG_MAX);

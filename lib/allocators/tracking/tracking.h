@@ -45,7 +45,7 @@ typedef struct {
     TNPressureCallBack pressure;
     void *pressure_info;
     tn_records records;
-    tn_lock lock;    /* For the next eight. */
+    tn_lock lock;    /* For all but the accounts. */
     TNIndex limit;   /* LONG_MAX for none. */
     TNIndex used;    /* Bytes in use, and all credit. */
     TNIndex claimed; /* By requests that the parent is considering. */
@@ -53,6 +53,7 @@ typedef struct {
     TNIndex allocations; /* Those that no account has counted. */
     TNIndex reserves;
     TNIndex open_accounts;
+    TNIndex sharers; /* How many were open at the last call-in. */
     TNIndex calls_until_lending;
     tn_account accounts[TN_FIRST_ACCOUNTS];
 } tn_tracker;

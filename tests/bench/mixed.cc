@@ -1,0 +1,224 @@
+// The pool as a program's only allocator: mixed sizes, many threads, large blocks, and a sweep over all of them.
+#include "sources.hpp"
+
+#include <atomic>
+#include <cstring>
+
+namespace bench {
+namespace {
+
+struct Step {
+    uint32_t slot;
+    uint32_t size;
+};
+
+// Each thread replaces one of its live blocks at random, and writes to the new one. A round lasts for a given time,
+// since some contenders are a hundred times slower than others.
+struct Replacement {
+    int threads;
+    size_t live; // For each thread.
+    std::chrono::milliseconds duration;
+    std::vector<Step> steps;
+
+    Replacement(int threadCount, size_t liveCount, int milliseconds, size_t smallest, size_t largest)
+        : threads(threadCount), live(liveCount), duration(milliseconds), steps(1 << 16) {
+        std::mt19937 random(1);
+        for (Step &step : steps) {
+            step = {static_cast<uint32_t>(random() % live),
+                    static_cast<uint32_t>(logUniform(random, smallest, largest))};
+        }
+    }
+
+    template <class Source>
+    __attribute__((noinline)) void replace(const Source source, Block *blocks, size_t first, size_t count) const {
+        const Step *const all = steps.data();
+        for (size_t i = first; i < first + count; i++) {
+            const Step step = all[i & 0xffff];
+            source.give(blocks[step.slot].address, blocks[step.slot].size);
+            blocks[step.slot] = {touch(source.take(step.size)), step.size};
+        }
+    }
+
+    template <class Source> double run(const Source source) const {
+        using Clock = std::chrono::steady_clock;
+        const size_t turn = steps[0].size <= 1 << 20 ? 1024 : 16;
+        std::atomic<size_t> operations{0};
+        std::atomic<Clock::time_point> end{};
+        const double time = timeThreads(threads, 1, [&](int thread, const Signal &start, const Signal &stop) {
+            const size_t first = static_cast<size_t>(thread) * 7919;
+            std::vector<Block> blocks(live);
+            for (size_t i = 0; i < live; i++) {
+                const size_t size = steps[(first + 40000 + i) & 0xffff].size;
+                blocks[i] = {touch(source.take(size)), size};
+            }
+            start();
+            Clock::time_point unset{};
+            end.compare_exchange_strong(unset, Clock::now() + duration);
+            size_t done = 0;
+            for (; Clock::now() < end.load(); done += turn) {
+                replace(source, blocks.data(), first + done, turn);
+            }
+            stop();
+            operations += done;
+            for (const Block &block : blocks) {
+                source.give(block.address, block.size);
+            }
+        });
+        return time / static_cast<double>(operations);
+    }
+};
+
+int millisecondsFor(int threads) {
+    return threads <= 2 ? 20 : threads <= 16 ? 80 : 500;
+}
+
+// After Larson and Krishnan: a thread works on a set of blocks for a while, and ends. A new one takes the set over.
+struct Server {
+    static constexpr size_t sets = 8, generations = 8, operations = 50000;
+    Replacement each;
+
+    template <class Source> double run(const Source source) const {
+        std::vector<std::vector<Block>> all(sets, std::vector<Block>(each.live));
+        for (size_t i = 0; i < sets * each.live; i++) {
+            const size_t size = each.steps[i & 0xffff].size;
+            all[i % sets][i / sets] = {touch(source.take(size)), size};
+        }
+        const double time = timePer(static_cast<double>(sets * generations * operations), [&] {
+            for (size_t generation = 0; generation < generations; generation++) {
+                timeThreads(sets, 1, [&](int thread, const Signal &, const Signal &) {
+                    const size_t set = (static_cast<size_t>(thread) + 3 * generation) % sets;
+                    each.replace(source, all[set].data(), (generation * sets + set) * 7919, operations);
+                });
+            }
+        });
+        for (const auto &set : all) {
+            for (const Block &block : set) {
+                source.give(block.address, block.size);
+            }
+        }
+        return time;
+    }
+};
+
+// A few blocks of 1 to 32 MiB are live, and each new one is filled.
+struct LargeBlocks {
+    template <class Source> static double run(const Source source) {
+        constexpr int operations = 60;
+        std::mt19937 random(1);
+        void *blocks[8] = {};
+        return timePer(operations, [&] {
+            for (int i = 0; i < operations; i++) {
+                void *&block = blocks[random() % std::size(blocks)];
+                const size_t size = logUniform(random, 1 << 20, 32 << 20);
+                source.give(block, 0);
+                use(block = memset(source.take(size), 1, size));
+            }
+            for (void *block : blocks) {
+                source.give(block, 0);
+            }
+        });
+    }
+};
+
+// Four buffers grow in turn by realloc, and what they gain is filled.
+struct Growth {
+    size_t (*next)(size_t size);
+    size_t largest;
+    int repeats;
+
+    template <class Source> double run(const Source source) const {
+        return timePer(repeats, [&] {
+            for (int repeat = 0; repeat < repeats; repeat++) {
+                char *buffers[4] = {};
+                for (size_t size = 0; size < largest; size = next(size)) {
+                    for (char *&buffer : buffers) {
+                        buffer = static_cast<char *>(source.resize(buffer, next(size)));
+                        use(memset(buffer + size, 1, next(size) - size));
+                    }
+                }
+                for (char *buffer : buffers) {
+                    source.give(buffer, 0);
+                }
+            }
+        });
+    }
+};
+
+template <class Work> void plainRow(const std::string &name, const Work &work, double target, int rounds) {
+    if (wanted({name})) {
+        const Allocator pool = createPool();
+        againstFastest(name, raceMallocs({contender("Tenure", Plain{pool.get()}, work)}, false, work, rounds), target);
+    }
+}
+
+std::string sizeName(size_t size) {
+    return size < 1 << 10   ? std::to_string(size)
+           : size < 1 << 20 ? std::to_string(size >> 10) + "k"
+                            : std::to_string(size >> 20) + "m";
+}
+
+void mixedSizeRows(size_t smallest, size_t largest, int threads) {
+    const std::string what = "t" + std::to_string(threads) + "-" + sizeName(smallest) + "-" + sizeName(largest);
+    if (!wanted({"mixed-" + what, "mixed-" + what + "-budget"})) {
+        return;
+    }
+    const Replacement work(threads,
+                           threads <= 2    ? 4096
+                           : threads <= 16 ? 1024
+                                           : 256,
+                           millisecondsFor(threads), smallest, largest);
+    const Allocator pools[] = {createPool(), createPool(createBudget().get())};
+    auto medians = raceMallocs(
+        {contender("Tenure", Requests{pools[0].get()}, work), contender("on a budget", Requests{pools[1].get()}, work)},
+        true, work,
+        threads <= 2    ? 11
+        : threads <= 16 ? 5
+                        : 3);
+    const Median onBudget = medians[1];
+    medians.erase(medians.begin() + 1);
+    againstFastest("mixed-" + what, medians, 1);
+    medians[0].nanoseconds = onBudget.nanoseconds;
+    againstFastest("mixed-" + what + "-budget", medians, 1);
+}
+
+// Sizes run from half of `size` up to it. About 64 MiB is live, in up to 2,048 blocks.
+void sweepPoint(size_t size, int threads) {
+    const std::string name = "sweep-" + sizeName(size) + "-t" + std::to_string(threads);
+    if (!wanted({name})) {
+        return;
+    }
+    const size_t live = std::clamp<size_t>((64 << 20) / size / static_cast<size_t>(threads), 2, 2048);
+    const Replacement work(threads, live, millisecondsFor(threads) / 2, size / 2 + 1, size);
+    const Allocator pool = createPool();
+    const auto medians = raceMallocs(
+        {contender("Tenure", Plain{pool.get()}, work), contender("glibc", Peer<false>{glibc()}, work)}, false, work, 3);
+    atLeast(name, medians[1].nanoseconds / medians[0].nanoseconds, 1, describe(medians));
+}
+
+} // namespace
+
+void mixedRows() {
+    for (const int threads : {1, 2, 16, 256}) {
+        mixedSizeRows(16, 1 << 10, threads);
+        mixedSizeRows(16, 64 << 10, threads);
+        mixedSizeRows(1 << 10, 8 << 10, threads);
+        mixedSizeRows(16 << 10, 64 << 10, threads);
+    }
+    plainRow("server-1k", Server{Replacement(1, 5000, 0, 16, 1 << 10)}, 1, 11);
+    plainRow("server-32k", Server{Replacement(1, 5000, 0, 16, 32 << 10)}, 1, 11);
+    plainRow("large-written", LargeBlocks{}, 0.9, 7);
+    plainRow("realloc-steps", Growth{[](size_t size) { return size + 64; }, 32 << 10, 200}, 0.9, 11);
+    plainRow("realloc-pages", Growth{[](size_t size) { return size + (16 << 10); }, 8 << 20, 2}, 0.9, 7);
+    plainRow("realloc-doubling", Growth{[](size_t size) { return std::max<size_t>(16, 2 * size); }, 32 << 20, 2}, 0.9,
+             7);
+}
+
+void sweepRows() {
+    for (const int threads : {1, 2, 16, 256}) {
+        for (size_t size = 16; size <= 32 << 20; size *= size < 16 << 20 ? 4 : 2) {
+            sweepPoint(size, threads);
+        }
+    }
+}
+
+} // namespace bench
