@@ -1,6 +1,6 @@
 #include "support/lock.h"
 
-enum { SPINS = 64 };
+enum { SPINS = 80 };
 
 void tn_lock_wait(tn_lock *lock) {
     /* Locks are held briefly, so waiting is usually cheaper than sleeping. */

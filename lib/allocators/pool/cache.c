@@ -22,6 +22,7 @@ enum {
     FREES_A_TURN = 255,
     PERIOD_MILLISECONDS = 1000,
     ABSENT_MICROSECONDS = 400,
+    ENOUGH_STOLEN = 2 << 20,
     WANTS_BETWEEN_STEALS = 256
 };
 
@@ -126,6 +127,7 @@ typedef struct {
     tn_chores chores;
     const tn_pool_cache *thief;
     uint32_t now;
+    TNIndex stolen;
 } emptying;
 
 static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *context) {
@@ -156,11 +158,13 @@ static bool has_ended(const tn_thread_cache *cache, size_t number, void *context
 }
 
 static bool can_spare(const tn_thread_cache *base, size_t number, void *context) {
-    const emptying *const self = context;
+    emptying *const self = context;
     const tn_pool_cache *const cache = (const tn_pool_cache *)base;
-    return cache != self->thief && is_in_use(base, number, context) &&
-           ((int32_t)(self->now - TN_PEEK(cache->stamp)) >= ABSENT_MICROSECONDS ||
-            TN_PEEK(cache->allowance) > 3 * TN_PEEK(self->thief->allowance) + 4 * ALLOWANCE_STEP);
+    const bool chosen = self->stolen < ENOUGH_STOLEN && cache != self->thief && is_in_use(base, number, context) &&
+                        ((int32_t)(self->now - TN_PEEK(cache->stamp)) >= ABSENT_MICROSECONDS ||
+                         TN_PEEK(cache->allowance) > 3 * TN_PEEK(self->thief->allowance) + 4 * ALLOWANCE_STEP);
+    self->stolen += chosen ? TN_PEEK(cache->allowance) : 0;
+    return chosen;
 }
 
 static TNIndex empty_chosen(emptying *self, bool (*choose)(const tn_thread_cache *, size_t, void *), bool insists) {
@@ -294,7 +298,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hin
         } else {
             bin->overflows = 0;
             widen(pool, cache, number, &later);
-            wanted = bin->capacity / 2 + 1;
+            wanted = tn_min(bin->capacity / 2 + 1, 4 * tn_max(batch_of(number), FIRST_STEP));
         }
         tn_cache_leave(&cache->base);
         run_errands(pool, cache, &later);
