@@ -71,6 +71,7 @@ lib_libtenure_la_SOURCES = \
 	lib/allocators/heap/streams.c \
 	lib/allocators/kind.h \
 	lib/allocators/pool/cache.c \
+	lib/allocators/pool/large.c \
 	lib/allocators/pool/pool.c \
 	lib/allocators/pool/pool.h \
 	lib/allocators/pool/slabs.c \

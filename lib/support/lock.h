@@ -15,6 +15,11 @@ enum { TN_LOCK_FREE, TN_LOCK_HELD, TN_LOCK_AWAITED };
 
 void tn_lock_wait(tn_lock *lock);
 
+/* Only a hint, as it may change at once. */
+static inline bool tn_lock_is_held(const tn_lock *lock) {
+    return atomic_load_explicit(&((tn_lock *)tn_unconst(lock))->state, memory_order_relaxed) != TN_LOCK_FREE;
+}
+
 /* A lock is const so that figures can be read through a const handle. */
 TN_INLINE void tn_lock_acquire(const tn_lock *lock) {
     tn_lock *const self = tn_unconst(lock);

@@ -171,24 +171,22 @@ static void *allocate_block(const TNRequest *request, void *info) {
     return allocate_with_room(info, request, request->size);
 }
 
-/* Returns with the lock held, unless the block is unknown. */
-TN_INLINE tn_index_entry **lock_and_seek(tn_heap *heap, const void *block, TNIndex new_size) {
+/* Takes a block's span out of the index, and returns with the lock held; or NULL, if the block is unknown. */
+TN_INLINE tn_span *lock_and_unlink(tn_heap *heap, const void *block) {
     tn_heap_lock(heap);
     tn_index_entry **const link = tn_index_seek(tn_heap_index_for(heap, block), (uintptr_t)block);
     if (TN_UNLIKELY(*link == NULL)) {
         tn_heap_unlock(heap);
-        tn_misuse_block(tn_context_of(&heap->base)->kind, block, new_size);
         return NULL;
     }
-    return link;
+    return tn_index_unlink(link);
 }
 
-static void deallocate_on(tn_heap *heap, void *block, void *stream) {
-    tn_index_entry **const link = lock_and_seek(heap, block, 0);
-    if (TN_UNLIKELY(link == NULL)) {
-        return;
+TN_INLINE bool try_deallocate_on(tn_heap *heap, void *block, void *stream) {
+    tn_span *const span = lock_and_unlink(heap, block);
+    if (TN_UNLIKELY(span == NULL)) {
+        return false;
     }
-    tn_span *const span = tn_index_unlink(link);
     heap->in_use -= span->size;
     heap->requested -= span->requested;
     if (TN_UNLIKELY(stream != NULL || span->stream != NULL)) {
@@ -198,6 +196,17 @@ static void deallocate_on(tn_heap *heap, void *block, void *stream) {
         tn_heap_release_span(heap, span);
     }
     tn_heap_unlock(heap);
+    return true;
+}
+
+bool tn_heap_try_deallocate(tn_heap *heap, void *block) {
+    return try_deallocate_on(heap, block, NULL);
+}
+
+static void deallocate_on(tn_heap *heap, void *block, void *stream) {
+    if (TN_UNLIKELY(!try_deallocate_on(heap, block, stream))) {
+        tn_misuse_block(tn_context_of(&heap->base)->kind, block, 0);
+    }
 }
 
 static void absorb_higher(tn_heap *heap, tn_span *span) {
@@ -298,11 +307,11 @@ static void *move(tn_heap *heap, void *block, const TNRequest *whole, TNIndex ne
 /* A plain block's request has a size of 0, and is completed here. */
 static void *resize_block(void *block, const TNRequest *request, TNIndex new_size, void *info) {
     tn_heap *const heap = info;
-    tn_index_entry **const link = lock_and_seek(heap, block, new_size);
-    if (link == NULL) {
+    tn_span *const span = lock_and_unlink(heap, block);
+    if (span == NULL) {
+        tn_misuse_block(tn_context_of(&heap->base)->kind, block, new_size);
         return NULL;
     }
-    tn_span *const span = tn_index_unlink(link);
     const TNRequest whole = {span->requested, tn_max(request->alignment, TN_ALIGNMENT),
                              (request->hint & ~(TNOptionFlags)kTNHintZero) |
                                  (span->region->request.hint & kTNHintReserve),

@@ -69,6 +69,9 @@ typedef struct {
 void tn_heap_init(tn_heap *heap, TNAllocatorRef parent, const TNHeapOptions *options, TNIndex usual_idle_bytes);
 void tn_heap_destroy(const void *heap);
 
+/* Frees `block` if it is the heap's, and says whether it was. */
+bool tn_heap_try_deallocate(tn_heap *heap, void *block);
+
 /* `allocator` as a heap, or NULL. */
 tn_heap *tn_as_heap(TNAllocatorRef allocator);
 

@@ -218,14 +218,15 @@ static tn_span *obtain(tn_heap *heap, const TNRequest *request, TNIndex least, T
         /* Whole blocks of this size, so that a run of them leaves nothing over. */
         const TNIndex step =
             tn_round_up(request->size, tn_max(request->alignment, heap->hoards ? REGION_ALIGNMENT : 1));
-        const bool is_first = heap->region_count == 0 || heap->hoards;
+        const bool is_for_a_mix = heap->region_count == 0 || heap->hoards ||
+                                  (wanted > heap->held / SHARED_PART && heap->held + wanted < budget / SHARED_PART);
         tn_claimed_transit transit;
         wanted = tn_is_starved(&heap->base) ? 0 : wanted;
         wanted = tn_max(least, tn_min(wanted, allowed_of(heap)) & -REGION_ALIGNMENT);
         tn_claim_begin(&transit, &heap->base, &heap->lock, &heap->claimed, wanted);
         tn_lock_release(&heap->lock);
         memory = tn_claim_obtain(&transit, &heap->base, NULL, &asked, least + padding, wanted + padding,
-                                 is_first ? tn_min(tn_max(step & -step, TN_ALIGNMENT), REGION_ALIGNMENT) : step);
+                                 is_for_a_mix ? tn_min(tn_max(step & -step, TN_ALIGNMENT), REGION_ALIGNMENT) : step);
         tn_heap_lock(heap);
         tn_claim_end(&transit, memory != NULL || heap->options.limit < LONG_MAX);
     }
@@ -259,7 +260,7 @@ static TNIndex trade_idle(tn_heap *heap, TNIndex needed, TNIndex budget) {
             send_back_idle(heap, region_at(link));
         }
     }
-    const TNIndex usual = tn_min((heap->held - heap->reserved_bytes) / GROWTH_SHARE, budget / SHARED_PART / 4);
+    const TNIndex usual = tn_min((heap->in_use - heap->reserved_bytes) / GROWTH_SHARE, budget / SHARED_PART / 4);
     TNIndex wanted = usual;
     if (needed <= heap->recent_peak - heap->in_use && !heap->hoards) {
         wanted = tn_max(usual, tn_max(traded, heap->recent_peak - heap->held + heap->recent_peak / HEADROOM_SHARE));

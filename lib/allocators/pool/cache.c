@@ -191,7 +191,11 @@ void tn_pool_keep_time(tn_pool *pool, uint32_t now) {
     }
     tn_transit_begin(tn_pool_allocator(pool));
     tn_pool_end_period(pool, false);
-    tn_heap_end_period(&pool->heap);
+    for (size_t i = 0; i < pool->shard_count; i++) {
+        if (tn_pool_heap_at(pool, i) != NULL) {
+            tn_heap_end_period(tn_pool_heap_at(pool, i));
+        }
+    }
     empty_chosen(&(emptying){.pool = pool}, is_in_use, false);
     tn_transit_end(true);
 }
@@ -306,7 +310,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hin
     if (block == NULL && number > TN_LAST_SMALL_BIN) {
         note_time(pool, cache);
         const TNRequest request = {.size = tn_pool_block_size(number), .hint = hint & (kTNHintZero | kTNHintOptional)};
-        block = tn_allocate_by_callback(&pool->heap.base, &request);
+        block = tn_pool_allocate_large(pool, &request);
         if (block != NULL && pool->marked) {
             tn_mark_forbidden((char *)block + size, request.size - size);
         }

@@ -52,7 +52,7 @@ static void *allocate_block(const TNRequest *request, void *info) {
         return tn_pool_take(pool, bin, request->size, request->hint);
     }
     tn_pool_keep_time(pool, tn_milliseconds());
-    return tn_allocate_by_callback(&pool->heap.base, request);
+    return tn_pool_allocate_large(pool, request);
 }
 
 /* The class that a block of this small class really has; UNCACHED if it is the heap's. */
@@ -80,7 +80,7 @@ static void deallocate_block(void *block, const TNRequest *request, void *info) 
     if (actual != UNCACHED) {
         tn_pool_give(pool, actual, block);
     } else {
-        tn_deallocate_by_callback(&pool->heap.base, block, request);
+        tn_pool_deallocate_large(pool, block);
     }
 }
 
@@ -91,7 +91,7 @@ static void *resize_in_heap(tn_pool *pool, void *block, const TNRequest *request
     if (pool->marked) {
         tn_mark_readable((char *)block + request->size, old.size - request->size);
     }
-    char *const resized = tn_resize(&pool->heap.base, block, &old, room);
+    char *const resized = tn_resize(&tn_pool_heap_of(pool, block)->base, block, &old, room);
     if (pool->marked) {
         const TNIndex size = resized != NULL ? new_size : request->size;
         tn_mark_forbidden((resized != NULL ? resized : (char *)block) + size,
@@ -205,19 +205,31 @@ static void *enter_reallocate(TNAllocatorRef pool, void *block, TNIndex size, TN
     return tn_enter_reallocate(pool, block, size, hint);
 }
 
+/* May wrap. */
+static size_t returned_by_heaps(const tn_pool *pool) {
+    size_t bytes = 0;
+    for (size_t i = 0; i < pool->shard_count; i++) {
+        const tn_heap *const heap = tn_pool_heap_at(pool, i);
+        if (heap != NULL) {
+            tn_heap_lock(heap);
+            bytes += heap->returned_bytes;
+            tn_lock_release(&heap->lock);
+        }
+    }
+    return bytes;
+}
+
 static TNIndex trim(void *info) {
     tn_pool *const pool = info;
     tn_transit_begin(tn_pool_allocator(pool));
     tn_pool_poll_waiting(pool, LONG_MAX);
-    tn_heap_lock(&pool->heap);
-    const size_t returned_before = pool->heap.returned_bytes;
-    tn_heap_unlock(&pool->heap);
+    const size_t returned_before = returned_by_heaps(pool);
     TNIndex slab_bytes = tn_pool_empty_caches(pool);
     slab_bytes += tn_pool_end_period(pool, true);
-    tn_heap_lock(&pool->heap);
-    TNIndex bytes = (TNIndex)(pool->heap.returned_bytes - returned_before);
-    tn_heap_unlock(&pool->heap);
-    bytes += TNAllocatorTrim(&pool->heap.base) + tn_block_table_trim(&pool->passed);
+    TNIndex bytes = (TNIndex)(returned_by_heaps(pool) - returned_before) + tn_block_table_trim(&pool->passed);
+    for (size_t i = 0; i < pool->shard_count; i++) {
+        bytes += tn_pool_heap_at(pool, i) != NULL ? TNAllocatorTrim(&tn_pool_heap_at(pool, i)->base) : 0;
+    }
     tn_transit_end(slab_bytes > 0);
     return bytes + (pool->heap.hoards ? 0 : slab_bytes);
 }
@@ -233,9 +245,19 @@ typedef struct {
     TNIndex returned_count;
 } figures;
 
+static void add_heap_figures(figures *now, const tn_heap *heap) {
+    tn_heap_lock(heap);
+    now->large += heap->requested;
+    now->held += heap->held;
+    now->idle += heap->idle_budget.bytes;
+    now->pieces += heap->region_count;
+    now->returned_count += heap->returned_count;
+    now->records += heap->records.bytes + heap->hosted_bytes;
+    tn_lock_release(&heap->lock);
+}
+
 /* Other threads go on meanwhile, so the sums may be off by the blocks that they move. */
 static figures measure(const tn_pool *pool) {
-    const tn_heap *const heap = &pool->heap;
     figures now = {.cached = tn_pool_cached_bytes(pool) + TN_PEEK(pool->waiting_bytes)};
     for (size_t i = 0; i < pool->shard_count; i++) {
         const tn_shard *const shard = tn_pool_shard_at(pool, i);
@@ -248,15 +270,15 @@ static figures measure(const tn_pool *pool) {
         }
     }
     const TNIndex passed = tn_block_table_bytes(&pool->passed);
-    const TNIndex slabs_in_heap = heap->hoards ? now.held : 0;
-    tn_heap_lock(heap);
-    now.large = tn_max(0, heap->requested - slabs_in_heap) + passed;
-    now.held += heap->held - slabs_in_heap + passed;
-    now.idle += heap->idle_budget.bytes;
-    now.pieces += heap->region_count;
-    now.returned_count += heap->returned_count;
-    now.records = pool->records.bytes + pool->passed.records.bytes + heap->records.bytes + heap->hosted_bytes;
-    tn_lock_release(&heap->lock);
+    const TNIndex slabs_in_heap = pool->heap.hoards ? now.held : 0;
+    for (size_t i = 0; i < pool->shard_count; i++) {
+        if (tn_pool_heap_at(pool, i) != NULL) {
+            add_heap_figures(&now, tn_pool_heap_at(pool, i));
+        }
+    }
+    now.large = tn_max(0, now.large - slabs_in_heap) + passed;
+    now.held += passed - slabs_in_heap;
+    now.records += pool->records.bytes + pool->passed.records.bytes;
     now.in_use = tn_max(0, now.in_use + now.large - now.cached);
     return now;
 }
@@ -294,7 +316,7 @@ static void destroy(const void *info) {
     tn_block_table_free_all(&pool->passed, NULL);
     tn_block_table_destroy(&pool->passed);
     tn_pool_destroy_store(pool);
-    tn_heap_destroy(&pool->heap);
+    tn_pool_destroy_heaps(pool);
     tn_caches_destroy(&pool->caching);
 }
 
@@ -331,6 +353,7 @@ static void set_up_store(tn_pool *pool, TNAllocatorRef parent, const TNPoolOptio
     pool->max_idle = tn_or_default(options->maxIdleBytes, DEFAULT_MAX_IDLE);
     pool->shard_count = (size_t)tn_min(2 * tn_processor_count(), TN_MOST_SHARDS);
     pool->shards[0] = &pool->first_shard;
+    pool->heaps[0] = &pool->heap;
     pool->shards_made = 1;
     pool->shard_allowance = pool->max_idle;
     pool->first_shard.marked = pool->marked;

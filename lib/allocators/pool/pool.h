@@ -2,8 +2,9 @@
  * The pool's state.
  *
  * A block of up to 64 KiB is *small*, and comes from a slab (slabs.h). A larger or over-aligned one comes from a heap
- * that is part of the pool. Small blocks, and large ones up to 7.5 MiB, pass through the thread caches (cache.c).
- * Blocks on a stream, and all of a device's, are the parent's own, and are listed so that they can end with the pool.
+ * that is part of the pool (large.c). Small blocks, and large ones up to 7.5 MiB, pass through the thread caches
+ * (cache.c). Blocks on a stream, and all of a device's, are the parent's own, and are listed so that they can end with
+ * the pool.
  *
  * Each slab is a block of the parent's, so that it can go back alone. If the parent hoards, slabs come from the heap.
  */
@@ -36,6 +37,7 @@ typedef struct {
     TNIndex max_idle;
     size_t shard_count;
     tn_shard *shards[TN_MOST_SHARDS]; /* Made when a thread first needs one. */
+    tn_heap *heaps[TN_MOST_SHARDS];   /* For each group of threads, once it has chosen. */
     _Atomic TNIndex shards_made;
     _Atomic TNIndex shard_allowance; /* Each one's part of `max_idle`. */
     atomic_size_t caches_made;       /* Besides the first. */
@@ -99,6 +101,16 @@ TNIndex tn_pool_end_period(tn_pool *pool, bool all);
 size_t tn_pool_true_bin(const tn_pool *pool, const void *block);
 
 void tn_pool_destroy_store(tn_pool *pool);
+
+/* large.c. Call these with no lock held. */
+
+/* Each heap once, and NULL for the other numbers below `shard_count`. */
+tn_heap *tn_pool_heap_at(const tn_pool *pool, size_t number);
+
+tn_heap *tn_pool_heap_of(tn_pool *pool, void *block);
+void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request);
+void tn_pool_deallocate_large(tn_pool *pool, void *block);
+void tn_pool_destroy_heaps(tn_pool *pool);
 
 /* cache.c */
 

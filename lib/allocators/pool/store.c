@@ -186,7 +186,7 @@ TNIndex tn_pool_do_chores(tn_pool *pool, tn_chores *chores) {
     }
     for (void *block = NULL; (block = chores->large) != NULL;) {
         chores->large = tn_link_get(pool->marked, block);
-        pool->heap.base.plain.deallocate(block, &pool->heap);
+        tn_pool_deallocate_large(pool, block);
     }
     if (TN_UNLIKELY(chores->stray != NULL)) {
         tn_misuse_block("pool", chores->stray, 0);

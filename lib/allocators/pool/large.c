@@ -1,0 +1,91 @@
+/*
+ * The heaps for the pool's large blocks.
+ *
+ * Free memory serves best in one heap, so a group of threads gets its own only when it finds the first one locked, and
+ * the parent has plenty. A block goes back to the heap that it came from.
+ */
+#include "allocators/pool/pool.h"
+
+enum { ROOM_FOR_A_HEAP = 256 << 20 };
+
+static size_t own_number(const tn_pool *pool) {
+    return tn_thread_self() != NULL ? (unsigned)tn_thread_number() % (unsigned)pool->shard_count : 0;
+}
+
+static tn_heap *add_heap(tn_pool *pool, size_t number) {
+    TNAllocatorRef parent = tn_pool_allocator(pool)->parent;
+    tn_heap *const heap = !pool->heap.hoards && TNAllocatorGetAvailable(parent, 0) >= ROOM_FOR_A_HEAP
+                              ? tn_records_try(&pool->records, sizeof *heap)
+                              : NULL;
+    if (heap != NULL) {
+        memset(heap, 0, sizeof *heap);
+        const TNIndex idle_bytes = tn_max(1, pool->max_idle / (TNIndex)pool->shard_count);
+        tn_heap_init(heap, parent, &(TNHeapOptions){.maxIdleBytes = pool->heap.idle_budget.adaptive ? 0 : 1},
+                     idle_bytes);
+    }
+    tn_heap *present = NULL;
+    if (!__atomic_compare_exchange_n(&pool->heaps[number], &present, heap != NULL ? heap : &pool->heap, false,
+                                     __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST) &&
+        heap != NULL) {
+        tn_heap_destroy(heap);
+        tn_records_free(&pool->records, heap, sizeof *heap);
+    }
+    return __atomic_load_n(&pool->heaps[number], __ATOMIC_ACQUIRE);
+}
+
+tn_heap *tn_pool_heap_at(const tn_pool *pool, size_t number) {
+    tn_heap *const heap = __atomic_load_n(&pool->heaps[number], __ATOMIC_ACQUIRE);
+    return number == 0 || heap != &pool->heap ? heap : NULL;
+}
+
+void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request) {
+    const size_t number = own_number(pool);
+    tn_heap *own = __atomic_load_n(&pool->heaps[number], __ATOMIC_ACQUIRE);
+    if (own == NULL) {
+        own = tn_lock_is_held(&pool->heap.lock) ? add_heap(pool, number) : &pool->heap;
+    }
+    void *block = tn_allocate_by_callback(&own->base, request);
+    for (size_t i = 0; block == NULL && i < pool->shard_count && !tn_shortage_is_final(); i++) {
+        tn_heap *const other = tn_pool_heap_at(pool, i);
+        block = other != NULL && other != own ? tn_allocate_by_callback(&other->base, request) : NULL;
+    }
+    return block;
+}
+
+/* The first heap that `is_it` holds for, starting with this thread's own. */
+TN_INLINE tn_heap *find_heap(tn_pool *pool, void *block, bool (*is_it)(tn_heap *heap, void *block)) {
+    size_t number = own_number(pool);
+    for (size_t left = pool->shard_count; left > 0; left--) {
+        tn_heap *const heap = tn_pool_heap_at(pool, number);
+        if (heap != NULL && is_it(heap, block)) {
+            return heap;
+        }
+        number = number > 0 ? number - 1 : pool->shard_count - 1;
+    }
+    return NULL;
+}
+
+void tn_pool_deallocate_large(tn_pool *pool, void *block) {
+    if (find_heap(pool, block, tn_heap_try_deallocate) == NULL) {
+        tn_misuse_block("pool", block, 0);
+    }
+}
+
+static bool holds(tn_heap *heap, void *block) {
+    return TNAllocatorGetBlockSize(&heap->base, block) >= 0;
+}
+
+tn_heap *tn_pool_heap_of(tn_pool *pool, void *block) {
+    tn_heap *const heap = find_heap(pool, block, holds);
+    return heap != NULL ? heap : &pool->heap;
+}
+
+void tn_pool_destroy_heaps(tn_pool *pool) {
+    for (size_t i = pool->shard_count; i-- > 0;) {
+        tn_heap *const heap = tn_pool_heap_at(pool, i);
+        if (heap != NULL) {
+            tn_heap_destroy(heap);
+            tn_records_free(&pool->records, i > 0 ? heap : NULL, sizeof *heap);
+        }
+    }
+}
