@@ -35,19 +35,20 @@ endif
 tests_libsupport_la_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_libsupport_la_CFLAGS = $(TEST_CFLAGS)
 tests_libsupport_la_SOURCES = tests/support/counting.c tests/support/helpers.c tests/support/runner.c \
-	tests/support/stacks.c tests/support/support.h tests/support/trace.h
+	tests/support/pass_through.c tests/support/stacks.c tests/support/support.h tests/support/trace.h
 
 tests_core_test_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_core_test_CFLAGS = $(TEST_CFLAGS)
 tests_core_test_LDADD = $(TEST_LIBS)
-tests_core_test_SOURCES = tests/core/builtin.c tests/core/context.c tests/core/frozen.c tests/core/object.c
+tests_core_test_SOURCES = tests/core/builtin.c tests/core/context.c tests/core/context2.c tests/core/frozen.c \
+	tests/core/object.c
 
 tests_types_test_CPPFLAGS = $(TEST_CPPFLAGS) -I$(srcdir)/lib
 tests_types_test_CFLAGS = $(TEST_CFLAGS)
 tests_types_test_LDADD = $(TEST_LIBS)
 tests_types_test_SOURCES = tests/types/array.c tests/types/data.c tests/types/ledger.h tests/types/nesting.c \
 	tests/types/number.c tests/types/out_of_memory.c tests/types/portable_group.c tests/types/string.c \
-	tests/types/table.c
+	tests/types/table.c tests/types/eviction.c
 
 tests_allocators_test_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_allocators_test_CFLAGS = $(TEST_CFLAGS)
@@ -55,7 +56,8 @@ tests_allocators_test_LDADD = $(TEST_LIBS)
 tests_allocators_test_SOURCES = tests/allocators/arena.c tests/allocators/conformance.c \
 	tests/allocators/failing.c tests/allocators/lifetime.c tests/allocators/pool.c \
 	tests/allocators/pool_threads.c tests/allocators/debug.c tests/allocators/heap.c \
-	tests/allocators/heap_streams.c tests/allocators/scope.c tests/allocators/stress.c tests/allocators/tracking.c
+	tests/allocators/heap_streams.c tests/allocators/scope.c tests/allocators/stress.c tests/allocators/tracking.c \
+	tests/allocators/budget.c tests/allocators/cost.c tests/allocators/disturbance.c tests/allocators/pressure.c
 
 tests_report_test_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_report_test_CFLAGS = $(TEST_CFLAGS)
@@ -70,6 +72,11 @@ check_LTLIBRARIES += tests/plugin.la
 tests_plugin_la_SOURCES =
 tests_plugin_la_LIBADD = $(lib_libtenure_la_OBJECTS)
 tests_plugin_la_LDFLAGS = -module -avoid-version -rpath /nowhere
+
+check_PROGRAMS += tests/lifecycle
+TESTS += tests/lifecycle
+tests_lifecycle_SOURCES = tests/core/lifecycle.c
+tests_lifecycle_LDADD = $(lib_libtenure_la_OBJECTS)
 
 # Runs the suites in a build of their own, and fails if they reach less than 95% of lib's lines. Needs gcovr.
 coverage:

@@ -238,7 +238,8 @@ TN_INLINE bool TNInlineGiveMapped(TNAllocatorRef allocator, void *block) {
     const unsigned char *const granule = TNInlineFindGranule(TNInlineGetPool(allocator)->pageMap, block);
     TNInlineCache *const cache = TNInlineGetCache(allocator, TNInlineGetSlot());
     return TN_LIKELY(granule != NULL && cache != NULL) &&
-           TNInlineGiveTo(cache, (TNInlineBin *)TNInlineHide(cache->bins + *granule), block);
+           TNInlineGiveTo(cache, (TNInlineBin *)TNInlineHide(cache->bins + __atomic_load_n(granule, __ATOMIC_RELAXED)),
+                          block);
 }
 
 TN_INLINE void *TNInlineMakePlain(void *block, TNIndex size, TNOptionFlags hint) {

@@ -2,6 +2,7 @@
 #include "core/allocate.h"
 #include "core/fallback.h"
 #include "core/oversized.h"
+#include "core/transit.h"
 #include "core/tree.h"
 
 #include <string.h>
@@ -235,7 +236,9 @@ static struct TNAllocator *destroy(struct TNAllocator *allocator) {
     void *const info = allocator->info;
     struct TNAllocator *const parent = tn_is_root(allocator) ? NULL : tn_unconst(allocator->parent);
     const TNRequest request = own_request(allocator->block_size);
-    tn_tree_leave(allocator);
+    if (!tn_tree_leave(allocator)) {
+        return NULL;
+    }
     tn_shortage_forget(allocator);
     /* A callback may retain and release it from here on, which must not end it again. */
     atomic_store_explicit(&allocator->object.count, TN_COUNT_PINNED, memory_order_relaxed);
@@ -289,17 +292,19 @@ static bool drop_resident(struct TNAllocator *allocator) {
     return tn_count_down(&allocator->object);
 }
 
-static void destroy_upward(struct TNAllocator *allocator) {
+void tn_allocator_end(struct TNAllocator *allocator) {
     const int saved = errno;
+    tn_transit_begin(allocator);
     do {
         allocator = destroy(allocator);
     } while (allocator != NULL && drop_resident(allocator));
+    tn_transit_end(true);
     errno = saved;
 }
 
 void tn_allocator_release(TNAllocatorRef allocator) {
     if (drop_reference(tn_unconst(allocator))) {
-        destroy_upward(tn_unconst(allocator));
+        tn_allocator_end(tn_unconst(allocator));
     }
 }
 
@@ -316,6 +321,6 @@ void tn_allocator_add_resident(TNAllocatorRef allocator) {
 
 void tn_allocator_remove_resident(TNAllocatorRef allocator) {
     if (drop_resident(tn_unconst(allocator))) {
-        destroy_upward(tn_unconst(allocator));
+        tn_allocator_end(tn_unconst(allocator));
     }
 }

@@ -97,6 +97,7 @@ struct TNAllocator {
     uint64_t birth;
     unsigned pins;
     unsigned pin_generation;
+    bool ends_when_unpinned;
 };
 
 extern struct TNAllocator tn_system_allocator;
@@ -155,6 +156,9 @@ void *tn_allocator_as_kind(const char *function, TNAllocatorRef allocator, const
 bool tn_allocator_retain_unless_ending(struct TNAllocator *allocator);
 
 void tn_allocator_release(TNAllocatorRef allocator);
+
+/* For one that has lost its last reference. It ends the parents that only it held, too. */
+void tn_allocator_end(struct TNAllocator *allocator);
 
 /* The references that objects hold on the allocator they live in. */
 void tn_allocator_add_resident(TNAllocatorRef allocator);

@@ -11,6 +11,8 @@
 #include "core/thread_cache.h"
 #include "platform/system.h"
 
+static TN_THREAD_LOCAL unsigned trims_under_way;
+
 static struct TNAllocator *member_at(const tn_link *link) {
     return TN_RECORD_OF(link, struct TNAllocator, sibling);
 }
@@ -46,20 +48,24 @@ static unsigned *pins_of(struct TNAllocator *allocator) {
     return &allocator->pins;
 }
 
-void tn_tree_leave(struct TNAllocator *allocator) {
+bool tn_tree_leave(struct TNAllocator *allocator) {
     for (unsigned attempt = 0;; attempt++) {
         tn_brood *const brood = atomic_load(&allocator->brood);
         if (brood == NULL) {
-            return;
+            return true;
         }
         tn_lock_acquire(&brood->lock);
-        const bool may_leave = brood == atomic_load(&allocator->brood) && *pins_of(allocator) == 0;
+        const bool is_there = brood == atomic_load(&allocator->brood);
+        const bool may_leave = is_there && *pins_of(allocator) == 0;
+        const bool is_settled = may_leave || (is_there && trims_under_way > 0);
         if (may_leave) {
             tn_list_remove(&brood->members, &allocator->sibling);
+        } else if (is_settled) {
+            allocator->ends_when_unpinned = true;
         }
         tn_lock_release(&brood->lock);
-        if (may_leave) {
-            return;
+        if (is_settled) {
+            return may_leave;
         }
         tn_thread_back_off(attempt);
     }
@@ -143,8 +149,7 @@ bool tn_tree_lets_trims_through(TNAllocatorRef allocator) {
 }
 
 static bool pin_for_trim(struct TNAllocator *child) {
-    const bool wanted = (tn_has(child, kTNContextTrimsOnAnyThread) || tn_thread_is_alone()) &&
-                        atomic_load_explicit(&child->object.count, memory_order_relaxed) != 0;
+    const bool wanted = tn_has(child, kTNContextTrimsOnAnyThread) || tn_thread_is_alone();
     *pins_of(child) += wanted;
     return wanted;
 }
@@ -153,7 +158,12 @@ static void unpin(struct TNAllocator *child) {
     const tn_lock *const lock = &child->parent->children.lock;
     tn_lock_acquire(lock);
     *pins_of(child) -= *pins_of(child) > 0;
+    const bool ends = child->pins == 0 && child->ends_when_unpinned;
+    child->ends_when_unpinned &= !ends;
     tn_lock_release(lock);
+    if (ends) {
+        tn_allocator_end(child);
+    }
 }
 
 /* An older context may be in the middle of a call on this very thread. */
@@ -166,6 +176,7 @@ static TNIndex trim_adding(TNAllocatorRef allocator, TNIndex bytes) {
 TNIndex tn_tree_trim(TNAllocatorRef root) {
     const int cancel_state = tn_thread_forbid_cancel();
     TNIndex bytes = -1;
+    trims_under_way++;
     struct TNAllocator *current = hold_next_child(root, NULL, pin_for_trim);
     for (bool arriving = true; current != NULL;) {
         struct TNAllocator *next =
@@ -180,6 +191,7 @@ TNIndex tn_tree_trim(TNAllocatorRef root) {
         }
         current = next;
     }
+    trims_under_way--;
     bytes = trim_adding(root, bytes);
     tn_thread_restore_cancel(cancel_state);
     return bytes;

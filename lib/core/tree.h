@@ -7,8 +7,8 @@
 /* Lets walks find the allocator under its parent, and returns it. */
 TNAllocatorRef tn_tree_join(struct TNAllocator *allocator);
 
-/* Waits for any trim that has reached it. */
-void tn_tree_leave(struct TNAllocator *allocator);
+/* Waits for any trim that has reached it. From inside a trim it cannot: it returns false, and that trim will end it. */
+bool tn_tree_leave(struct TNAllocator *allocator);
 
 /* A reference to the child after `previous` (NULL = the first), which the caller must hold. Oldest first. */
 TNAllocatorRef tn_tree_copy_next_child(TNAllocatorRef parent, TNAllocatorRef previous);

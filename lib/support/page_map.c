@@ -23,8 +23,8 @@ static bool ensure_leaf(const void *address) {
 static void write_entries(const char *run, TNIndex size, unsigned char label) {
     for (TNIndex granule = 0; granule < size / TN_GRANULE; granule++) {
         unsigned char *const entry = TNInlineFindGranule(tn_page_map, run + granule * TN_GRANULE);
-        entry[0] = label;
-        entry[kTNInlineLeafGranules] = (unsigned char)granule;
+        TN_POKE(entry[0], label);
+        TN_POKE(entry[kTNInlineLeafGranules], (unsigned char)granule);
     }
 }
 

@@ -21,10 +21,10 @@ void tn_page_map_clear(const void *run, TNIndex size);
 /* The start of the labelled run that holds `address`, or NULL. */
 static inline void *tn_page_map_find(const void *address) {
     const unsigned char *const entry = TNInlineFindGranule(tn_page_map, address);
-    if (entry == NULL || *entry == 0) {
+    if (entry == NULL || TN_PEEK(*entry) == 0) {
         return NULL;
     }
-    return (void *)(((uintptr_t)address / TN_GRANULE - entry[kTNInlineLeafGranules]) * TN_GRANULE);
+    return (void *)(((uintptr_t)address / TN_GRANULE - TN_PEEK(entry[kTNInlineLeafGranules])) * TN_GRANULE);
 }
 
 #endif

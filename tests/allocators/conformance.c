@@ -1,10 +1,11 @@
 /* What every allocator, and every stack of them, must do. */
 #include "support.h"
 
-static const char *const stacks[] = {"S",   "P",  "0",  "N",     "Ba",    "0a",    "Pa",   "Bp",   "0p",
-                                     "Pp",  "Bq", "Bu", "0f",    "Bap",   "Bpa",   "Bpp",  "0fqf", "Baa",
-                                     "Bh",  "0h", "Pi", "Bah",   "Bhh",   "0t",    "Br",   "Btt",  "0d",
-                                     "Bdd", "0s", "Nc", "Bthpd", "0dpts", "Bdhca", "Bsiqr"};
+static const char *const stacks[] = {"S",     "P",     "0",     "N",     "Ba",  "0a",  "Pa",    "Bp",  "0p", "Pp",
+                                     "Bq",    "Bu",    "0f",    "Bap",   "Bpa", "Bpp", "0fqf",  "Baa", "Bh", "0h",
+                                     "Pi",    "Bah",   "Bhh",   "0t",    "Br",  "Btt", "0d",    "Bdd", "0s", "Nc",
+                                     "Bthpd", "0dpts", "Bdhca", "Bsiqr", "Sp",  "Spt", "Sptp",  "Sv",  "Sw", "Swp",
+                                     "Spw",   "Svh",   "Bhv",   "Bawh",  "Bwa", "Baw", "Swpwtw"};
 
 #define CONFORMANCE(name) \
     static void name##_on(TNAllocatorRef allocator); \
@@ -186,12 +187,7 @@ CONFORMANCE(objects_live_in_it_and_keep_it_alive) {
 }
 
 static bool build_and_use(TNAllocatorRef parent, void *layers) {
-    TNAllocatorRef top = TNRetain(parent);
-    for (const char *letter = layers; *letter != '\0' && top != NULL; letter++) {
-        TNAllocatorRef below = top;
-        top = create_layer(*letter, below);
-        TNRelease(below);
-    }
+    TNAllocatorRef top = create_layers(layers, parent);
     if (top == NULL) {
         return false;
     }
@@ -219,7 +215,7 @@ TEST_EACH(a_failing_parent_loses_nothing, COUNT_OF(stacks)) {
     REQUIRE_SWEEP(build_and_use, (void *)(stacks[each] + 1), kTNSweepAllowRecovery);
 }
 
-static const char device_layers[] = "apfhtdc";
+static const char device_layers[] = "apfhtdcw";
 
 TEST_EACH(device_memory_is_managed_without_being_touched, COUNT_OF(device_layers) - 1) {
     TNAllocatorRef device = create_device();

@@ -47,16 +47,30 @@ TNAllocatorRef create_layer(char letter, TNAllocatorRef parent) {
         return TNSecureAllocatorCreate(parent, NULL);
     case 'c':
         return TNScopeAllocatorCreate(parent, NULL);
+    case 'v':
+        return create_pass_through(parent, 1);
+    case 'w':
+        return create_pass_through(parent, 2);
     default:
         REQUIRE(letter == 'f');
         return TNFailingAllocatorCreate(parent, NULL);
     }
 }
 
-TNAllocatorRef create_stack(const char *layers) {
-    TNAllocatorRef top = create_root(*layers);
-    while (*++layers != '\0') {
-        top = adopt(create_layer(*layers, top));
+TNAllocatorRef create_layers(const char *layers, TNAllocatorRef parent) {
+    TNAllocatorRef top = TNRetain(parent);
+    for (; *layers != '\0' && top != NULL; layers++) {
+        TNAllocatorRef below = top;
+        top = create_layer(*layers, below);
+        TNRelease(below);
     }
+    return top;
+}
+
+TNAllocatorRef create_stack(const char *layers) {
+    TNAllocatorRef root = create_root(*layers);
+    TNAllocatorRef top = create_layers(layers + 1, root);
+    REQUIRE(top != NULL);
+    TNRelease(root);
     return top;
 }

@@ -93,6 +93,12 @@ TNAllocatorRef adopt(TNAllocatorRef child);
 TNAllocatorRef create_stack(const char *layers);
 TNAllocatorRef create_layer(char letter, TNAllocatorRef parent);
 
+/* The same without a root letter. NULL if memory runs out. */
+TNAllocatorRef create_layers(const char *layers, TNAllocatorRef parent);
+
+/* A user's layer, written in this version of the context. */
+TNAllocatorRef create_pass_through(TNAllocatorRef parent, TNIndex version);
+
 /* A seeded generator: the result is below `bound`. */
 TNIndex random_below(uint64_t *state, TNIndex bound);
 

@@ -37,7 +37,7 @@ TN_INLINE void carve(order *self, tn_bins *bins, tn_span *span) {
     tn_heap *const heap = self->heap;
     const TNIndex padding = tn_padding(span->start, self->request.alignment);
     if (span->region->empty != NULL) {
-        tn_heap_region_reused(heap, span->region);
+        tn_heap_region_reused(heap, span->region, &self->request);
     }
     if (TN_UNLIKELY(padding > 0)) {
         tn_span *const before = span;
@@ -77,7 +77,8 @@ TN_INLINE bool take_held(order *self, tn_search search) {
             bins = &heap->bins;
             span = tn_bins_find(bins, request->size, request->alignment, search);
         }
-        if (TN_UNLIKELY(span == NULL)) {
+        if (TN_UNLIKELY(span == NULL || (span->region->empty != NULL && search == TN_SEARCH_QUICK &&
+                                         !tn_heap_region_suits(heap, span->region, request)))) {
             return false;
         }
         if (TN_LIKELY(heap->spare_count >= 2) || heap->spare_count >= spares_to_carve(self, span)) {
@@ -466,6 +467,7 @@ static void set_up(tn_heap *heap, const TNHeapOptions *options, TNIndex usual_id
     heap->idle_budget.adaptive = options->maxIdleBytes == 0;
     heap->marked = heap->base.memory.hostAccessible && tn_marks_wanted();
     heap->hoards = tn_hoards(&heap->base);
+    heap->budget = heap->options.limit;
     tn_declare_cutter(&heap->base);
     tn_records_init(&heap->records, heap->base.parent);
     tn_heap_init_spans(heap);

@@ -40,6 +40,8 @@ typedef struct {
     TNIndex reserved_bytes;
     TNIndex pending_bytes;
     TNIndex hosted_bytes; /* Records that lie in its own regions. */
+    TNIndex tails;        /* Of its busy regions. */
+    TNIndex budget;       /* How much it could come to hold, when it last looked. */
     TNIndex reserves;
     TNIndex region_count;
     TNIndex returned_count;
@@ -172,7 +174,10 @@ static inline void tn_heap_unlock(tn_heap *heap) {
 
 /* For a free span that has no neighbours and is in no bin: keeps its region idle, or sends it back. */
 void tn_heap_region_emptied(tn_heap *heap, tn_span *span);
-void tn_heap_region_reused(tn_heap *heap, tn_region *region);
+
+/* Whether a block should start in an idle region, and what follows when it does. */
+bool tn_heap_region_suits(const tn_heap *heap, const tn_region *region, const TNRequest *request);
+void tn_heap_region_reused(tn_heap *heap, tn_region *region, const TNRequest *request);
 
 /* Sends idle regions back, the oldest first, until `keep` bytes of them are left. The next unlock completes it. */
 void tn_heap_send_back_idle(tn_heap *heap, TNIndex keep);

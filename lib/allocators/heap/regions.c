@@ -7,7 +7,8 @@
  * workload settles.
  *
  * One block keeps a whole region from going back. So a region takes no block that is very much smaller than itself, and
- * one that is a large part of the budget takes only a block that nearly fills it.
+ * one that is a large part of the budget takes only a block that nearly fills it. Near the budget, idle regions
+ * that blocks of the size in demand would fill badly are traded too.
  */
 #include "allocators/heap/heap.h"
 
@@ -77,6 +78,8 @@ static void send_back(tn_heap *heap, tn_region *region, tn_span *span) {
 void tn_heap_region_emptied(tn_heap *heap, tn_span *span) {
     tn_region *const region = span->region;
     tn_list_remove(&heap->busy, &region->link);
+    heap->tails -= region->tail;
+    region->tail = 0;
     if (tn_region_is_reserve(region) || !tn_idle_admit(&heap->idle_budget, span->size, heap->options.maxIdleBytes)) {
         heap->recent_peak = tn_max(heap->in_use, tn_region_is_reserve(region) ? heap->recent_peak - span->size : 0);
         send_back(heap, region, span);
@@ -96,7 +99,22 @@ static tn_span *stop_idling(tn_heap *heap, tn_region *region) {
     return span;
 }
 
-void tn_heap_region_reused(tn_heap *heap, tn_region *region) {
+static TNIndex tail_of(const tn_heap *heap, const tn_region *region, const TNRequest *request) {
+    if (heap->hoards || heap->held <= heap->budget / WASTED_PART) {
+        return 0;
+    }
+    const TNIndex padding = tn_padding(region->empty->start, request->alignment);
+    const TNIndex step = tn_round_up(request->size, tn_max(request->alignment, 1));
+    return padding + (region->size - padding - request->size) % step;
+}
+
+bool tn_heap_region_suits(const tn_heap *heap, const tn_region *region, const TNRequest *request) {
+    const TNIndex tail = tail_of(heap, region, request);
+    return tail <= region->size / GROWTH_SHARE || heap->tails + tail <= heap->budget / GROWTH_SHARE;
+}
+
+void tn_heap_region_reused(tn_heap *heap, tn_region *region, const TNRequest *request) {
+    heap->tails += region->tail = tail_of(heap, region, request);
     stop_idling(heap, region);
     tn_list_prepend(&heap->busy, &region->link);
 }
@@ -142,7 +160,7 @@ static TNIndex estimate_budget(tn_heap *heap) {
     tn_heap_unlock(heap);
     const TNIndex budget = tn_min(heap->options.limit, tn_available_with(&heap->base, 0, held));
     tn_heap_lock(heap);
-    return budget;
+    return heap->budget = budget;
 }
 
 static TNIndex least_for(const tn_heap *heap, TNIndex region_size, TNIndex block_size, TNIndex budget) {

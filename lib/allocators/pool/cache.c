@@ -128,6 +128,7 @@ typedef struct {
     const tn_pool_cache *thief;
     uint32_t now;
     TNIndex stolen;
+    bool moved;
 } emptying;
 
 static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *context) {
@@ -136,6 +137,7 @@ static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *co
     for (size_t bin = 1; bin < TN_BIN_COUNT && cache->granted > 0; bin++) {
         if (&base->fast.bins[bin] != busy && base->fast.bins[bin].capacity > 0) {
             base->fast.bins[bin].overflows = 0;
+            self->moved |= base->fast.bins[bin].head != NULL;
             tn_pool_put(self->pool, TN_PEEK(cache->home), bin, reshape(self->pool, cache, bin, 0, 0), &self->chores);
         }
     }
@@ -171,7 +173,7 @@ static TNIndex empty_chosen(emptying *self, bool (*choose)(const tn_thread_cache
     tn_transit_begin(tn_pool_allocator(self->pool));
     tn_caches_visit(&self->pool->caching, &(tn_cache_visit){choose, empty_cache, self, insists});
     const TNIndex bytes = tn_pool_do_chores(self->pool, &self->chores);
-    tn_transit_end(bytes > 0);
+    tn_transit_end(self->moved);
     return bytes;
 }
 

@@ -147,7 +147,7 @@ static void *allocate(TNIndex size, TNOptionFlags hint, void *info) {
 
 static size_t mapped_bin(const void *block) {
     const unsigned char *const granule = TNInlineFindGranule(tn_page_map, block);
-    return granule != NULL ? *granule : UNCACHED;
+    return granule != NULL ? TN_PEEK(*granule) : UNCACHED;
 }
 
 static void deallocate(void *block, void *info) {
@@ -355,7 +355,6 @@ static void set_up_store(tn_pool *pool, TNAllocatorRef parent, const TNPoolOptio
     pool->shards[0] = &pool->first_shard;
     pool->heaps[0] = &pool->heap;
     pool->shards_made = 1;
-    pool->shard_allowance = pool->max_idle;
     pool->first_shard.marked = pool->marked;
     pool->first_shard.mapped = pool->mapped;
     pool->first_shard.idle.adaptive = options->maxIdleBytes == 0;

@@ -39,8 +39,7 @@ typedef struct {
     tn_shard *shards[TN_MOST_SHARDS]; /* Made when a thread first needs one. */
     tn_heap *heaps[TN_MOST_SHARDS];   /* For each group of threads, once it has chosen. */
     _Atomic TNIndex shards_made;
-    _Atomic TNIndex shard_allowance; /* Each one's part of `max_idle`. */
-    atomic_size_t caches_made;       /* Besides the first. */
+    atomic_size_t caches_made; /* Besides the first. */
     _Atomic uint32_t period_start;
     atomic_uint exits_seen;
     /* For each class, the blocks that are to be freed as its own but could not move there when they shrank. */

@@ -24,15 +24,16 @@ tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number) {
         (tn_shard){.marked = pool->marked, .mapped = pool->mapped, .idle.adaptive = pool->heap.idle_budget.adaptive};
     tn_shard *absent = NULL;
     if (__atomic_compare_exchange_n(&pool->shards[index], &absent, shard, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST)) {
-        pool->shard_allowance = pool->max_idle / ++pool->shards_made;
+        pool->shards_made++;
     } else {
         tn_records_free(&pool->records, shard, sizeof *shard);
     }
     return tn_pool_shard_at(pool, index);
 }
 
+/* A shard's part of `max_idle`, found without a division. */
 static TNIndex allowance_of(const tn_pool *pool) {
-    return atomic_load_explicit(&pool->shard_allowance, memory_order_relaxed);
+    return pool->max_idle >> tn_log2(2 * atomic_load_explicit(&pool->shards_made, memory_order_relaxed) - 1);
 }
 
 bool tn_pool_shelve(const tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain) {

@@ -64,9 +64,20 @@ static void ask_parent(void *context) {
 static void cancel_purchase(void *context) {
     const purchase *const self = context;
     refund(self->tracker, self->charge, 1);
+    tn_transit_end(true);
 }
 
-/* For a request that has been paid for with credit. */
+/* Credit that is spent on a request comes back if that fails, so until then it is in transit. */
+TN_INLINE bool pay(const tn_tracker *self, tn_account *account, TNIndex size, TNIndex allocations) {
+    tn_transit_begin(&self->base);
+    const bool paid = tn_account_change(account, -size, allocations);
+    if (TN_UNLIKELY(!paid)) {
+        tn_transit_end(false);
+    }
+    return paid;
+}
+
+/* For a request that has been paid for. It ends the transit. */
 TN_NOINLINE static void *allocate_paid(tn_tracker *self, const TNRequest *request, TNIndex header) {
     TNRequest forwarded = tn_forwarded(request);
     forwarded.size += header;
@@ -78,6 +89,8 @@ TN_NOINLINE static void *allocate_paid(tn_tracker *self, const TNRequest *reques
     }
     if (state.block == NULL) {
         cancel_purchase(&state);
+    } else {
+        tn_transit_end(false);
     }
     return state.block;
 }
@@ -88,8 +101,7 @@ TN_NOINLINE static void *allocate_slowly(tn_tracker *self, const TNRequest *requ
         return NULL;
     }
     tn_account *const account = tn_credit_own_account(self);
-    const bool paid =
-        account != NULL && (request->hint & kTNHintReserve) == 0 && tn_account_change(account, -request->size, 1);
+    const bool paid = account != NULL && (request->hint & kTNHintReserve) == 0 && pay(self, account, request->size, 1);
     void *const block =
         paid ? allocate_paid(self, request, header) : exchange(self, account, NULL, request, request->size, header);
     if (block != NULL && memory_class != 0) {
@@ -111,13 +123,15 @@ TN_INLINE void *allocate_counted(tn_tracker *self, const TNRequest *request, TNI
     const TNIndex size = request->size;
     if (TN_UNLIKELY(account == NULL || (request->hint & (kTNHintClassMask | kTNHintReserve)) != 0 ||
                     size > TN_PEEK(self->max_size) || (self->sampler != NULL && account->bytes_to_sample <= size) ||
-                    !tn_account_change(account, -size, 1))) {
+                    !pay(self, account, size, 1))) {
         return allocate_slowly(self, request, header);
     }
     void *block = NULL;
     if (!tn_try_cache(self->base.parent,
                       &(TNRequest){size + header, request->alignment, request->hint, request->stream}, &block)) {
         block = allocate_paid(self, request, header);
+    } else {
+        tn_transit_end(false);
     }
     if (self->sampler != NULL) {
         account->bytes_to_sample -= tn_min(size, account->bytes_to_sample - 1);
@@ -161,8 +175,7 @@ static void *resize_counted(tn_tracker *self, void *block, const TNRequest *requ
     const TNIndex growth = new_size - request->size;
     void *const sampled = tn_may_be_sampled(self, block) ? tn_sampler_withdraw(self, block) : NULL;
     void *resized = NULL;
-    if (account != NULL && !tn_has(&self->base, TN_TRAIT_FOREIGN) &&
-        tn_account_change(account, -tn_max(growth, 0), 0)) {
+    if (account != NULL && !tn_has(&self->base, TN_TRAIT_FOREIGN) && pay(self, account, tn_max(growth, 0), 0)) {
         TNRequest forwarded = tn_forwarded(request);
         forwarded.size += header;
         resized = TNAllocatorResizeBlock(self->base.parent, block, forwarded, new_size + header);
@@ -170,6 +183,7 @@ static void *resize_counted(tn_tracker *self, void *block, const TNRequest *requ
         if (unspent > 0 && !tn_account_change(account, unspent, 0)) {
             refund(self, unspent, 0);
         }
+        tn_transit_end(unspent > 0);
     } else {
         resized = exchange(self, account, block, request, new_size, header);
     }

@@ -1,0 +1,117 @@
+/* When pressure callbacks run, and when they stop. */
+#include "support.h"
+
+enum { LIMIT = 2 << 20, ENTRY = 200, MOST_ENTRIES = 1 << 15 };
+
+static struct {
+    TNAllocatorRef top;
+    void *entries[MOST_ENTRIES];
+    long oldest;
+    long next;
+    long calls;
+} cache;
+
+static bool evict_one(TNAllocatorRef tracker, TNIndex shortfall, void *info) {
+    (void)tracker, (void)info;
+    REQUIRE(shortfall > 0);
+    cache.calls++;
+    if (cache.oldest == cache.next) {
+        return false;
+    }
+    TNAllocatorDeallocateBlock(cache.top, cache.entries[cache.oldest++ % MOST_ENTRIES], (TNRequest){ENTRY});
+    return true;
+}
+
+static bool agree_and_do_nothing(TNAllocatorRef tracker, TNIndex shortfall, void *info) {
+    (void)tracker, (void)shortfall, (void)info;
+    TNAllocatorDeallocate(cache.top, TNAllocatorAllocate(cache.top, 16, 0));
+    cache.calls++;
+    return true;
+}
+
+static const char *const stacks[] = {"", "p", "h", "pt", "hp", "pp", "wp", "pw", "vp", "pv", "pc", "ps"};
+
+static TNAllocatorRef create_under(TNPressureCallBack pressure, const char *layers) {
+    TNAllocatorRef limit = TNTrackingAllocatorCreate(kTNAllocatorSystemDefault,
+                                                     &(TNTrackingOptions){.limit = LIMIT, .pressure = pressure});
+    cache.oldest = cache.next = cache.calls = 0;
+    cache.top = create_layers(layers, limit);
+    set_failure_note(layers);
+    return limit;
+}
+
+static void add_entries(long count) {
+    while (count-- > 0) {
+        void *const entry = TNAllocatorAllocateBlock(cache.top, (TNRequest){ENTRY});
+        REQUIRE(entry != NULL);
+        cache.entries[cache.next++ % MOST_ENTRIES] = entry;
+    }
+}
+
+static void finish(TNAllocatorRef limit) {
+    while (evict_one(limit, 1, NULL)) {
+    }
+    TNRelease(cache.top);
+    REQUIRE_EQUAL(figure_of(limit, "InUse"), 0);
+    TNRelease(limit);
+}
+
+TEST_EACH(a_cache_that_evicts_one_entry_a_call_is_never_refused, COUNT_OF(stacks)) {
+    TNAllocatorRef limit = create_under(evict_one, stacks[each]);
+    add_entries(LIMIT / ENTRY + 2000);
+    REQUIRE(cache.next - cache.oldest > LIMIT / ENTRY / 2);
+    void *const large = TNAllocatorAllocateBlock(cache.top, (TNRequest){LIMIT / 4});
+    REQUIRE(large != NULL && cache.next - cache.oldest > LIMIT / ENTRY / 4);
+    TNAllocatorDeallocateBlock(cache.top, large, (TNRequest){LIMIT / 4});
+    finish(limit);
+}
+
+TEST_EACH(idle_memory_goes_before_anything_is_evicted, COUNT_OF(stacks)) {
+    TNAllocatorRef limit = create_under(evict_one, stacks[each]);
+    TNAllocatorRef sibling = create_layer('h', limit);
+    TNAllocatorDeallocate(sibling, TNAllocatorAllocate(sibling, LIMIT / 4 * 3, 0));
+    add_entries(LIMIT / ENTRY / 2);
+    REQUIRE_EQUAL(cache.calls, 0);
+    TNRelease(sibling);
+    finish(limit);
+}
+
+TEST_EACH(a_callback_that_frees_nothing_is_called_once, COUNT_OF(stacks)) {
+    TNAllocatorRef limit = create_under(agree_and_do_nothing, stacks[each]);
+    TNAllocatorDeallocate(cache.top, TNAllocatorAllocate(cache.top, 16, 0));
+    REQUIRE_ERROR(TNAllocatorAllocate(cache.top, LIMIT + 1, kTNHintOptional) == NULL, ENOMEM);
+    REQUIRE_EQUAL(cache.calls, 0);
+    REQUIRE_ERROR(TNAllocatorAllocate(cache.top, LIMIT + 1, 0) == NULL, ENOMEM);
+    REQUIRE_EQUAL(cache.calls, 1);
+    finish(limit);
+}
+
+static bool fill_an_array(TNAllocatorRef allocator, void *layers) {
+    TNAllocatorRef top = create_layers(layers, allocator);
+    TNMutableArrayRef array = top != NULL ? TNArrayCreateMutable(top, 0, NULL) : NULL;
+    bool done = array != NULL;
+    for (int i = 0; done && i < 3000; i++) {
+        done = TNArrayAppendValue(array, NULL);
+    }
+    if (array != NULL) {
+        TNRelease(array);
+    }
+    if (top != NULL) {
+        TNRelease(top);
+    }
+    return done;
+}
+
+TEST_EACH(a_second_try_neither_swallows_nor_hides_a_failure, 4) {
+    static const char *const layers[] = {"", "t", "w", "a"};
+    REQUIRE_SWEEP(fill_an_array, (void *)layers[each], 0);
+}
+
+TEST(a_failure_on_purpose_calls_for_no_pressure) {
+    TNAllocatorRef limit = create_under(evict_one, "f");
+    add_entries(10);
+    REQUIRE(TNFailingSetOptions(cache.top, &(TNFailingOptions){.mode = kTNFailOnce}));
+    REQUIRE_ERROR(TNAllocatorAllocate(cache.top, 100, 0) == NULL, ENOMEM);
+    REQUIRE(cache.calls == 0 && TNFailingGetRequestCount(cache.top) == 1);
+    finish(limit);
+}
