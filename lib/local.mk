@@ -5,7 +5,7 @@ EXTRA_DIST += lib/libtenure.abi lib/libtenure.sym
 lib_libtenure_la_CPPFLAGS = $(AM_CPPFLAGS) -DTN_IN_LIBRARY -I$(srcdir)/lib
 lib_libtenure_la_CFLAGS = $(AM_CFLAGS) $(LIBRARY_CFLAGS)
 # current:revision:age. Every release keeps the ABI of the last, so current and age rise together.
-lib_libtenure_la_LDFLAGS = -version-info 1:0:0 $(LIBRARY_LDFLAGS)
+lib_libtenure_la_LDFLAGS = -version-info 2:0:1 $(LIBRARY_LDFLAGS)
 EXTRA_lib_libtenure_la_DEPENDENCIES = lib/libtenure.sym
 if HAVE_VERSION_SCRIPT
 lib_libtenure_la_LDFLAGS += -Wl,--version-script=$(srcdir)/lib/libtenure.sym

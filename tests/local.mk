@@ -20,7 +20,7 @@ AM_TESTS_ENVIRONMENT = export CC='$(CC)' CFLAGS='$(CFLAGS)' CXX='$(CXX)' top_src
 	ONNXRUNTIME_LIBRARY='$(ONNXRUNTIME_LIBRARY)' ORT_DISABLE_TELEMETRY=1 POCL_CACHE_DIR='$(abs_top_builddir)/tests/.libs';
 EXTRA_DIST += tests/data/encoder.trace tests/data/ppocr_det.trace tests/support/skip $(SCRIPT_TESTS)
 EXTRA_DIST += tests/fuzz/containers.c tests/fuzz/format.c tests/fuzz/fuzz.h tests/fuzz/heap.c tests/fuzz/unicode.c \
-	tests/support/musl_unwind.c tests/support/valgrind.supp
+	tests/models/cache.pml tests/models/credit.pml tests/support/musl_unwind.c tests/support/valgrind.supp
 CLEANFILES += $(SKIPPED)
 $(SKIPPED) tests/nothing.skip:
 	@$(MKDIR_P) $(@D) && touch $@
@@ -57,7 +57,8 @@ tests_allocators_test_SOURCES = tests/allocators/arena.c tests/allocators/confor
 	tests/allocators/failing.c tests/allocators/lifetime.c tests/allocators/pool.c \
 	tests/allocators/pool_threads.c tests/allocators/debug.c tests/allocators/heap.c \
 	tests/allocators/heap_streams.c tests/allocators/scope.c tests/allocators/stress.c tests/allocators/tracking.c \
-	tests/allocators/budget.c tests/allocators/cost.c tests/allocators/disturbance.c tests/allocators/pressure.c
+	tests/allocators/budget.c tests/allocators/cost.c tests/allocators/disturbance.c tests/allocators/pressure.c \
+	tests/allocators/pool_idle.c
 
 tests_report_test_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_report_test_CFLAGS = $(TEST_CFLAGS)

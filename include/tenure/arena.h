@@ -2,9 +2,12 @@
  * @file
  * The arena: allocation is a pointer bump, and everything is freed at once.
  *
- * Freeing a block gains room only if it is the newest. An arena belongs to one thread at a time. Tenure's
- * other kinds may stand on it and be used from many threads, while nothing uses the arena directly.
- * They keep their idle memory, whatever their options say, since the arena could not reuse it.
+ * It holds at most a quarter more than was asked for, plus one chunk. Freeing a block gains room only if it is the
+ * newest, or so large that it has a chunk to itself. A budget beneath it may take its idle chunks at any time.
+ *
+ * An arena belongs to one thread at a time. Tenure's other kinds may stand on it and be used from many threads, while
+ * nothing uses the arena directly. They keep their idle memory, whatever their options say, since the arena could not
+ * reuse it.
  */
 #ifndef TENURE_ARENA_H
 #define TENURE_ARENA_H
@@ -17,7 +20,7 @@ TN_BEGIN_DECLS
 typedef struct {
     TNIndex version;      /**< 0. */
     const char *name;     /**< For descriptions and reports. Copied. */
-    TNIndex chunkSize;    /**< The first chunk taken from the parent; 4 KiB. Later ones double, to 8 MiB. */
+    TNIndex chunkSize;    /**< The first chunk taken from the parent; 4 KiB. Later ones grow, to 8 MiB. */
     TNIndex maxIdleBytes; /**< The most that a rewind or reset keeps for reuse; 64 MiB. 1 keeps nothing. */
 } TNArenaOptions;
 

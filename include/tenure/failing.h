@@ -2,7 +2,9 @@
  * @file
  * An allocator that fails on demand, and a sweep that tries a function at every point where it can fail.
  *
- * A *request* is an allocation or a resize, in either family. Requests are numbered from 1.
+ * A *request* is an allocation or a resize that grows, in either family. Requests are numbered from 1. Tenure does not
+ * try again after a failure on purpose. When an optional request fails, so do the smaller ones that follow it, up to
+ * and including the next that is needed, so the failure reaches the caller.
  */
 #ifndef TENURE_FAILING_H
 #define TENURE_FAILING_H

@@ -2,9 +2,9 @@
  * @file
  * The heap: blocks of any size and alignment, cut from large regions of the parent's.
  *
- * Splitting and merging take bounded time, and a resize happens in place if it can. Its records, about 80
- * bytes a block, lie outside the regions, which it never touches, so it can manage a device's memory.
- * A block with #kTNHintReserve comes straight from the parent and goes straight back.
+ * Splitting and merging take bounded time, finding a block's record is O(log blocks), and a resize happens in place if
+ * it can. The records, about 80 bytes a block, lie outside the regions if the host may not touch those, so it can
+ * manage a device's memory. A block with #kTNHintReserve comes straight from the parent and goes straight back.
  *
  * It gives back its empty regions before it grows, and replaces pieces that proved too small with one
  * region. So it holds little more than the peak in use, and a workload that repeats soon needs nothing from

@@ -1,11 +1,16 @@
 /**
  * @file
- * The pool: small blocks from per-thread caches, with no lock or locked instruction on the usual path.
+ * The pool: the allocator for general use, at any size and on any thread.
  *
- * It serves sizes up to 1024 bytes in steps of 16, aligned up to 64; a plain block takes 16 bytes more.
- * Other requests, those on a stream, and all on memory that the host may not touch pass to the parent.
- * Any thread may free any block. TNAllocatorTrim() empties every thread's cache, and so does the pool
- * itself before it lets an allocation fail.
+ * Blocks of up to 7.5 MiB pass through a cache for each thread, with no lock or locked instruction on the usual path.
+ * Sizes are rounded up by 15 bytes or a tenth at most. Requests on a stream, and all on memory that the host may not
+ * touch, pass to the parent. Any thread may free any block.
+ *
+ * Memory that lies idle for a second or two goes back to the parent, so long as some thread keeps using the pool.
+ * TNAllocatorTrim() gives all of it back at once, and so does the pool before it lets an allocation fail.
+ *
+ * A plain block of up to 64 KiB has no header, unless an allocator of yours is beneath the pool or a checker is
+ * watching. Its figures are read while other threads go on, so they are exact only when those are quiet.
  */
 #ifndef TENURE_POOL_H
 #define TENURE_POOL_H
@@ -18,8 +23,12 @@ TN_BEGIN_DECLS
 typedef struct {
     TNIndex version;         /**< 0. */
     const char *name;        /**< For descriptions and reports. Copied. */
-    TNIndex threadCacheSize; /**< The most bytes that one thread may cache; 1 MiB. 1 turns caching off. */
-    TNIndex maxIdleBytes;    /**< The most that it keeps in empty slabs; 2 MiB. 1 keeps none. */
+    TNIndex threadCacheSize; /**< The most bytes that one thread may cache; 16 MiB. 1 turns caching off. */
+    /**
+     * The most that it keeps in empty slabs, and as much again in empty regions for large blocks. 1 keeps none. The
+     * default starts at 2 MiB, and grows while the pool keeps needing what it has just given back.
+     */
+    TNIndex maxIdleBytes;
 } TNPoolOptions;
 
 /** Creates a thread-safe pool. When it ends, all its memory goes back to `parent`, live blocks included. */

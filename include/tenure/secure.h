@@ -2,9 +2,9 @@
  * @file
  * The secure allocator: it wipes every block before the parent sees it again.
  *
- * A resize always moves the block and wipes the old one. Put it on top of a stack: an arena, pool or heap
- * above it would reuse blocks unwiped. It does not lock pages in memory or clear the stack, and it wipes
- * at once, without waiting for a stream.
+ * The parent never resizes a block: one that outgrows its room is moved, and what it leaves or gives up is wiped. Put
+ * it on top of a stack: an arena, pool or heap above it would reuse blocks unwiped. It does not lock pages in memory or
+ * clear the stack, and it wipes at once, without waiting for a stream.
  */
 #ifndef TENURE_SECURE_H
 #define TENURE_SECURE_H

@@ -13,9 +13,12 @@
 TN_BEGIN_DECLS
 
 /**
- * Hears that a request would pass the limit by `shortfall` bytes. It may free memory or raise the limit, and
- * return true for another try; it is called again as long as that helps. It runs on the requesting thread
- * with no lock held, and never within itself.
+ * Hears that a request would pass the limit by `shortfall` bytes, although all idle memory has been taken back. It may
+ * free memory or raise the limit, and return true for another try; it is called again as long as it does either.
+ *
+ * It runs on the requesting thread with no lock held, and never within itself. It may change any container that the
+ * thread may change, the one that is growing included, and release what the call was passed. It must not free a block
+ * that is being resized, switch fibers, throw, or leave by `longjmp`.
  */
 typedef bool (*TNPressureCallBack)(TNAllocatorRef tracker, TNIndex shortfall, void *info);
 

@@ -9,7 +9,7 @@ enum { LIMIT = 16 << 20, MOST_BLOCKS = LIMIT / 48 };
 
 /* The layers that stand on the limit. */
 static const char *const stacks[] = {"",   "p",  "h",  "a",  "t",  "c",  "w",  "v",
-                                     "pt", "hp", "pa", "wp", "pw", "hw", "vh", "wa"};
+                                     "pt", "hp", "pa", "wp", "pw", "hw", "wh", "wa"};
 
 static void *blocks[MOST_BLOCKS];
 

@@ -241,3 +241,44 @@ TEST(an_event_is_not_lost_when_its_stream_takes_over_anothers_record) {
     finish(interrupted_heap);
     REQUIRE(a.submitted == 1 && a.completed == 1);
 }
+
+TEST_EACH(a_pipeline_that_is_two_frees_behind_needs_little_memory, 2) {
+    queue copy = {0};
+    queue compute = {0};
+    TNAllocatorRef heap = create_heap(create_stack(each == 0 ? "B" : "Ba"), 0, false);
+    for (int i = 0; i < 5000; i++) {
+        give(heap, take(heap, 4096, &copy), 4096, &compute);
+        compute.completed = compute.submitted - 2;
+    }
+    REQUIRE(figure_of(heap, "TotalAllocated") <= 256 << 10 && device.host_waits == 0);
+    finish(heap);
+}
+
+TEST(a_request_that_cannot_fit_waits_for_each_stream_once) {
+    static queue streams[200];
+    TNAllocatorRef heap = create_heap(create_device(), 4 * SIZE, true);
+    char *blocks[COUNT_OF(streams)];
+    for (int i = 0; i < COUNT_OF(streams); i++) {
+        blocks[i] = take(heap, 256, &streams[i]);
+    }
+    for (int i = 1; i < COUNT_OF(streams); i++) {
+        give(heap, blocks[i], 256, &streams[i]);
+    }
+    REQUIRE_ERROR(take(heap, 4 * SIZE, &streams[0]) == NULL, ENOMEM);
+    REQUIRE(device.stream_waits <= COUNT_OF(streams));
+    finish(heap);
+}
+
+TEST(a_pools_own_block_that_is_freed_on_a_stream_waits_for_it) {
+    queue stream = {0};
+    TNAllocatorRef pool = adopt(create_layer('p', create_heap(TNRetain(base), 0, false)));
+    char *const block = give(pool, take(pool, 64, NULL), 64, &stream);
+    TNAllocatorTrim(pool);
+    char *const other = take(pool, 64, NULL);
+    REQUIRE(other != block);
+    give(pool, other, 64, NULL);
+    stream.completed = stream.submitted;
+    TNAllocatorTrim(pool);
+    REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
+    finish(pool);
+}

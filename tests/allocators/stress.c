@@ -1,5 +1,6 @@
 /*
  * Random stacks of allocators, driven from several threads that swap blocks through shared slots.
+ * Every other stack stands on a tight budget, whose pressure callback empties slots.
  * STRESS_OPERATIONS and STRESS_SEED set the length and the seed. A failure names its stack.
  */
 #include "support.h"
@@ -65,6 +66,7 @@ typedef struct {
     uint64_t seed;
     slot slots[SLOTS];
     atomic_long refusals;
+    atomic_long evictions;
 } round_state;
 
 static TNIndex random_size(uint64_t *seed) {
@@ -126,6 +128,23 @@ static bool operate(const round_state *state, slot *self, uint64_t *seed) {
     return resize_slot(top, self, self->block != NULL && choice < 750 ? 0 : random_size(seed));
 }
 
+static bool empty_a_slot(TNAllocatorRef tracker, TNIndex shortfall, void *context) {
+    (void)tracker;
+    round_state *const state = context;
+    for (TNIndex i = 0; i < SLOTS; i++) {
+        slot *const self = &state->slots[(shortfall + 7 * i) % SLOTS];
+        if (!atomic_exchange(&self->taken, true)) {
+            const bool evicts = self->block != NULL && resize_slot(state->layers[state->depth - 1], self, 0);
+            self->taken = false;
+            if (evicts) {
+                state->evictions++;
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
 static void work(int index, void *context) {
     round_state *const state = context;
     uint64_t seed = state->seed + (uint64_t)index * 0x9e3779b97f4a7c15U;
@@ -140,37 +159,46 @@ static void work(int index, void *context) {
 }
 
 /* The top is never an arena, which only one thread may use. */
-static long run_round(uint64_t *seed) {
-    static const char kinds[] = "pppqquhhitrdscfa";
+static long run_round(uint64_t *seed, long *evictions) {
+    static const char kinds[] = "pppqquhhitrdscwfa";
     static round_state state;
-    char story[64];
+    char story[96];
     memset(&state, 0, sizeof state);
     state.depth = 1 + (int)random_below(seed, MAX_LAYERS);
     state.seed = *seed;
-    const char root[] = {"B0NSSS"[random_below(seed, 6)], 'f', '\0'};
-    TNAllocatorRef failing = create_stack(root);
-    int length = snprintf(story, sizeof story, "stack %s", root);
+    const TNIndex limit = random_below(seed, 2) * (150000 + random_below(seed, 1000000));
+    const char root[] = {"B0NSSS"[random_below(seed, 6)], '\0'};
+    TNAllocatorRef below = create_stack(root);
+    TNAllocatorRef budget =
+        TNTrackingAllocatorCreate(below, &(TNTrackingOptions){.pressure = empty_a_slot, .pressureInfo = &state});
+    TNRelease(below);
+    /* A pool leaves out its headers only where no allocator of a user's is beneath it. */
+    const double rate = (double[]){0, 0, 0, 0.001, 0.05, 0.5}[random_below(seed, 6)];
+    TNAllocatorRef failing = rate > 0 ? create_layer('f', budget) : TNRetain(budget);
+    int length = snprintf(story, sizeof story, "stack %s, limit %ld, rate %g, ", root, limit, rate);
     for (int i = 0; i < state.depth; i++) {
         story[length] = kinds[random_below(seed, COUNT_OF(kinds) - (i + 1 < state.depth ? 1 : 2))];
         state.layers[i] = adopt(create_layer(story[length++], i > 0 ? state.layers[i - 1] : failing));
     }
     story[length] = '\0';
     set_failure_note(story);
-    const double rate = (double[]){0, 0, 0.001, 0.05, 0.5}[random_below(seed, 5)];
-    REQUIRE(TNFailingSetOptions(failing, &(TNFailingOptions){.mode = kTNFailAtRandom, .rate = rate, .seed = *seed}));
+    REQUIRE(TNAllocatorResetPeak(budget) && TNTrackingSetLimit(budget, limit));
+    REQUIRE(rate == 0 ||
+            TNFailingSetOptions(failing, &(TNFailingOptions){.mode = kTNFailAtRandom, .rate = rate, .seed = *seed}));
     run_threads(THREADS, work, &state);
-    REQUIRE(rate > 0 || state.refusals == 0);
-    TNRetain(failing);
+    REQUIRE(limit > 0 ? figure_of(budget, "MaxInUse") <= limit : rate > 0 || state.refusals == 0);
     for (slot *self = state.slots; self < state.slots + SLOTS; self++) {
         resize_slot(state.layers[state.depth - 1], self, 0);
         if (self->object != NULL) {
             TNRelease(self->object);
         }
     }
-    REQUIRE_EQUAL(figure_of(state.layers[state.depth - 1], "InUse"), 0);
+    TNAllocatorStatistics top;
+    REQUIRE(!TNAllocatorGetStatistics(state.layers[state.depth - 1], &top) || top.inUse == 0);
     TNRelease(state.layers[state.depth - 1]);
-    REQUIRE(figure_of(failing, "InUse") == 0 && TNGetRetainCount(failing) == 1);
-    TNRelease(failing);
+    REQUIRE(figure_of(budget, "InUse") == 0 && TNGetRetainCount(budget) == 1);
+    TNRelease(budget);
+    *evictions += state.evictions;
     set_failure_note(NULL);
     return state.refusals;
 }
@@ -184,10 +212,11 @@ TEST(random_stacks_keep_every_block_whole_and_apart) {
     const long rounds = setting("STRESS_OPERATIONS", 1000000) / ROUND_OPERATIONS;
     uint64_t seed = (uint64_t)setting("STRESS_SEED", 1);
     long refusals = 0;
+    long evictions = 0;
     REQUIRE(rounds > 0);
     for (long i = 0; i < rounds; i++) {
-        refusals += run_round(&seed);
+        refusals += run_round(&seed, &evictions);
     }
-    printf("stress: %ld operations on %ld stacks, %ld refused for want of memory\n", rounds * ROUND_OPERATIONS, rounds,
-           refusals);
+    printf("stress: %ld operations on %ld stacks, %ld refused for want of memory, %ld evictions\n",
+           rounds * ROUND_OPERATIONS, rounds, refusals, evictions);
 }

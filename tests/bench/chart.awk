@@ -1,28 +1,60 @@
-# Draws the table of doc/performance.md: awk -f tests/bench/chart.awk doc/performance.md >doc/performance.svg
-# A bar is how far a row is past its target, so that longer is better for every row.
-BEGIN { FS = " *[|] *" }
-$4 ~ /^(at least|at most) / {
-    count++
-    name[count] = $2
-    gsub(/`/, "", name[count])
-    measured[count] = $3
-    target = $4
-    sub(/^at [a-z]* /, "", target)
-    wanted[count] = ($4 ~ /most/ ? "at most " : "") target
-    score[count] = $4 ~ /most/ ? target / $3 : $3 / target
-    missed[count] = $5 ~ /missed/
+# Draws a chart of the manual's from rows that BENCH_TSV wrote: awk -v by=size -f chart.awk chart.tsv; or by=threads.
+BEGIN {
+    FS = "\t"
+    split("Tenure #0072b2 glibc #555555 mimalloc #d55e00 jemalloc #009e73 tcmalloc #cc79a7", words, " ")
+    left = 70; right = 660; top = 40; bottom = 340
 }
-END {
-    left = 210; unit = 170; longest = 2.6; step = 17; top = 40; height = top + count * step + 12
-    printf "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"800\" height=\"%d\" font-family=\"sans-serif\" font-size=\"12\">\n", height
-    print "<rect width=\"100%\" height=\"100%\" fill=\"white\"/>"
-    for (i = 1; i <= count; i++) {
-        y = top + (i - 1) * step
-        width = unit * (score[i] < longest ? score[i] : longest)
-        printf "<text x=\"%d\" y=\"%d\" text-anchor=\"end\">%s</text>\n", left - 8, y + 10, name[i]
-        printf "<rect x=\"%d\" y=\"%d\" width=\"%.1f\" height=\"12\" fill=\"%s\"/>\n", left, y, width, missed[i] ? "#d55e00" : "#0072b2"
-        printf "<text x=\"%.1f\" y=\"%d\">%s (%s%s)</text>\n", left + (width > unit ? width : unit) + 6, y + 10, measured[i], missed[i] ? "missed " : "", wanted[i]
+
+function magnitude(text) { return text * (text ~ /k$/ ? 1024 : text ~ /m$/ ? 1048576 : 1) }
+function x_of(point) { return left + (right - left) * log(at[point] / at[1]) / log(at[count] / at[1]) }
+function y_of(time) { return bottom - (bottom - top) * log(time / low) / log(high / low) }
+function label(x, y, anchor, text, extra) {
+    printf "<text x=\"%.1f\" y=\"%.1f\" text-anchor=\"%s\"%s>%s</text>\n", x, y, anchor, extra, text
+}
+
+(by == "size" && $1 ~ /^sweep-.*-t1$/) || (by == "threads" && $1 ~ /^mixed-t[0-9]*-16-64k$/) {
+    split($1, parts, "-")
+    name[++count] = by == "size" ? parts[2] : substr(parts[2], 2)
+    at[count] = magnitude(name[count])
+    sub(/k$/, "K", name[count])
+    sub(/m$/, "M", name[count])
+    for (i = split($5, medians, ", "); i > 0; i--) {
+        split(medians[i], pair, " ")
+        time[pair[1], count] = pair[2]
+        least = least == "" || pair[2] < least ? pair[2] + 0 : least
+        most = pair[2] > most ? pair[2] + 0 : most
     }
-    printf "<path d=\"M%d %d V%d\" stroke=\"black\" stroke-dasharray=\"3 2\"/>\n", left + unit, top - 8, height - 10
-    printf "<text x=\"%d\" y=\"%d\" text-anchor=\"middle\">target; longer is better</text>\n</svg>\n", left + unit, top - 14
+}
+
+END {
+    for (low = 1; low * 10 <= least; low *= 10) {}
+    for (high = low; high < most; high *= 10) {}
+    print "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"800\" height=\"390\" font-family=\"sans-serif\" font-size=\"13\">"
+    print "<rect width=\"100%\" height=\"100%\" fill=\"white\"/>"
+    label(left, 22, "start", by == "size" ? "One thread, by size" : "Sizes from 16 B to 64 KiB, by threads", " font-weight=\"bold\"")
+    for (decade = low; decade <= high; decade *= 10) {
+        for (tick = decade; tick <= high && tick < 10 * decade; tick *= 3 + 100 * (tick > decade)) {
+            printf "<path d=\"M%d %.1f H%d\" stroke=\"#dddddd\"/>\n", left, y_of(tick), right
+            label(left - 8, y_of(tick) + 4, "end", tick)
+        }
+    }
+    for (point = 1; point <= count; point++) {
+        printf "<path d=\"M%.1f %d v5\" stroke=\"black\"/>\n", x_of(point), bottom
+        label(x_of(point) + (by == "size" && point == count) * 8, bottom + 20, "middle", name[point])
+    }
+    printf "<path d=\"M%d %d V%d H%d\" stroke=\"black\" fill=\"none\"/>\n", left, top, bottom, right
+    label((left + right) / 2, bottom + 42, "middle", by == "size" ? "bytes, at most" : "threads, on two cores")
+    label(-(top + bottom) / 2, 18, "middle", "nanoseconds to free and allocate", " transform=\"rotate(-90)\"")
+    for (i = 9; i > 0; i -= 2) {
+        if ((words[i], 1) in time) {
+            style = sprintf("stroke=\"%s\" stroke-width=\"%s\" fill=\"none\"", words[i + 1], i == 1 ? 3 : 1.5)
+            printf "<polyline %s points=\"", style
+            for (point = 1; point <= count; point++) {
+                printf "%.1f,%.1f ", x_of(point), y_of(time[words[i], point])
+            }
+            printf "\"/>\n<path d=\"M%d %d h24\" %s/>\n", right + 24, top + 10 * i, style
+            label(right + 54, top + 10 * i + 4, "start", words[i])
+        }
+    }
+    print "</svg>"
 }

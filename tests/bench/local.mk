@@ -1,6 +1,6 @@
 # make bench [ROW=TEXT] [BENCH_TSV=FILE]
 EXTRA_PROGRAMS += tests/bench/bench
-EXTRA_DIST += tests/bench/chart.awk
+EXTRA_DIST += tests/bench/chart.awk tests/bench/chart.tsv
 CLEANFILES += tests/bench/bench
 tests_bench_bench_SOURCES = tests/bench/arena.cc tests/bench/bench.hpp tests/bench/containers.cc \
 	tests/bench/heap.cc tests/bench/lua.cc tests/bench/main.cc tests/bench/objects.cc tests/bench/pool.cc \
@@ -17,3 +17,15 @@ bench:
 	@echo 'The benchmarks need APR, GLib, Abseil and Lua 5.4; "./bootstrap bench" installs them.' >&2; exit 1
 endif
 .PHONY: bench
+
+# make sharing. The library is instrumented as for ThreadSanitizer, and linked with hooks that only count.
+EXTRA_DIST += tests/bench/sharing.c tests/bench/sharing.h tests/bench/sharing_hooks.c
+CLEANFILES += tests/bench/sharing tests/bench/sharing.o
+sharing:
+	$(MKDIR_P) tests/bench
+	cd $(srcdir) && $(CC) -std=c11 -O2 -fsanitize=thread -r -nostdlib $(DEFS) -D_GNU_SOURCE -DTN_IN_LIBRARY -Iinclude -Ilib \
+		$(CPPFLAGS) `echo $(lib_libtenure_la_SOURCES) | tr ' ' '\n' | grep '\.c$$'` tests/bench/sharing.c \
+		-o $(abs_builddir)/tests/bench/sharing.o
+	$(CC) -O2 -pthread tests/bench/sharing.o $(srcdir)/tests/bench/sharing_hooks.c -lm -o tests/bench/sharing
+	tests/bench/sharing
+.PHONY: sharing

@@ -92,8 +92,8 @@ void printTable() {
 void writeTsv(const char *path) {
     FILE *const file = fopen(path, "w");
     for (size_t i = 0; file != nullptr && i < rows.size(); i++) {
-        fprintf(file, "%s\t%.3f\t%.2f\t%s\n", rows[i].name.c_str(), rows[i].measured, rows[i].target,
-                rows[i].met ? "met" : "missed");
+        fprintf(file, "%s\t%.3f\t%.2f\t%s\t%s\n", rows[i].name.c_str(), rows[i].measured, rows[i].target,
+                rows[i].met ? "met" : "missed", rows[i].detail.c_str());
     }
     if (file == nullptr || fclose(file) != 0) {
         fail(std::string(path) + ": " + strerror(errno));

@@ -1,7 +1,7 @@
 /* The arena's dealings with its parent, and the chunks that it keeps idle. */
 #include "allocators/arena/arena.h"
 
-enum { LARGEST_PADDED_ALIGNMENT = 64, CLASS_BITS = 5, CLASSES_TO_TRY = 3 };
+enum { LARGEST_PADDED_ALIGNMENT = 64, LARGEST_EXACT_CHUNK = 64 << 10, CLASS_BITS = 5, CLASSES_TO_TRY = 3 };
 
 static TNIndex header_size(const tn_arena *self, TNIndex alignment) {
     return self->base.memory.hostAccessible && alignment <= LARGEST_PADDED_ALIGNMENT
@@ -134,6 +134,11 @@ tn_chunk *tn_arena_obtain_chunk(tn_arena *self, TNIndex room, TNIndex usual) {
     if (chunk != NULL) {
         self->idle_bytes -= chunk->size;
         return chunk;
+    }
+    if (usual > LARGEST_EXACT_CHUNK) {
+        tn_lock_release(&self->lock);
+        usual = tn_min(TNAllocatorGetPreferredSizeForSize(self->base.parent, usual, 0), usual + usual / 8);
+        tn_lock_acquire(&self->lock);
     }
     /* It asks for no alignment, which a parent with only plain callbacks may be unable to give. */
     return create_chunk(self, (TNRequest){.size = room + TN_ALIGNMENT}, usual);

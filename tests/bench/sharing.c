@@ -1,0 +1,105 @@
+/*
+ * Prints the shared cache lines written and the locked instructions, for each thousand calls. Threads yield often, so
+ * that they meet about as they would with a core each. It is compiled with the library, for sharing_hooks.c.
+ */
+#include "sharing.h"
+
+#include <limits.h>
+#include <math.h>
+#include <pthread.h>
+#include <sched.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <tenure/tenure.h>
+
+enum { MOST_THREADS = 256, LIVE = 256, STEPS = 60000, STEPS_A_TURN = 50 };
+
+typedef struct {
+    const char *name;
+    double largest;
+    bool under_budget;
+    bool over_budget;
+} workload;
+
+static struct {
+    TNAllocatorRef allocator;
+    double largest;
+    pthread_barrier_t barrier;
+    atomic_uint threads;
+    atomic_long shared_writes;
+    atomic_long locked;
+} run;
+
+static void *work(void *unused) {
+    unsigned seed = ++run.threads;
+    void *blocks[LIVE] = {NULL};
+    TNIndex sizes[LIVE] = {0};
+    sharing_start(seed);
+    for (int step = -2 * STEPS; step < STEPS; step++) {
+        const int slot = rand_r(&seed) % LIVE;
+        if (step == 0) {
+            pthread_barrier_wait(&run.barrier);
+            sharing_take();
+        }
+        TNAllocatorDeallocateBlock(run.allocator, blocks[slot], (TNRequest){.size = sizes[slot]});
+        sizes[slot] = (TNIndex)(16 * pow(run.largest / 16, (double)rand_r(&seed) / RAND_MAX));
+        if ((blocks[slot] = TNAllocatorAllocateBlock(run.allocator, (TNRequest){.size = sizes[slot]})) == NULL) {
+            abort();
+        }
+        if (step % STEPS_A_TURN == 0) {
+            sched_yield();
+        }
+    }
+    const sharing_counts counts = sharing_take();
+    run.shared_writes += counts.shared_writes;
+    run.locked += counts.locked;
+    pthread_barrier_wait(&run.barrier);
+    return unused;
+}
+
+static TNAllocatorRef on_budget(TNAllocatorRef parent, bool wanted) {
+    TNAllocatorRef top =
+        wanted ? TNTrackingAllocatorCreate(parent, &(TNTrackingOptions){.limit = LONG_MAX / 2}) : TNRetain(parent);
+    TNRelease(parent);
+    return top;
+}
+
+static void measure(const workload *what, unsigned count) {
+    pthread_t threads[MOST_THREADS];
+    TNAllocatorRef parent = on_budget(kTNAllocatorSystemDefault, what->over_budget);
+    run.allocator = on_budget(TNPoolAllocatorCreate(parent, NULL), what->under_budget);
+    run.largest = what->largest;
+    run.threads = 0;
+    run.shared_writes = run.locked = 0;
+    pthread_barrier_init(&run.barrier, NULL, count);
+    for (unsigned i = 0; i < count; i++) {
+        if (pthread_create(&threads[i], NULL, work, NULL) != 0) {
+            abort();
+        }
+    }
+    for (unsigned i = 0; i < count; i++) {
+        pthread_join(threads[i], NULL);
+    }
+    pthread_barrier_destroy(&run.barrier);
+    const double thousands = 2.0 * STEPS * count / 1000;
+    printf(" %6.2f /%6.2f", (double)run.shared_writes / thousands, (double)run.locked / thousands);
+    fflush(stdout);
+    TNRelease(run.allocator);
+    TNRelease(parent);
+}
+
+int main(void) {
+    static const workload workloads[] = {{"pool, to 1 KiB", 1 << 10, false, false},
+                                         {"pool, to 64 KiB", 64 << 10, false, false},
+                                         {"pool on a budget, to 64 KiB", 64 << 10, false, true},
+                                         {"budget on a pool, to 1 KiB", 1 << 10, true, false}};
+    printf("%-28s %14s %14s %14s %14s\n", "shared writes / locks", "2 threads", "16", "64", "256");
+    for (size_t i = 0; i < sizeof workloads / sizeof *workloads; i++) {
+        printf("%-28s", workloads[i].name);
+        for (unsigned count = 2; count <= MOST_THREADS; count *= count == 2 ? 8 : 4) {
+            measure(&workloads[i], count);
+        }
+        putchar('\n');
+    }
+    return 0;
+}

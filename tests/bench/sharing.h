@@ -1,0 +1,16 @@
+/* Counts what would keep threads from scaling, on a machine with too few cores to show it. */
+#ifndef TN_BENCH_SHARING_H
+#define TN_BENCH_SHARING_H
+
+typedef struct {
+    long shared_writes; /* To a cache line that another thread wrote last. */
+    long locked;        /* Atomic read-modify-write instructions, which is what taking a lock costs. */
+} sharing_counts;
+
+/* Starts counting on this thread, under a number above 0. */
+void sharing_start(unsigned thread);
+
+/* Returns this thread's counts since the last call. */
+sharing_counts sharing_take(void);
+
+#endif

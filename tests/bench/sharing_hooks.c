@@ -1,0 +1,95 @@
+/* Stands in for ThreadSanitizer's run-time, whose hooks the compiler calls at every access. */
+#include "sharing.h"
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum { LINE_SHIFT = 6, SLOTS = 1 << 24, THREAD_BITS = 16 };
+
+static uint64_t last_writers[SLOTS]; /* A line's number, and under it the thread's. */
+static _Thread_local unsigned self;
+static _Thread_local sharing_counts counts;
+
+void sharing_start(unsigned thread) {
+    self = thread;
+}
+
+sharing_counts sharing_take(void) {
+    const sharing_counts taken = counts;
+    counts = (sharing_counts){0, 0};
+    return taken;
+}
+
+static void note_write(const volatile void *address) {
+    const uint64_t line = (uintptr_t)address >> LINE_SHIFT;
+    uint64_t *const slot = &last_writers[(line + line / SLOTS * 7919) % SLOTS];
+    const uint64_t last = __atomic_load_n(slot, __ATOMIC_RELAXED);
+    if (self != 0 && last != (line << THREAD_BITS | self)) {
+        counts.shared_writes += last >> THREAD_BITS == line;
+        __atomic_store_n(slot, line << THREAD_BITS | self, __ATOMIC_RELAXED);
+    }
+}
+
+static void note_locked(const volatile void *address) {
+    counts.locked++;
+    note_write(address);
+}
+
+/* NOLINTBEGIN(bugprone-macro-parentheses, misc-unused-parameters) */
+#define PLAIN_HOOKS(suffix) \
+    void __tsan_read##suffix(void *address) {} \
+    void __tsan_write##suffix(void *address) { \
+        note_write(address); \
+    }
+
+#define CHANGE_HOOK(bits, name, builtin) \
+    uint##bits##_t __tsan_atomic##bits##_##name(volatile uint##bits##_t *address, uint##bits##_t value) { \
+        note_locked(address); \
+        return builtin(address, value, __ATOMIC_SEQ_CST); \
+    }
+
+#define SWAP_HOOK(bits, strength) \
+    bool __tsan_atomic##bits##_compare_exchange_##strength(volatile uint##bits##_t *address, uint##bits##_t *expected, \
+                                                           uint##bits##_t value) { \
+        note_locked(address); \
+        return __atomic_compare_exchange_n(address, expected, value, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST); \
+    }
+
+#define ATOMIC_HOOKS(bits) \
+    uint##bits##_t __tsan_atomic##bits##_load(const volatile uint##bits##_t *address) { \
+        return __atomic_load_n(address, __ATOMIC_SEQ_CST); \
+    } \
+    void __tsan_atomic##bits##_store(volatile uint##bits##_t *address, uint##bits##_t value) { \
+        note_write(address); \
+        __atomic_store_n(address, value, __ATOMIC_SEQ_CST); \
+    } \
+    CHANGE_HOOK(bits, exchange, __atomic_exchange_n) \
+    CHANGE_HOOK(bits, fetch_add, __atomic_fetch_add) \
+    CHANGE_HOOK(bits, fetch_sub, __atomic_fetch_sub) \
+    CHANGE_HOOK(bits, fetch_and, __atomic_fetch_and) \
+    CHANGE_HOOK(bits, fetch_or, __atomic_fetch_or) \
+    SWAP_HOOK(bits, strong) \
+    SWAP_HOOK(bits, weak)
+
+PLAIN_HOOKS(1)
+PLAIN_HOOKS(2)
+PLAIN_HOOKS(4)
+PLAIN_HOOKS(8)
+PLAIN_HOOKS(16)
+PLAIN_HOOKS(_range)
+ATOMIC_HOOKS(8)
+ATOMIC_HOOKS(16)
+ATOMIC_HOOKS(32)
+ATOMIC_HOOKS(64)
+/* NOLINTEND(bugprone-macro-parentheses, misc-unused-parameters) */
+
+void __tsan_atomic_thread_fence(void) {
+    counts.locked++;
+    __atomic_thread_fence(__ATOMIC_SEQ_CST);
+}
+
+void __tsan_atomic_signal_fence(void) {}
+void __tsan_func_entry(void) {}
+void __tsan_func_exit(void) {}
+void __tsan_init(void) {}
