@@ -85,7 +85,7 @@ static TNAllocatorRef create(TNAllocatorRef parent, TNAllocatorContext2 context,
     if (parent == NULL) {
         return NULL;
     }
-    tn_block_table table = {NULL};
+    tn_block_table table = {0};
     tn_block_table_init(&table, parent, parent, context.base.kind);
     context.base.base.info = &table;
     context.base.name = name;

@@ -81,6 +81,7 @@ static bool make_room_in_table(tn_caching_allocator *self, size_t number) {
     while (count <= number) {
         count *= 2;
     }
+    // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): it takes the inline tests for NULL to apply here
     grown_table *table = tn_records_try(self->records, table_size(count));
     if (table == NULL) {
         return false;
@@ -104,7 +105,7 @@ static bool make_room_in_table(tn_caching_allocator *self, size_t number) {
 static tn_thread_cache *install(tn_caching_allocator *self, size_t number, tn_thread_cache *cache) {
     tn_lock_acquire(&self->lock);
     if (cache == NULL) {
-        cache = self->spare;
+        cache = self->spare; // NOLINT(clang-analyzer-core.NullDereference): as above
         self->spare = NULL;
     }
     if (cache != NULL) {

@@ -70,6 +70,7 @@ TN_INLINE void tn_index_add(tn_index *index, tn_index_entry *entry, uintptr_t ke
 TN_INLINE void *tn_index_unlink(tn_index_entry **link) {
     tn_index_entry *const entry = *link;
     tn_index_entry **last = link;
+    // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): the caller has found a record there
     while ((*last)->children[0] != NULL || (*last)->children[1] != NULL) {
         last = &(*last)->children[(*last)->children[0] == NULL];
     }

@@ -34,6 +34,7 @@ static inline void tn_list_insert(tn_list *list, tn_link *before, tn_link *link)
     link->next = *place;
     link->previous = before != NULL ? before : tn_list_last(list);
     *place = link;
+    // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): a list that holds `link` has a first
     (link->next != NULL ? link->next : list->first)->previous = link;
 }
 
@@ -46,6 +47,7 @@ static inline void tn_list_append(tn_list *list, tn_link *link) {
 }
 
 static inline void tn_list_remove(tn_list *list, const tn_link *link) {
+    // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): a list that holds `link` has a first
     (link->next != NULL ? link->next : list->first)->previous = link->previous;
     *(link == list->first ? &list->first : &link->previous->next) = link->next;
 }

@@ -288,6 +288,7 @@ static char *move_with_headroom(tn_arena *self, char *block, const TNRequest *re
         if (self->marked) {
             tn_mark_fresh(placed.block, new_size);
         }
+        // NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): a callback never sees a NULL block
         memcpy(placed.block, block, (size_t)request->size);
         release_block(self, block, request, 0);
     }

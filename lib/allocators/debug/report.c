@@ -109,7 +109,7 @@ static int by_size(const void *first, const void *second) {
 static TNIndex list_live(const tn_debug *self, leak *leaks, TNIndex room) {
     tn_lock_acquire(&self->lock);
     const TNIndex count = self->live_count;
-    for (const tn_link *link = count <= room ? self->live.first : NULL; link != NULL; link = link->next) {
+    for (const tn_link *link = leaks != NULL && count <= room ? self->live.first : NULL; link != NULL; link = link->next) {
         const tn_debug_record *const record = tn_debug_record_at(link);
         const bool is_object = record->guarded && (record->request.hint & kTNHintObject) != 0;
         *leaks++ = (leak){.stack = record->allocated_at,

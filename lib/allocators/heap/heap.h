@@ -69,7 +69,7 @@ typedef struct {
 
 /* For a heap that is a part of another allocator, in zeroed memory. With no `maxIdleBytes`, its allowance adapts. */
 void tn_heap_init(tn_heap *heap, TNAllocatorRef parent, const TNHeapOptions *options, TNIndex usual_idle_bytes);
-void tn_heap_destroy(const void *heap);
+void tn_heap_destroy(const void *info);
 
 /* Frees `block` if it is the heap's, and says whether it was. */
 bool tn_heap_try_deallocate(tn_heap *heap, void *block);
@@ -219,7 +219,7 @@ bool tn_heap_wait_for_streams(tn_heap *heap, void *heir, bool (*is_enough)(void 
 /* The same for all of them, without the lock. */
 void tn_heap_wait_for_all(tn_heap *heap);
 
-void tn_heap_note_idle(tn_heap *heap, const void *stream);
+void tn_heap_note_idle(tn_heap *heap, const void *handle);
 
 /* Frees the records of streams that have nothing pending, or at the end, of all. Waits. Returns their bytes. */
 TNIndex tn_heap_free_streams(tn_heap *heap, bool all);

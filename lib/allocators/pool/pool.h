@@ -114,8 +114,8 @@ void tn_pool_destroy_heaps(tn_pool *pool);
 /* cache.c */
 
 /* A block of a class, cleared if `hint` says so up to `size` bytes. */
-void *tn_pool_take(tn_pool *pool, size_t bin, TNIndex size, TNOptionFlags hint);
-void tn_pool_give(tn_pool *pool, size_t bin, void *block);
+void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hint);
+void tn_pool_give(tn_pool *pool, size_t number, void *block);
 
 /* Empties every thread's cache. Returns the bytes of the slabs that it gave back. */
 TNIndex tn_pool_empty_caches(tn_pool *pool);

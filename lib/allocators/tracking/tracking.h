@@ -108,7 +108,7 @@ TNIndex tn_credit_shortfall(tn_tracker *self, tn_account *account, TNIndex size)
 void tn_credit_settle(tn_tracker *self, tn_account *account, TNIndex bytes);
 
 /* Makes `used` exactly the bytes in use. */
-void tn_credit_call_in(tn_tracker *self, tn_account *account);
+void tn_credit_call_in(tn_tracker *self, tn_account *own);
 
 /* Sets `inUse` and `numAllocs`, without disturbing other threads. */
 void tn_credit_read(const tn_tracker *self, TNAllocatorStatistics *statistics);
