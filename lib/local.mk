@@ -89,6 +89,8 @@ lib_libtenure_la_SOURCES = \
 	lib/core/allocator.c \
 	lib/core/allocator.h \
 	lib/core/builtin.c \
+	lib/core/capture.c \
+	lib/core/capture.h \
 	lib/core/class.c \
 	lib/core/create.h \
 	lib/core/fallback.c \

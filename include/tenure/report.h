@@ -24,7 +24,8 @@ typedef enum {
     kTNReportText, /**< An aligned table of the main figures. */
     /** Nested objects with "kind", "name", "figures" and "children". Later versions may add members. */
     kTNReportJSON,
-    kTNReportDOT /**< A Graphviz graph, with an arrow from each allocator to its parent. */
+    kTNReportDOT,    /**< A Graphviz graph, with an arrow from each allocator to its parent. */
+    kTNReportSummary /**< A table like the first, with sizes in KiB, MiB and so on, and with refusals. */
 } TNReportFormat;
 
 /**

@@ -9,12 +9,14 @@
 #include "support/requests.h"
 
 #include <pthread.h>
+#include <string.h>
 #include <tenure/failing.h>
 #include <tenure/misuse.h>
 #include <tenure/object.h>
 
 typedef struct {
     TNAllocatorRef parent;
+    bool aligns_alike;
     _Atomic TNIndex live_blocks;
     _Atomic TNIndex live_bytes;
     tn_lock lock; /* For the rest. */
@@ -55,9 +57,34 @@ static bool must_fail(failing_state *self, const TNRequest *request) {
     return fails;
 }
 
+/* How much a heap or arena fits into a block depends on its address, and a sweep needs every run to be the same. */
+static TNRequest for_parent(const failing_state *self, const TNRequest *request, TNIndex size) {
+    enum { LEAST_CUT_UP = 2048, COMMON_ALIGNMENT = 256 };
+    TNRequest forwarded = tn_forwarded(request);
+    forwarded.size = size;
+    if (self->aligns_alike && size >= LEAST_CUT_UP && request->stream == NULL) {
+        forwarded.alignment = tn_max(forwarded.alignment, COMMON_ALIGNMENT);
+    }
+    return forwarded;
+}
+
+static void *resize_in_parent(const failing_state *self, void *block, const TNRequest *request, TNIndex new_size) {
+    const TNRequest from = for_parent(self, request, request->size);
+    const TNRequest to = for_parent(self, request, new_size);
+    if (from.alignment == to.alignment) {
+        return TNAllocatorResizeBlock(self->parent, block, from, new_size);
+    }
+    void *const moved = tn_parent_allocate(self->parent, &to);
+    if (moved != NULL) {
+        memcpy(moved, block, (size_t)tn_min(from.size, to.size));
+        tn_parent_deallocate(self->parent, block, &from);
+    }
+    return moved;
+}
+
 static void *allocate(const TNRequest *request, void *info) {
     failing_state *const self = info;
-    const TNRequest forwarded = tn_forwarded(request);
+    const TNRequest forwarded = for_parent(self, request, request->size);
     void *const block = must_fail(self, request) ? NULL : tn_parent_allocate(self->parent, &forwarded);
     if (block != NULL) {
         self->live_blocks++;
@@ -68,9 +95,8 @@ static void *allocate(const TNRequest *request, void *info) {
 
 static void *resize(void *block, const TNRequest *request, TNIndex new_size, void *info) {
     failing_state *const self = info;
-    void *const resized = new_size > request->size && must_fail(self, request)
-                              ? NULL
-                              : TNAllocatorResizeBlock(self->parent, block, tn_forwarded(request), new_size);
+    void *const resized =
+        new_size > request->size && must_fail(self, request) ? NULL : resize_in_parent(self, block, request, new_size);
     if (resized != NULL) {
         self->live_bytes += new_size - request->size;
     }
@@ -79,7 +105,7 @@ static void *resize(void *block, const TNRequest *request, TNIndex new_size, voi
 
 static void deallocate(void *block, const TNRequest *request, void *info) {
     failing_state *const self = info;
-    const TNRequest forwarded = tn_forwarded(request);
+    const TNRequest forwarded = for_parent(self, request, request->size);
     self->live_blocks--;
     self->live_bytes -= request->size;
     tn_parent_deallocate(self->parent, block, &forwarded);
@@ -177,8 +203,9 @@ static bool run_passes(sweep *state, TNFailureMode mode, TNIndex request) {
         result->outcome = kTNSweepNotRun;
         return false;
     }
+    failing_state *const self = TNAllocatorGetInfo(allocator, &failing_context);
+    self->aligns_alike = TNAllocatorGetMemoryInfo(allocator).hostAccessible;
     const bool succeeded = state->function(allocator, state->context);
-    const failing_state *const self = TNAllocatorGetInfo(allocator, &failing_context);
     const TNIndex requests = TNFailingGetRequestCount(allocator);
     const bool disturbed = TNFailingGetFailureCount(allocator) > 0;
     const bool first = result->requestCount < 0;

@@ -46,7 +46,8 @@ TN_INLINE bool is_ordinary(TNIndex size, TNIndex alignment, TNOptionFlags hint) 
 
 TN_INLINE tn_attempt enter_callback(TNAllocatorRef allocator) {
     const tn_attempt attempt = {tn_shortage.mode, tn_shortage.refusals};
-    tn_shortage.mode = attempt.mode + atomic_load_explicit(&allocator->defers, memory_order_relaxed);
+    tn_shortage.mode =
+        (attempt.mode + atomic_load_explicit(&allocator->defers, memory_order_relaxed)) | TN_MODE_IN_CALLBACK;
     return attempt;
 }
 
@@ -304,8 +305,8 @@ static unsigned count_free(TNAllocatorRef allocator, TNIndex weight) {
     const unsigned mode = tn_shortage.mode;
     if ((mode & TN_MODE_WATCHED) != 0) {
         tn_shortage_note_freed(allocator, weight);
-        tn_shortage.mode = mode & ~(unsigned)TN_MODE_WATCHED;
     }
+    tn_shortage.mode = (mode & ~(unsigned)TN_MODE_WATCHED) | TN_MODE_IN_CALLBACK;
     return mode;
 }
 
@@ -322,7 +323,10 @@ TN_INLINE void deallocate_block(TNAllocatorRef allocator, void *block, const TNR
                     tn_is_optional(request))) {
         deallocate_with_care(allocator, block, request);
     } else {
+        const unsigned mode = tn_shortage.mode;
+        tn_shortage.mode = mode | TN_MODE_IN_CALLBACK;
         allocator->request.deallocate(block, request, allocator->request.info);
+        tn_shortage.mode = mode;
     }
 }
 
@@ -401,7 +405,10 @@ TN_NOINLINE static void resolve_and_deallocate_plain(TNAllocatorRef allocator, v
 void TNAllocatorDeallocate(TNAllocatorRef allocator, void *block) {
     if (TN_LIKELY(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR) && block != NULL &&
                   (tn_shortage.mode & TN_MODE_WATCHED) == 0)) {
+        const unsigned mode = tn_shortage.mode;
+        tn_shortage.mode = mode | TN_MODE_IN_CALLBACK;
         allocator->plain.deallocate(block, allocator->plain.info);
+        tn_shortage.mode = mode;
     } else {
         resolve_and_deallocate_plain(allocator, block);
     }

@@ -2,6 +2,7 @@
 #ifndef TN_CORE_ALLOCATOR_H
 #define TN_CORE_ALLOCATOR_H
 
+#include "core/capture.h"
 #include "core/object.h"
 #include "support/block_table.h"
 #include "support/depot.h"
@@ -103,7 +104,6 @@ struct TNAllocator {
 extern struct TNAllocator tn_system_allocator;
 extern struct TNAllocator tn_use_context;
 extern const tn_class tn_allocator_class;
-extern TN_THREAD_LOCAL TNAllocatorRef tn_thread_default; /* NULL stands for the system's. */
 
 #define TN_HOST_MEMORY \
     { "Cpu", kTNDeviceCPU, 0, true }

@@ -14,7 +14,8 @@
 enum {
     TN_MODE_DEPTH = (1 << 24) - 1, /* How many calls are under way that will recover, or pass a refusal on. */
     TN_MODE_OPTIONAL = 1 << 24,    /* All requests serve an optional one. */
-    TN_MODE_WATCHED = 1 << 25      /* A pressure callback is running, and what it frees is counted. */
+    TN_MODE_WATCHED = 1 << 25,     /* A pressure callback is running, and what it frees is counted. */
+    TN_MODE_IN_CALLBACK = 1 << 26  /* An allocator's callback is running, so malloc is not to be captured. */
 };
 
 typedef struct {

@@ -8,6 +8,7 @@
  */
 #include "core/tree.h"
 
+#include "core/shortage.h"
 #include "core/thread_cache.h"
 #include "platform/system.h"
 
@@ -175,7 +176,9 @@ static TNIndex trim_adding(TNAllocatorRef allocator, TNIndex bytes) {
 
 TNIndex tn_tree_trim(TNAllocatorRef root) {
     const int cancel_state = tn_thread_forbid_cancel();
+    const unsigned mode = tn_shortage.mode;
     TNIndex bytes = -1;
+    tn_shortage.mode = mode | TN_MODE_IN_CALLBACK;
     trims_under_way++;
     struct TNAllocator *current = hold_next_child(root, NULL, pin_for_trim);
     for (bool arriving = true; current != NULL;) {
@@ -193,6 +196,7 @@ TNIndex tn_tree_trim(TNAllocatorRef root) {
     }
     trims_under_way--;
     bytes = trim_adding(root, bytes);
+    tn_shortage.mode = mode;
     tn_thread_restore_cancel(cancel_state);
     return bytes;
 }

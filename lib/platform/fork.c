@@ -46,8 +46,11 @@ static void shut_gate(void) {
 }
 
 /* As early as can be: handlers that are registered later, and may wait for other threads, then run with it open. */
-__attribute__((constructor(101))) static void watch_for_forks(void) {
-    pthread_atfork(shut_gate, open_gate, resume_in_child);
+__attribute__((constructor(101))) void tn_fork_watch(void) {
+    static atomic_flag watching = ATOMIC_FLAG_INIT;
+    if (!atomic_flag_test_and_set(&watching)) {
+        pthread_atfork(shut_gate, open_gate, resume_in_child);
+    }
 }
 
 static bool is_shut_to_this_thread(void) {

@@ -43,4 +43,7 @@ TN_INLINE void tn_fork_unblock(void) {
 /* How many forks lie between the first process and this one. */
 unsigned tn_fork_generation(void);
 
+/* Registers the fork handlers, once. It runs as a constructor too. */
+void tn_fork_watch(void);
+
 #endif

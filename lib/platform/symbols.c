@@ -166,7 +166,8 @@ static bool is_own(const tn_symbols *symbols, const void *frame) {
     static const char anchor = 0;
     tn_place places[TN_MAX_INLINED];
     if (tn_module_of(frame) != tn_module_of(&anchor)) {
-        return false;
+        Dl_info info;
+        return dladdr(frame, &info) != 0 && strstr(info.dli_fname, "/libtenure-malloc.") != NULL;
     }
     const tn_place *const place = &places[tn_symbols_look_up(symbols, frame, places) - 1];
     const size_t folder_length = sizeof __FILE__ - sizeof "platform/symbols.c";

@@ -87,15 +87,15 @@ static void enter_dot(TNAllocatorRef allocator, TNIndex depth, void *context) {
 
 bool TNAllocatorWriteReport(TNAllocatorRef allocator, TNReportFormat format, FILE *file) {
     allocator = tn_resolve(__func__, allocator);
-    if (allocator == NULL || !tn_check_given(__func__, file != NULL, "file") || (unsigned)format > kTNReportDOT) {
+    if (allocator == NULL || !tn_check_given(__func__, file != NULL, "file") || (unsigned)format > kTNReportSummary) {
         return tn_refuse(EINVAL);
     }
     /* Writing is a cancellation point, and the walk holds references. */
     const int cancel_state = tn_thread_forbid_cancel();
     tn_writer writer;
     tn_writer_to_file(&writer, file);
-    if (format == kTNReportText) {
-        tn_tree_write_table(&writer, allocator);
+    if (format == kTNReportText || format == kTNReportSummary) {
+        tn_tree_write_table(&writer, allocator, format == kTNReportSummary);
     } else if (format == kTNReportJSON) {
         tn_tree_walk(allocator, &(tn_tree_visitor){enter_json, leave_json}, &(json_state){&writer, false});
     } else {

@@ -15,6 +15,6 @@ typedef struct {
 void tn_tree_walk(TNAllocatorRef root, const tn_tree_visitor *visitor, void *context);
 
 /* tree_table.c */
-void tn_tree_write_table(tn_writer *writer, TNAllocatorRef root);
+void tn_tree_write_table(tn_writer *writer, TNAllocatorRef root, bool is_summary);
 
 #endif

@@ -8,11 +8,26 @@
 
 enum { COLUMNS = 5, GAP = 2 };
 
-static const char *const keys[COLUMNS] = {"InUse", "MaxInUse", "TotalAllocated", "Limit", "NumAllocs"};
-static const char *const headings[COLUMNS] = {"in use", "peak", "held", "limit", "allocs"};
+typedef struct {
+    const char *key;
+    const char *heading;
+    bool has_units;
+} column;
+
+static const column exact[COLUMNS] = {{"InUse", "in use", false},
+                                      {"MaxInUse", "peak", false},
+                                      {"TotalAllocated", "held", false},
+                                      {"Limit", "limit", false},
+                                      {"NumAllocs", "allocs", false}};
+static const column summary[COLUMNS] = {{"InUse", "in use", true},
+                                        {"MaxInUse", "peak", true},
+                                        {"Limit", "limit", true},
+                                        {"NumAllocs", "allocs", false},
+                                        {"NumRefusals", "refused", false}};
 
 typedef struct {
     tn_writer *writer; /* NULL while measuring. */
+    const column *columns;
     int widths[COLUMNS];
     TNAllocatorRef allocator;
     TNIndex depth;
@@ -35,11 +50,23 @@ static void write_label(const table *state) {
     tn_write(writer, "\n");
 }
 
+/* In whole numbers, so that the locale's decimal point plays no part. */
+static void format_bytes(char *cell, size_t room, TNIndex bytes) {
+    const char *unit = "KMGTPE";
+    for (; bytes >= 1024 * 1024 - 51; bytes = bytes / 1024 + (bytes % 1024 >= 512)) {
+        unit++;
+    }
+    const TNIndex tenths = (bytes * 10 + 512) / 1024;
+    snprintf(cell, room, "%d.%d %ciB", (int)(tenths / 10), (int)(tenths % 10), *unit);
+}
+
 static void finish_row(table *state) {
     for (int i = 0; i < COLUMNS; i++) {
         char cell[24] = "-";
-        if (state->values[i] != -1) {
-            snprintf(cell, sizeof cell, "%ld", state->values[i]);
+        if (state->columns[i].has_units && state->values[i] >= 1024) {
+            format_bytes(cell, sizeof cell, state->values[i]);
+        } else if (state->values[i] != -1) {
+            snprintf(cell, sizeof cell, "%ld%s", state->values[i], state->columns[i].has_units ? " B" : "");
         }
         state->values[i] = -1;
         if (state->writer != NULL) {
@@ -57,7 +84,7 @@ static void take_figure(const char *key, TNIndex value, void *context) {
     table *const state = context;
     const char *const dot = strrchr(key, '.');
     for (int i = 0; i < COLUMNS; i++) {
-        if (strcmp(dot != NULL ? dot + 1 : key, keys[i]) != 0) {
+        if (strcmp(dot != NULL ? dot + 1 : key, state->columns[i].key) != 0) {
             continue;
         }
         char part[sizeof state->part];
@@ -79,15 +106,15 @@ static void enter(TNAllocatorRef allocator, TNIndex depth, void *context) {
     finish_row(state);
 }
 
-void tn_tree_write_table(tn_writer *writer, TNAllocatorRef root) {
+void tn_tree_write_table(tn_writer *writer, TNAllocatorRef root, bool is_summary) {
     const tn_tree_visitor visitor = {enter, NULL};
-    table state = {.values = {-1, -1, -1, -1, -1}};
+    table state = {.columns = is_summary ? summary : exact, .values = {-1, -1, -1, -1, -1}};
     for (int i = 0; i < COLUMNS; i++) {
-        state.widths[i] = (int)strlen(headings[i]);
+        state.widths[i] = (int)strlen(state.columns[i].heading);
     }
     tn_tree_walk(root, &visitor, &state);
     for (int i = 0; i < COLUMNS; i++) {
-        tn_write_format(writer, "%*s%*s", state.widths[i], headings[i], GAP, "");
+        tn_write_format(writer, "%*s%*s", state.widths[i], state.columns[i].heading, GAP, "");
     }
     tn_write(writer, "allocator\n");
     state.writer = writer;

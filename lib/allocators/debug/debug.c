@@ -38,7 +38,7 @@ static TNRequest outer_request(const tn_debug_record *record) {
     outer.size = record->room;
     if (record->guarded) {
         outer.size += front_size(record) + GUARD_SIZE;
-        outer.hint &= ~(TNOptionFlags)kTNHintObject;
+        outer.hint &= ~(TNOptionFlags)(kTNHintObject | TN_HINT_HEADED);
     }
     return outer;
 }

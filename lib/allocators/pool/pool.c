@@ -366,7 +366,7 @@ static void set_up_caches(tn_pool *pool, const TNPoolOptions *options) {
     struct TNAllocator *const base = &pool->caching.base;
     pthread_once(&once, fill_bins_by_size);
     base->pool.binsBySize = bins_by_size;
-    base->pool.pageMap = tn_page_map;
+    base->pool.pageMap = pool->first_shard.map = tn_page_map;
     pool->cache_limit = tn_or_default(options->threadCacheSize, DEFAULT_CACHE_SIZE);
     pool->total_cache_limit = tn_max(DEFAULT_TOTAL_CACHE_SIZE, pool->cache_limit);
     pool->exits_seen = tn_thread_exit_count();
@@ -407,4 +407,23 @@ bool TNPoolSetCacheLimit(TNAllocatorRef pool, TNIndex limit) {
     self->total_cache_limit = tn_or_default(limit, DEFAULT_TOTAL_CACHE_SIZE);
     tn_pool_restart_caches(self);
     return true;
+}
+
+TNAllocatorRef tn_capture_create_pool(TNAllocatorRef parent, unsigned char **map) {
+    tn_pool *const pool = tn_unconst(TNPoolAllocatorCreate(parent, &(TNPoolOptions){.name = "malloc"}));
+    if (pool != NULL) {
+        pool->caching.base.pool.pageMap = pool->first_shard.map = map;
+    }
+    return (TNAllocatorRef)pool;
+}
+
+TNIndex tn_capture_slab_block_size(unsigned char **map, const void *block) {
+    const unsigned char *const granule = TNInlineFindGranule(map, block);
+    const size_t bin = granule != NULL ? TN_PEEK(*granule) : UNCACHED;
+    if (bin != TN_SHARED_GRANULE) {
+        return tn_bin_size(bin);
+    }
+    const tn_slab *const slab = tn_page_map_find(map, block);
+    const TNIndex size = tn_bin_size(slab->bin);
+    return ((const char *)block - (const char *)slab - slab->first) % size == 0 ? size : 0;
 }

@@ -186,7 +186,7 @@ TN_INLINE tn_slab *find_slab(const tn_shard *shard, const void *block) {
     if (!shard->mapped) {
         return search_indexes(shard, block);
     }
-    tn_slab *const slab = tn_page_map_find(block);
+    tn_slab *const slab = tn_page_map_find(shard->map, block);
     return slab != NULL && slab->shard == shard ? slab : NULL;
 }
 

@@ -73,6 +73,7 @@ struct tn_shard {
     tn_lock lock;
     bool marked;
     bool mapped;
+    unsigned char **map;
     TNIndex held;
     TNIndex taken;
     TNIndex shelved; /* Counted both as taken and as idle. */

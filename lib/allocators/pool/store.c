@@ -20,8 +20,10 @@ tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number) {
     if (shard == NULL) {
         return &pool->first_shard;
     }
-    *shard =
-        (tn_shard){.marked = pool->marked, .mapped = pool->mapped, .idle.adaptive = pool->heap.idle_budget.adaptive};
+    *shard = (tn_shard){.marked = pool->marked,
+                        .mapped = pool->mapped,
+                        .map = pool->first_shard.map,
+                        .idle.adaptive = pool->heap.idle_budget.adaptive};
     tn_shard *absent = NULL;
     if (__atomic_compare_exchange_n(&pool->shards[index], &absent, shard, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST)) {
         pool->shards_made++;
@@ -118,7 +120,7 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
         const tn_chain chain = take_from(home, bin, 1);
         return chain.count > 0 ? chain : take_from_others(pool, home, bin, 1, 0);
     }
-    if (pool->mapped && !tn_page_map_set(memory, request.size, (unsigned char)bin)) {
+    if (pool->mapped && !tn_page_map_set(home->map, memory, request.size, (unsigned char)bin)) {
         tn_deallocate(pool->slab_source, memory, &request);
         return (tn_chain){NULL, 0};
     }
@@ -153,7 +155,7 @@ void tn_pool_put(tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain, tn_c
         chores->large = block;
     }
     while (pool->mapped && chain.count > 0) {
-        const tn_slab *const slab = tn_page_map_find(chain.head);
+        const tn_slab *const slab = tn_page_map_find(pool->first_shard.map, chain.head);
         if (TN_LIKELY(slab != NULL && (slab->shard == home || is_own(pool, slab->shard)))) {
             chain = put_into(pool, slab->shard, chain, chores);
         } else {
@@ -177,7 +179,7 @@ TNIndex tn_pool_do_chores(tn_pool *pool, tn_chores *chores) {
     for (tn_slab *slab = NULL; (slab = tn_slab_at(tn_list_take_first(&chores->slabs))) != NULL;) {
         const TNRequest request = {.size = slab->size, .alignment = tn_slab_alignment(pool->mapped, slab->bin)};
         if (pool->mapped) {
-            tn_page_map_clear(slab, request.size);
+            tn_page_map_clear(pool->first_shard.map, slab, request.size);
         }
         if (pool->marked) {
             tn_mark_fresh(slab, request.size);

@@ -200,7 +200,8 @@ static void *resize_counted(tn_tracker *self, void *block, const TNRequest *requ
 }
 
 TN_INLINE bool is_plainest(TNIndex alignment, TNOptionFlags hint, const void *stream) {
-    return TNInlineIsSimple(alignment, stream) && (hint & (kTNHintClassMask | kTNHintZero | kTNHintReserve)) == 0;
+    return TNInlineIsSimple(alignment, stream) &&
+           (hint & (kTNHintClassMask | kTNHintZero | kTNHintReserve | TN_HINT_HEADED)) == 0;
 }
 
 /* The two entries of a tracker on a pool, which spend credit and take a cached block in one step. */
@@ -238,16 +239,26 @@ static void enter_deallocate(TNAllocatorRef allocator, void *block, TNIndex size
     }
 }
 
+static TNIndex header_of(const TNRequest *request) {
+    return (request->hint & TN_HINT_HEADED) != 0 && request->size > TN_ALIGNMENT ? TN_ALIGNMENT : 0;
+}
+
 static void *allocate_block(const TNRequest *request, void *info) {
-    return allocate_counted(info, request, 0);
+    const TNIndex header = header_of(request);
+    const TNRequest charged = tn_with_size(request, request->size - header);
+    return allocate_counted(info, &charged, header);
 }
 
 static void *resize_block(void *block, const TNRequest *request, TNIndex new_size, void *info) {
-    return resize_counted(info, block, request, new_size, 0);
+    const TNIndex header = header_of(request);
+    const TNRequest charged = tn_with_size(request, request->size - header);
+    return resize_counted(info, block, &charged, new_size - header, header);
 }
 
 static void deallocate_block(void *block, const TNRequest *request, void *info) {
-    deallocate_counted(info, block, request, 0);
+    const TNIndex header = header_of(request);
+    const TNRequest charged = tn_with_size(request, request->size - header);
+    deallocate_counted(info, block, &charged, header);
 }
 
 static TNRequest plain_request(const void *block) {

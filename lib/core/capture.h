@@ -1,0 +1,36 @@
+/* What libtenure exports for libtenure-malloc alone. None of it is public, and the two are installed together. */
+#ifndef TN_CORE_CAPTURE_H
+#define TN_CORE_CAPTURE_H
+
+#include "platform/compiler.h"
+
+enum {
+    TN_HINT_HEADED = 1 << 12, /* The block starts with a header of one grain, which trackers do not charge for. */
+    TN_SHARED_GRANULE = 255   /* A label in malloc's page map: blocks from elsewhere lie inside this granule's. */
+};
+
+/* NULL stands for the system's. */
+TN_EXPORT_DATA TN_THREAD_LOCAL TNAllocatorRef tn_thread_default;
+
+/* The allocator that this thread's malloc should use now, or NULL for the process's own. */
+TN_EXPORT TNAllocatorRef tn_capture_target(void);
+
+/* As the request calls, but for any thread; and a block holds its allocator as an object does. */
+TN_EXPORT void *tn_capture_allocate(TNAllocatorRef allocator, const TNRequest *request);
+TN_EXPORT void *tn_capture_resize(TNAllocatorRef allocator, void *block, const TNRequest *request, TNIndex size);
+TN_EXPORT void tn_capture_deallocate(TNAllocatorRef allocator, void *block, const TNRequest *request);
+
+/* Whether another thread may be using the allocator without a lock. Its blocks must then be moved, and not resized. */
+TN_EXPORT bool tn_capture_is_out_of_reach(TNAllocatorRef allocator);
+
+TN_EXPORT void tn_capture_watch_forks(void);
+
+/* The pool provides these two. */
+
+/* A pool that labels its slabs in `map`. It must get request calls only. */
+TN_EXPORT TNAllocatorRef tn_capture_create_pool(TNAllocatorRef parent, unsigned char **map);
+
+/* The size of the block that starts at `block` in one of that pool's slabs, or 0 if none does. */
+TN_EXPORT TNIndex tn_capture_slab_block_size(unsigned char **map, const void *block);
+
+#endif
