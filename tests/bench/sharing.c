@@ -12,7 +12,7 @@
 #include <stdlib.h>
 #include <tenure/tenure.h>
 
-enum { MOST_THREADS = 256, LIVE = 256, STEPS = 60000, STEPS_A_TURN = 50 };
+enum { MOST_THREADS = 256, LIVE = 256, STEPS = 10000, STEPS_A_TURN = 50 };
 
 typedef struct {
     const char *name;

@@ -3,7 +3,8 @@
  *
  * A bin widens each time it runs dry, and narrows when it keeps overflowing, so a thread that only frees holds one
  * batch a class. Capacity counts against the cache's allowance, and allowances against the cap on all caches. A thread
- * that finds the cap used up empties the caches of threads that are not running.
+ * that finds the cap used up empties the caches of threads that have far more, or have been away for much longer than
+ * it takes to miss one. Threads that take short turns would otherwise do little but take from each other.
  *
  * The inline path comes here every few hundred frees even when a bin has room. That is the pool's clock: once a period,
  * all caches are emptied, and what has lain idle for the whole period goes back to the parent.
@@ -23,7 +24,8 @@ enum {
     PERIOD_MILLISECONDS = 1000,
     ABSENT_MICROSECONDS = 400,
     ENOUGH_STOLEN = 2 << 20,
-    WANTS_BETWEEN_STEALS = 256
+    WANTS_BETWEEN_STEALS = 64,
+    ABSENCE_FACTOR = 16
 };
 
 static uint32_t microseconds(void) {
@@ -81,7 +83,6 @@ static bool draw_allowance(tn_pool *pool, tn_pool_cache *cache, TNIndex bytes) {
         drawn = tn_max(missing, tn_min(tn_max(ALLOWANCE_STEP, cache->allowance / 4), left / 4));
         if (atomic_compare_exchange_weak(&pool->total_allowance, &total, total + drawn)) {
             TN_ADD(cache->allowance, drawn);
-            cache->wants = 0;
             break;
         }
     }
@@ -127,6 +128,7 @@ typedef struct {
     tn_chores chores;
     const tn_pool_cache *thief;
     uint32_t now;
+    int32_t absence; /* That makes a cache fair game. */
     TNIndex stolen;
     bool moved;
 } emptying;
@@ -163,7 +165,7 @@ static bool can_spare(const tn_thread_cache *base, size_t number, void *context)
     emptying *const self = context;
     const tn_pool_cache *const cache = (const tn_pool_cache *)base;
     const bool chosen = self->stolen < ENOUGH_STOLEN && cache != self->thief && is_in_use(base, number, context) &&
-                        ((int32_t)(self->now - TN_PEEK(cache->stamp)) >= ABSENT_MICROSECONDS ||
+                        ((int32_t)(self->now - TN_PEEK(cache->stamp)) >= self->absence ||
                          TN_PEEK(cache->allowance) > 3 * TN_PEEK(self->thief->allowance) + 4 * ALLOWANCE_STEP);
     self->stolen += chosen ? TN_PEEK(cache->allowance) : 0;
     return chosen;
@@ -219,8 +221,12 @@ static void run_errands(tn_pool *pool, tn_pool_cache *cache, const errands *late
     }
     if (later->lacks_allowance && cache->wants++ % WANTS_BETWEEN_STEALS == 0) {
         const uint32_t now = microseconds();
-        TN_POKE(cache->stamp, now);
-        empty_chosen(&(emptying){.pool = pool, .thief = cache, .now = now}, can_spare, false);
+        const TNIndex pace =
+            (TNIndex)(now - cache->last_look < PERIOD_MILLISECONDS * 1000 ? now - cache->last_look
+                                                                          : PERIOD_MILLISECONDS * 1000);
+        const int32_t absence = (int32_t)tn_max(ABSENT_MICROSECONDS, ABSENCE_FACTOR * pace);
+        TN_POKE(cache->stamp, cache->last_look = now);
+        empty_chosen(&(emptying){.pool = pool, .thief = cache, .now = now, .absence = absence}, can_spare, false);
     }
 }
 

@@ -24,7 +24,8 @@ typedef struct {
     TNIndex allowance; /* Its part of the cap on all caches. */
     size_t next_to_narrow;
     uint32_t stamp;          /* When its owner was last seen, in microseconds. */
-    unsigned wants;          /* How often it has found the cap used up, since it last drew on it. */
+    unsigned wants;          /* How often it has found the cap used up. */
+    uint32_t last_look;      /* When it last looked for a cache to take from. */
     char gap[TN_CACHE_LINE]; /* Keeps a neighbour off the lines that change. */
 } tn_pool_cache;
 
