@@ -18,11 +18,13 @@ EXTRA_DIST = LICENSE bootstrap .ci/lib.sh
 
 include lib/local.mk
 include lib/compat/local.mk
+include lib/malloc/local.mk
 include doc/local.mk
 include tests/local.mk
 include tests/adapters/local.mk
 include tests/bench/local.mk
 include tests/compat/local.mk
+include tests/malloc/local.mk
 
 # What clang-tidy needs in order to read any file of the project.
 LINT_FLAGS = $(DEFS) $(TEST_CPPFLAGS) -I$(srcdir)/lib -I$(srcdir)/include/compat \

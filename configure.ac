@@ -99,5 +99,17 @@ AC_SUBST([ONNXRUNTIME_CFLAGS])
 AC_SUBST([ONNXRUNTIME_LIBRARY], [$runtime_library])
 AM_CONDITIONAL([HAVE_ONNXRUNTIME], [test "$with_onnxruntime" != no])
 
-AC_CONFIG_FILES([Makefile lib/tenure.pc lib/compat/tenure-cf.pc])
+AC_COMPILE_IFELSE([AC_LANG_SOURCE([[#include <stdlib.h>
+#if !defined(__linux__) || !defined(__GLIBC__) || __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error
+#endif]])], [no_capture=], [no_capture='they need little-endian Linux with glibc'])
+AS_IF([test "$enable_shared" = no], [no_capture='they need shared libraries'])
+AS_CASE([" $CC $CFLAGS"], [*-fsanitize=*address*|*-fsanitize=*thread*|*-fsanitize=*leak*|*-fsanitize=*memory*],
+    [no_capture='the sanitizer has a malloc of its own'])
+AM_CONDITIONAL([HAVE_CAPTURE], [test -z "$no_capture"])
+TN_TRY_FLAG([INTERPOSITION_CFLAGS], [CFLAGS], [-fsemantic-interposition])
+AC_SUBST([INTERPOSITION_CFLAGS])
+
+AC_CONFIG_FILES([Makefile lib/tenure.pc lib/malloc/tenure-malloc.pc lib/compat/tenure-cf.pc])
 AC_OUTPUT
+AS_IF([test -n "$no_capture"], [AC_MSG_NOTICE([libtenure-malloc and the tenure command are left out: $no_capture])])

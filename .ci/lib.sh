@@ -7,10 +7,11 @@ TEST_NEEDS='check:module:check g++:command:c++ libutf8proc-dev:module:libutf8pro
     libdw-dev:module:libdw liblua5.4-dev:module:lua5.4 libsqlite3-dev:module:sqlite3 zlib1g-dev:module:zlib
     libzstd-dev:module:libzstd libssl-dev:module:libcrypto libcurl4-openssl-dev:module:libcurl
     libexpat1-dev:module:expat libjansson-dev:module:jansson ocl-icd-opencl-dev:module:OpenCL
-    pocl-opencl-icd:file:/etc/OpenCL/vendors/pocl.icd google-perftools:command:google-pprof graphviz:command:dot'
+    pocl-opencl-icd:file:/etc/OpenCL/vendors/pocl.icd google-perftools:command:google-pprof graphviz:command:dot
+    python3:command:python3 sqlite3:command:sqlite3 git:command:git jq:command:jq perl:command:perl'
 BENCH_NEEDS='g++:command:c++ libmimalloc-dev:header:mimalloc.h libjemalloc-dev:module:jemalloc
     libgoogle-perftools-dev:module:libtcmalloc_minimal libapr1-dev:module:apr-1 libglib2.0-dev:module:glib-2.0
-    libabsl-dev:module:absl_flat_hash_map liblua5.4-dev:module:lua5.4'
+    libabsl-dev:module:absl_flat_hash_map liblua5.4-dev:module:lua5.4 heaptrack:command:heaptrack'
 CLANG_NEEDS='clang:command:clang libclang-rt-dev:package:libclang-rt-dev'
 
 # For what is fetched, outside the checkout.

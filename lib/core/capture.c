@@ -7,7 +7,7 @@
 TNAllocatorRef tn_capture_target(void) {
     TNAllocatorRef allocator = tn_thread_default;
     return allocator != NULL && allocator != &tn_system_allocator && allocator->memory.hostAccessible &&
-                   (tn_shortage.mode & TN_MODE_IN_CALLBACK) == 0
+                   (tn_shortage.mode & TN_MODE_IN_CALLBACK) == 0 && tn_thread_own_errands == 0
                ? allocator
                : NULL;
 }

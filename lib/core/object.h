@@ -159,7 +159,7 @@ void *tn_abandon(TNTypeRef object);
 static inline void tn_count_up(tn_object *object, uint32_t amount) {
     const uint32_t before = atomic_fetch_add_explicit(&object->count, amount, memory_order_relaxed);
     /* A trim's callback may retain an allocator that has begun to end, which must not end twice. */
-    if (TN_UNLIKELY(before + amount >= TN_COUNT_SATURATED || before == 0)) {
+    if (TN_UNLIKELY((uint64_t)(before - 1) + amount >= TN_COUNT_SATURATED - 1)) {
         atomic_store_explicit(&object->count, TN_COUNT_PINNED, memory_order_relaxed);
     }
 }

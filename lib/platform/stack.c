@@ -44,7 +44,9 @@ void tn_stack_capture(tn_stack *stack) {
     static atomic_bool loaded;
     /* The first use loads the unwinder. That takes the loader's lock, whose holder may be waiting for a fork. */
     if (!atomic_load(&loaded)) {
+        tn_thread_own_errands++;
         unwind(stack);
+        tn_thread_own_errands--;
         atomic_store(&loaded, true);
     }
     /* A fork would leave the unwinder's own locks held. */
@@ -74,7 +76,9 @@ void tn_throw_bad_alloc(void) {
     /* A host that was itself loaded with dlopen keeps its runtime out of the global scope. */
     static const char *const runtimes[] = {NULL, "libstdc++.so.6", "libc++.so.1"};
     for (size_t i = 0; i < TN_COUNT_OF(runtimes); i++) {
+        tn_thread_own_errands++;
         void *const runtime = dlopen(runtimes[i], RTLD_LAZY | RTLD_NOLOAD);
+        tn_thread_own_errands--;
         if (runtime == NULL) {
             continue;
         }

@@ -1,5 +1,7 @@
 #include "platform/symbols.h"
 
+#include "platform/thread.h"
+
 #include <dlfcn.h>
 #include <stdlib.h>
 #include <string.h>
@@ -46,12 +48,14 @@ static void load(void) {
 
 void tn_symbols_open(tn_symbols *symbols) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
+    tn_thread_own_errands++;
     pthread_once(&once, load);
     Dwfl *const session = loaded ? dw.dwfl_begin(&callbacks) : NULL;
     symbols->session = session;
     if (session != NULL &&
         (dw.dwfl_linux_proc_report(session, getpid()) != 0 || dw.dwfl_report_end(session, NULL, NULL) != 0)) {
-        tn_symbols_close(symbols);
+        dw.dwfl_end(session);
+        symbols->session = NULL;
     }
 }
 
@@ -60,6 +64,7 @@ void tn_symbols_close(tn_symbols *symbols) {
         dw.dwfl_end(symbols->session);
     }
     symbols->session = NULL;
+    tn_thread_own_errands--;
 }
 
 /* clang writes no table of address ranges, which leaves a search. */

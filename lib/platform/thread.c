@@ -17,6 +17,7 @@ enum { NUMBER_COUNT = 16384, PROBES = 2 };
 tn_thread tn_threads[NUMBER_COUNT];
 TN_THREAD_LOCAL tn_thread *tn_this_thread;
 TN_THREAD_LOCAL size_t TNInlineCacheSlot;
+TN_THREAD_LOCAL unsigned tn_thread_own_errands;
 
 static TN_THREAD_LOCAL void (*exit_hook)(void);
 static TN_THREAD_LOCAL bool goes_without_number;
@@ -65,7 +66,10 @@ __attribute__((destructor(101))) static void delete_exit_key(void) {
 static bool watch_for_exit(void) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, create_exit_key);
-    return atomic_load(&have_exit_key) && pthread_setspecific(exit_key, &exit_key) == 0;
+    tn_thread_own_errands++;
+    const bool done = atomic_load(&have_exit_key) && pthread_setspecific(exit_key, &exit_key) == 0;
+    tn_thread_own_errands--;
+    return done;
 }
 
 #ifdef __linux__

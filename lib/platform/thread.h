@@ -52,6 +52,9 @@ static inline tn_thread_state tn_thread_get_state(size_t number) {
     return (tn_thread_state)atomic_load(&tn_threads[number].state);
 }
 
+/* While it is above 0, libc allocates for Tenure's own needs, which must not be charged to the thread's default. */
+extern TN_THREAD_LOCAL unsigned tn_thread_own_errands;
+
 /* One more than the highest number so far. */
 size_t tn_thread_count(void);
 

@@ -29,3 +29,9 @@ sharing:
 	$(CC) -O2 -pthread tests/bench/sharing.o $(srcdir)/tests/bench/sharing_hooks.c -lm -o tests/bench/sharing
 	tests/bench/sharing
 .PHONY: sharing
+
+# make bench-programs [ROUNDS=NUMBER]
+EXTRA_DIST += tests/bench/programs.py
+bench-programs: all
+	python3 $(srcdir)/tests/bench/programs.py . $(ROUNDS)
+.PHONY: bench-programs

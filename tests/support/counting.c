@@ -94,18 +94,30 @@ static void check_request(const void *block, const TNRequest *request) {
     REQUIRE_EQUAL(request->alignment, ((const header *)block)[-1].alignment);
 }
 
+/* With malloc captured, the default also gets what Check and libc take. That is no part of any test's count. */
+static counter from_malloc;
+
+static counter *counter_for(const TNRequest *request, void *info) {
+    enum { CAPTURED_HINT = 1 << 12 };
+    return (request->hint & CAPTURED_HINT) != 0 ? &from_malloc : info;
+}
+
+TNIndex count_captured_blocks(void) {
+    return from_malloc.blocks;
+}
+
 static void *allocate_block(const TNRequest *request, void *info) {
-    return take(info, request->size, request->alignment, REQUEST_FAMILY);
+    return take(counter_for(request, info), request->size, request->alignment, REQUEST_FAMILY);
 }
 
 static void *resize_block(void *block, const TNRequest *request, TNIndex size, void *info) {
     check_request(block, request);
-    return move(info, block, size, REQUEST_FAMILY);
+    return move(counter_for(request, info), block, size, REQUEST_FAMILY);
 }
 
 static void deallocate_block(void *block, const TNRequest *request, void *info) {
     check_request(block, request);
-    give_back(info, block, REQUEST_FAMILY);
+    give_back(counter_for(request, info), block, REQUEST_FAMILY);
 }
 
 static void release(const void *info) {

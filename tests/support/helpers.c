@@ -108,12 +108,20 @@ bool is_forbidden(const void *address) {
                                     : VALGRIND_GET_VBITS(address, &bits, 1) == NOT_ADDRESSABLE;
 }
 
+/* The stream's own memory does not come from the default, which may be exhausted and may have captured malloc. */
 char *capture(void (*write)(FILE *file, const void *context), const void *context) {
+    TNAllocatorRef usual = TNAllocatorGetDefault();
     char *text = NULL;
     size_t size = 0;
+    TNRetain(usual);
+    TNAllocatorSetDefault(NULL);
     FILE *const file = open_memstream(&text, &size);
     REQUIRE(file != NULL);
+    TNAllocatorSetDefault(usual);
     write(file, context);
+    TNAllocatorSetDefault(NULL);
     REQUIRE(fclose(file) == 0);
+    TNAllocatorSetDefault(usual);
+    TNRelease(usual);
     return text;
 }

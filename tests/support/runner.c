@@ -81,7 +81,7 @@ static void set_up(void) {
 static void tear_down(void) {
     TNAllocatorSetDefault(NULL);
     REQUIRE_EQUAL(counts_of(base).blocks, 0);
-    REQUIRE_EQUAL(TNGetRetainCount(base), 1);
+    REQUIRE_EQUAL(TNGetRetainCount(base), 1 + count_captured_blocks());
     TNRelease(base);
 }
 

@@ -80,6 +80,9 @@ typedef struct {
 TNAllocatorRef create_counting(int flags, TNIndex limit);
 counts counts_of(TNAllocatorRef counting);
 
+/* The live blocks that libtenure-malloc has taken from any of them. Each holds a reference. */
+TNIndex count_captured_blocks(void);
+
 /* A counting allocator whose blocks fault on any access, and which says so. Its own parent is `base`. */
 TNAllocatorRef create_device(void);
 

@@ -205,24 +205,35 @@ TN_INLINE bool is_plainest(TNIndex alignment, TNOptionFlags hint, const void *st
 }
 
 /* The two entries of a tracker on a pool, which spend credit and take a cached block in one step. */
-static void *enter_allocate(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
-                            void *stream) {
+TN_INLINE void *allocate_at_once(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                                 void *stream, bool samples) {
     const tn_tracker *const self = (const tn_tracker *)allocator;
     const size_t slot = TNInlineGetSlot();
     tn_account *const account = tn_account_of(self, slot);
     TNInlineCache *const cache = TNInlineGetCache(allocator->parent, slot);
     if (TN_LIKELY(is_plainest(alignment, hint, stream) && account != NULL && cache != NULL &&
-                  size <= TN_PEEK(self->max_size))) {
+                  size <= TN_PEEK(self->max_size) && (!samples || account->bytes_to_sample > size))) {
         TNInlineBin *const bin = tn_cache_enter_bin(allocator->parent, cache, size);
         void *block = NULL;
         if (TN_LIKELY(bin != NULL && bin->head != NULL && tn_account_change(account, -size, 1))) {
             TNInlinePop(bin, &block);
             TNInlineLeave(cache);
+            account->bytes_to_sample -= samples ? size : 0;
             return block;
         }
         TNInlineLeave(cache);
     }
     return tn_enter_allocate(allocator, size, alignment, hint, stream);
+}
+
+static void *enter_allocate(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                            void *stream) {
+    return allocate_at_once(allocator, size, alignment, hint, stream, false);
+}
+
+static void *enter_allocate_sampling(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                                     void *stream) {
+    return allocate_at_once(allocator, size, alignment, hint, stream, true);
 }
 
 static void enter_deallocate(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment, TNOptionFlags hint,
@@ -236,6 +247,15 @@ static void enter_deallocate(TNAllocatorRef allocator, void *block, TNIndex size
     tn_account *const account = quick_account(self);
     if (TN_UNLIKELY(account == NULL || !tn_account_change(account, size, 0))) {
         refund(self, size, 0);
+    }
+}
+
+static void enter_deallocate_sampling(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment,
+                                      TNOptionFlags hint, void *stream) {
+    if (TN_UNLIKELY(tn_may_be_sampled((const tn_tracker *)allocator, block))) {
+        tn_enter_deallocate(allocator, block, size, alignment, hint, stream);
+    } else {
+        enter_deallocate(allocator, block, size, alignment, hint, stream);
     }
 }
 
@@ -392,9 +412,9 @@ TNAllocatorRef TNTrackingAllocatorCreate(TNAllocatorRef parent, const TNTracking
         /* No header can be written there; the front end's table adds nothing to the sizes either. */
         tn_fallback_derive_plain(&self->base);
     }
-    if (TNInlineIsPool(self->base.parent) && options->sampleInterval == 0) {
-        self->base.entries.allocate = enter_allocate;
-        self->base.entries.deallocate = enter_deallocate;
+    if (TNInlineIsPool(self->base.parent)) {
+        self->base.entries.allocate = options->sampleInterval > 0 ? enter_allocate_sampling : enter_allocate;
+        self->base.entries.deallocate = options->sampleInterval > 0 ? enter_deallocate_sampling : enter_deallocate;
     }
     tn_records_init(&self->records, self->base.parent);
     self->limit = tn_or_default(options->limit, LONG_MAX);

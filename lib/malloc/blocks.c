@@ -1,0 +1,226 @@
+#include "malloc/blocks.h"
+
+#include "malloc/faults.h"
+#include "malloc/libraries.h"
+#include "malloc/process.h"
+
+#include <dlfcn.h>
+#include <string.h>
+
+void *__libc_memalign(size_t alignment, size_t size);
+void *__libc_calloc(size_t count, size_t size);
+void *__libc_realloc(void *block, size_t size);
+void __libc_free(void *block);
+
+typedef enum { POOLED, CAPTURED, CHARGED } ownership;
+
+typedef struct {
+    _Alignas(TN_ALIGNMENT) const void *owner; /* An allocator, or if it is charged, a library. */
+    uint64_t size : 54;
+    uint64_t offset_log : 6;
+    uint64_t is_cleared : 1;
+    uint64_t ownership : 2;
+    uint64_t is_ours : 1;
+} header;
+
+_Static_assert(sizeof(header) == TN_ALIGNMENT && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "see blocks.h");
+
+#define SIZE_MASK (((uint64_t)1 << 54) - 1)
+#define LARGEST_SIZE (SIZE_MASK < PTRDIFF_MAX / 2 ? (size_t)SIZE_MASK : (size_t)PTRDIFF_MAX / 2)
+
+enum { LARGEST_SLAB_ALIGNMENT = 256 };
+
+static const TNInlinePool no_pool;
+TNAllocatorRef tn_quick_pool = (const void *)&no_pool;
+unsigned char *tn_malloc_map[kTNInlineLeafCount];
+TN_THREAD_LOCAL bool tn_is_inside;
+
+static header *header_of(void *block) {
+    return (header *)block - 1;
+}
+
+static TNIndex offset_of(const header *head) {
+    return (TNIndex)1 << head->offset_log;
+}
+
+TN_INLINE TNRequest request_of(const header *head) {
+    return (TNRequest){.size = offset_of(head) + (TNIndex)head->size,
+                       .alignment = offset_of(head),
+                       .hint =
+                           (head->ownership != POOLED ? TN_HINT_HEADED : 0U) | (head->is_cleared ? kTNHintZero : 0U)};
+}
+
+/* A copy of the header at the very start is for tn_block_overhead(). */
+TN_INLINE void *finish(char *start, const header *head) {
+    if (start == NULL) {
+        return NULL;
+    }
+    char *const block = start + offset_of(head);
+    header kept = *head;
+    /* Only a user's allocator may expect the hint again, at the cost of clearing all that the block grows by. */
+    kept.is_cleared = head->is_cleared && head->ownership == CAPTURED;
+    *(header *)(void *)start = *header_of(block) = kept;
+    unsigned char *const granule = head->ownership == CAPTURED ? TNInlineFindGranule(tn_malloc_map, block) : NULL;
+    if (granule != NULL && TN_PEEK(*granule) != 0) {
+        TN_POKE(*granule, TN_SHARED_GRANULE);
+    }
+    return block;
+}
+
+static bool fits_a_slab(size_t size, size_t alignment) {
+    return size <= kTNInlineLargest && alignment <= LARGEST_SLAB_ALIGNMENT &&
+           TNInlineHasTag(tn_process.pool, kTNInlineMappedPoolTag);
+}
+
+TN_INLINE void *allocate_inside(header *head, size_t alignment, tn_caller caller) {
+    if (tn_process.mode == TN_COUNTING) {
+        head->ownership = CHARGED;
+        head->owner = tn_library_of(caller);
+        const TNRequest request = request_of(head);
+        return finish(tn_library_allocate(tn_unconst(head->owner), &request), head);
+    }
+    if (fits_a_slab((size_t)head->size, alignment)) {
+        return TNAllocatorAllocateBlock(tn_process.pool, (TNRequest){.size = (TNIndex)head->size,
+                                                                     .alignment = (TNIndex)alignment,
+                                                                     .hint = head->is_cleared ? kTNHintZero : 0});
+    }
+    head->owner = tn_process.pool;
+    return finish(TNAllocatorAllocateBlock(tn_process.pool, request_of(head)), head);
+}
+
+static void *conclude(void *block, int saved) {
+    errno = block != NULL ? saved : ENOMEM;
+    return block;
+}
+
+TN_INLINE void *allocate(size_t size, size_t alignment, bool cleared, tn_caller caller) {
+    const int saved = errno;
+    header head = {.size = (size + (size == 0)) & SIZE_MASK,
+                   .offset_log = (uint64_t)tn_log2(tn_max((TNIndex)alignment, TN_ALIGNMENT)) & 63,
+                   .is_cleared = cleared,
+                   .is_ours = true};
+    TNAllocatorRef target = tn_thread_default != NULL ? tn_capture_target() : NULL;
+    if (target != NULL) {
+        head.ownership = CAPTURED;
+        head.owner = target;
+        const TNRequest request = request_of(&head);
+        return conclude(finish(tn_capture_allocate(target, &request), &head), saved);
+    }
+    tn_is_inside = true;
+    void *const block = allocate_inside(&head, alignment, caller);
+    tn_is_inside = false;
+    return conclude(block, saved);
+}
+
+void *tn_block_allocate(size_t size, size_t alignment, bool cleared, tn_caller caller) {
+    if (TN_UNLIKELY(tn_is_inside || !tn_process_is_ready())) {
+        return cleared ? __libc_calloc(1, size) : __libc_memalign(alignment, size);
+    }
+    if (TN_UNLIKELY(size > LARGEST_SIZE || alignment > LARGEST_SIZE || tn_must_fail(caller))) {
+        return tn_fail(ENOMEM);
+    }
+    return allocate(size, alignment, cleared, caller);
+}
+
+TN_INLINE TNIndex slab_block_size(const void *block) {
+    const unsigned char *const granule = TNInlineFindGranule(tn_malloc_map, block);
+    return granule != NULL && TN_PEEK(*granule) != 0 ? tn_capture_slab_block_size(tn_malloc_map, block) : 0;
+}
+
+/* The header is wiped, so that glibc gets a second free, and reports it. */
+void tn_block_free(void *block) {
+    const TNIndex slab_size = slab_block_size(block);
+    const int saved = errno;
+    const bool was_inside = tn_is_inside;
+    if (slab_size > 0) {
+        tn_is_inside = true;
+        TNAllocatorDeallocateBlock(tn_process.pool, block, (TNRequest){.size = slab_size});
+    } else if (!header_of(block)->is_ours) {
+        __libc_free(block);
+    } else {
+        const header head = *header_of(block);
+        const TNRequest request = request_of(&head);
+        char *const start = (char *)block - offset_of(&head);
+        *header_of(block) = (header){.owner = NULL};
+        tn_is_inside = was_inside || head.ownership != CAPTURED;
+        if (head.ownership == CHARGED) {
+            tn_library_deallocate(tn_unconst(head.owner), start, &request);
+        } else if (head.ownership == CAPTURED) {
+            tn_capture_deallocate(head.owner, start, &request);
+        } else {
+            TNAllocatorDeallocateBlock(tn_process.pool, start, request);
+        }
+    }
+    tn_is_inside = was_inside;
+    errno = saved;
+}
+
+/* A block that has nowhere smaller to go can stay. */
+static void *move(void *block, size_t room, size_t size, tn_caller caller) {
+    const int saved = errno;
+    void *moved = NULL;
+    if (!tn_malloc_try(size, &moved)) {
+        moved = tn_is_inside ? __libc_realloc(NULL, size) : allocate(size, 0, false, caller);
+    }
+    if (moved == NULL) {
+        return conclude(size <= room ? block : NULL, saved);
+    }
+    memcpy(moved, block, size < room ? size : room);
+    if (!tn_free_try(block)) {
+        tn_block_free(block);
+    }
+    return moved;
+}
+
+static void *resize_with_owner(void *block, size_t size) {
+    const int saved = errno;
+    const bool was_inside = tn_is_inside;
+    header head = *header_of(block);
+    const TNRequest request = request_of(&head);
+    const TNIndex new_size = offset_of(&head) + (TNIndex)size;
+    char *start = (char *)block - offset_of(&head);
+    tn_is_inside = was_inside || head.ownership != CAPTURED;
+    start = head.ownership == CHARGED ? tn_library_resize(tn_unconst(head.owner), start, &request, new_size)
+                                      : tn_capture_resize(head.owner, start, &request, new_size);
+    tn_is_inside = was_inside;
+    head.size = size & SIZE_MASK;
+    return conclude(finish(start, &head), saved);
+}
+
+/* A block stays with its allocator. But one of the process's own that grows under a default must not escape it. */
+void *tn_block_resize(void *block, size_t size, tn_caller caller) {
+    const size_t slab_size = (size_t)slab_block_size(block);
+    const header *const head = header_of(block);
+    if (slab_size == 0 && !head->is_ours) {
+        return __libc_realloc(block, size);
+    }
+    const size_t room = slab_size > 0 ? slab_size : (size_t)head->size;
+    if (TN_UNLIKELY(size > LARGEST_SIZE || (size > room && !tn_is_inside && tn_must_fail(caller)))) {
+        return tn_fail(ENOMEM);
+    }
+    if (slab_size > 0) {
+        return size <= room && (size + TN_ALIGNMENT > room / 2 || tn_thread_default != NULL)
+                   ? block
+                   : move(block, room, size, caller);
+    }
+    const bool must_move = head->ownership == CAPTURED ? tn_capture_is_out_of_reach(head->owner)
+                           : tn_thread_default != NULL && tn_capture_target() != NULL
+                               ? size > room || (head->ownership == POOLED && fits_a_slab(size, 0))
+                               : head->ownership == POOLED && fits_a_slab(size, 0);
+    return must_move ? move(block, room, size, caller) : resize_with_owner(block, size);
+}
+
+size_t tn_block_size(void *block) {
+    const TNIndex slab_size = slab_block_size(block);
+    if (slab_size > 0 || header_of(block)->is_ours) {
+        return slab_size > 0 ? (size_t)slab_size : (size_t)header_of(block)->size;
+    }
+    size_t (*ask_glibc)(void *block) = NULL;
+    tn_find_next("malloc_usable_size", &ask_glibc);
+    return ask_glibc(block);
+}
+
+size_t tn_block_overhead(const void *start) {
+    const header *const head = start;
+    return head->is_ours ? (size_t)offset_of(head) : 0;
+}

@@ -1,0 +1,51 @@
+/*
+ * Where malloc's blocks come from, and how a pointer says which it is.
+ *
+ * A small block of the process's pool has no header: a page map of malloc's own gives its class. Any other block of
+ * ours has a header whose last bit is set. In front of a block of glibc's, that bit is a part of its size, and clear.
+ *
+ * A block with a header may lie inside a small one, as when the default is an arena in a buffer from malloc. Its
+ * granule is then relabelled, and pointers into it are told apart by whether they start a block.
+ */
+#ifndef TN_MALLOC_BLOCKS_H
+#define TN_MALLOC_BLOCKS_H
+
+#include "core/capture.h"
+
+/* The pool whose caches malloc may use at once. Until there is one, and while all is counted, it has no caches. */
+extern TNAllocatorRef tn_quick_pool;
+extern unsigned char *tn_malloc_map[];
+
+/* While it is set, this thread's malloc is glibc's. */
+extern TN_THREAD_LOCAL bool tn_is_inside;
+
+TN_INLINE bool tn_malloc_try(size_t size, void **block) {
+    return TN_LIKELY(tn_thread_default == NULL) &&
+           TNInlineTake(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE), size, block);
+}
+
+TN_INLINE bool tn_free_try(void *block) {
+    const unsigned char *const granule = TNInlineFindGranule(tn_malloc_map, block);
+    TNInlineCache *const cache = TNInlineGetCache(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE), TNInlineGetSlot());
+    return TN_LIKELY(granule != NULL && cache != NULL) &&
+           TNInlineGiveTo(cache, TNInlineHide(cache->bins + TN_PEEK(*granule)), block);
+}
+
+/* Who called: the return address, and the stack pointer as it will be there. */
+typedef struct {
+    const void *address;
+    const void *frame;
+} tn_caller;
+
+#define TN_CALLER ((tn_caller){__builtin_return_address(0), __builtin_dwarf_cfa()})
+
+/* `alignment` is 0 or a power of two. They set errno only on failure. */
+void *tn_block_allocate(size_t size, size_t alignment, bool cleared, tn_caller caller);
+void *tn_block_resize(void *block, size_t size, tn_caller caller);
+void tn_block_free(void *block);
+size_t tn_block_size(void *block);
+
+/* The bytes that come before the user's in a block as its allocator sees it, or 0 if it is not one of malloc's. */
+size_t tn_block_overhead(const void *start);
+
+#endif

@@ -1,0 +1,127 @@
+/*
+ * C++'s new and delete, under their mangled names, so that C programs need no C++ runtime.
+ *
+ * A program may replace only the plainest forms and expect the rest to call them, so the rest do. The nothrow forms of
+ * new must catch, and are left to the runtime, where they call the others too.
+ */
+#include "malloc/blocks.h"
+#include "malloc/process.h"
+
+#include <dlfcn.h>
+#include <stdlib.h>
+#include <string.h>
+
+#if __SIZEOF_SIZE_T__ == 8
+#define SIZE "m"
+#else
+#define SIZE "j"
+#endif
+#define ALIGN "St11align_val_t"
+
+#pragma GCC visibility push(default)
+void *tn_new(size_t size) __asm__("_Znw" SIZE);
+void *tn_new_array(size_t size) __asm__("_Zna" SIZE);
+void *tn_new_aligned(size_t size, size_t alignment) __asm__("_Znw" SIZE ALIGN);
+void *tn_new_aligned_array(size_t size, size_t alignment) __asm__("_Zna" SIZE ALIGN);
+void tn_delete(void *block) __asm__("_ZdlPv");
+void tn_delete_array(void *block) __asm__("_ZdaPv");
+void tn_delete_sized(void *block, size_t size) __asm__("_ZdlPv" SIZE);
+void tn_delete_sized_array(void *block, size_t size) __asm__("_ZdaPv" SIZE);
+void tn_delete_aligned(void *block, size_t alignment) __asm__("_ZdlPv" ALIGN);
+void tn_delete_aligned_array(void *block, size_t alignment) __asm__("_ZdaPv" ALIGN);
+void tn_delete_sized_aligned(void *block, size_t size, size_t alignment) __asm__("_ZdlPv" SIZE ALIGN);
+void tn_delete_sized_aligned_array(void *block, size_t size, size_t alignment) __asm__("_ZdaPv" SIZE ALIGN);
+#pragma GCC visibility pop
+
+typedef void (*handler)(void);
+
+/* A module that was loaded with dlopen keeps its runtime out of the global scope. */
+static void find_in_runtime(const char *name, void *function) {
+    static const char *const runtimes[] = {NULL, "libstdc++.so.6", "libc++.so.1"};
+    const bool was_inside = tn_is_inside;
+    void *address = NULL;
+    tn_is_inside = true;
+    for (size_t i = 0; address == NULL && i < TN_COUNT_OF(runtimes); i++) {
+        void *const runtime = dlopen(runtimes[i], RTLD_LAZY | RTLD_NOLOAD);
+        if (runtime != NULL) {
+            address = dlsym(runtime, name);
+            dlclose(runtime);
+        }
+    }
+    tn_is_inside = was_inside;
+    memcpy(function, &address, sizeof address);
+}
+
+TN_COLD static void call_handler_or_throw(void) {
+    handler (*get_handler)(void) = NULL;
+    find_in_runtime("_ZSt15get_new_handlerv", &get_handler);
+    handler act = get_handler != NULL ? get_handler() : NULL;
+    if (act == NULL) {
+        find_in_runtime("_ZSt17__throw_bad_allocv", &act);
+    }
+    (act != NULL ? act : abort)();
+}
+
+TN_NOINLINE static void *allocate_or_throw(size_t size, size_t alignment, tn_caller caller) {
+    void *block = NULL;
+    while ((block = tn_block_allocate(size, alignment, false, caller)) == NULL) {
+        call_handler_or_throw();
+    }
+    return block;
+}
+
+void *tn_new(size_t size) {
+    void *block = NULL;
+    return TN_LIKELY(tn_malloc_try(size, &block)) ? block : allocate_or_throw(size, 0, TN_CALLER);
+}
+
+void *tn_new_array(size_t size) {
+    return tn_new(size);
+}
+
+void *tn_new_aligned(size_t size, size_t alignment) {
+    return allocate_or_throw(size, alignment, TN_CALLER);
+}
+
+void *tn_new_aligned_array(size_t size, size_t alignment) {
+    return tn_new_aligned(size, alignment);
+}
+
+void tn_delete(void *block) {
+    if (TN_UNLIKELY(!tn_free_try(block)) && block != NULL) {
+        tn_block_free(block);
+    }
+}
+
+void tn_delete_array(void *block) {
+    tn_delete(block);
+}
+
+void tn_delete_sized(void *block, size_t size) {
+    (void)size;
+    tn_delete(block);
+}
+
+void tn_delete_sized_array(void *block, size_t size) {
+    (void)size;
+    tn_delete_array(block);
+}
+
+void tn_delete_aligned(void *block, size_t alignment) {
+    (void)alignment;
+    free(block);
+}
+
+void tn_delete_aligned_array(void *block, size_t alignment) {
+    tn_delete_aligned(block, alignment);
+}
+
+void tn_delete_sized_aligned(void *block, size_t size, size_t alignment) {
+    (void)size;
+    tn_delete_aligned(block, alignment);
+}
+
+void tn_delete_sized_aligned_array(void *block, size_t size, size_t alignment) {
+    (void)size;
+    tn_delete_aligned_array(block, alignment);
+}

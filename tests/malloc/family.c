@@ -1,0 +1,162 @@
+/* The malloc family beside glibc's own, and on default allocators. */
+#include "support.h"
+
+#include <malloc.h>
+#include <unistd.h>
+
+void *__libc_malloc(size_t size);
+void *__libc_memalign(size_t alignment, size_t size);
+
+static const char *const stacks[] = {"", "Bt", "Sp", "Bp", "Sh", "Sa", "Bd", "Bs", "Bc", "Bf", "0", "N", "Spt", "Sv"};
+static const size_t sizes[] = {0, 1, 16, 17, 1000, 65520, 65536, 65537, 300000, 9 << 20};
+
+/* Kept from the compiler, which warns of sizes that it knows to be impossible. */
+static volatile size_t too_large = SIZE_MAX - 8;
+
+#define ON_EVERY_DEFAULT(name) \
+    static void name##_now(void); \
+    TEST_EACH(name, COUNT_OF(stacks)) { \
+        TNAllocatorRef allocator = each > 0 ? create_stack(stacks[each]) : kTNAllocatorSystemDefault; \
+        TNAllocatorSetDefault(each > 0 ? allocator : NULL); \
+        name##_now(); \
+        TNAllocatorSetDefault(base); \
+        REQUIRE(each == 0 || TNGetRetainCount(allocator) == 1); \
+        TNRelease(allocator); \
+    } \
+    static void name##_now(void)
+
+ON_EVERY_DEFAULT(blocks_are_aligned_cleared_and_as_large_as_they_say) {
+    for (int i = 0; i < COUNT_OF(sizes); i++) {
+        for (size_t alignment = 8; alignment <= 1 << 20; alignment *= 8) {
+            void *blocks[] = {malloc(sizes[i]), calloc(sizes[i], 1), memalign(alignment, sizes[i]), NULL};
+            REQUIRE(posix_memalign(&blocks[3], alignment, sizes[i]) == 0 && is_all(blocks[1], (TNIndex)sizes[i], 0));
+            for (int j = 0; j < COUNT_OF(blocks); j++) {
+                REQUIRE(blocks[j] != NULL && is_aligned(blocks[j], 16) &&
+                        (j < 2 || is_aligned(blocks[j], (TNIndex)alignment)));
+                REQUIRE(malloc_usable_size(blocks[j]) >= sizes[i]);
+                memset(blocks[j], 0xff, malloc_usable_size(blocks[j]));
+            }
+            for (int j = 0; j < COUNT_OF(blocks); j++) {
+                errno = EDOM;
+                free(blocks[j]);
+                REQUIRE_EQUAL(errno, EDOM);
+            }
+        }
+    }
+}
+
+ON_EVERY_DEFAULT(realloc_keeps_the_contents_between_any_two_sizes) {
+    for (int i = 1; i < COUNT_OF(sizes) - 1; i++) {
+        for (int j = 1; j < COUNT_OF(sizes); j++) {
+            void *const origins[] = {malloc(sizes[i]), valloc(sizes[i]), __libc_malloc(sizes[i])};
+            for (int k = 0; k < COUNT_OF(origins); k++) {
+                fill_pattern(origins[k], (TNIndex)sizes[i], 7);
+                void *const block = realloc(origins[k], sizes[j]);
+                REQUIRE(block != NULL && has_pattern(block, (TNIndex)(sizes[i] < sizes[j] ? sizes[i] : sizes[j]), 7));
+                REQUIRE(malloc_usable_size(block) >= sizes[j]);
+                free(block);
+            }
+        }
+    }
+}
+
+ON_EVERY_DEFAULT(the_corners_are_glibcs) {
+    void *volatile block = malloc(10);
+    void *untouched = &untouched;
+    REQUIRE_ERROR(malloc(too_large) == NULL, ENOMEM);
+    REQUIRE_ERROR(calloc(too_large / 2, 3) == NULL, ENOMEM);
+    REQUIRE_ERROR(pvalloc(too_large) == NULL, ENOMEM);
+    REQUIRE_ERROR(realloc(block, too_large) == NULL, ENOMEM);
+    REQUIRE_ERROR(reallocarray(block, too_large / 2, 3) == NULL, ENOMEM);
+    REQUIRE_ERROR(__libc_memalign(too_large, 1) == NULL, EINVAL);
+    REQUIRE_ERROR(memalign(too_large, 1) == NULL, EINVAL);
+    REQUIRE(posix_memalign(&untouched, 24, 1) == EINVAL && posix_memalign(&untouched, 2, 1) == EINVAL);
+    REQUIRE(posix_memalign(&untouched, 64, too_large) == ENOMEM && untouched == &untouched);
+    REQUIRE(realloc(block, too_large - too_large) == NULL && malloc_usable_size(NULL) == 0);
+    block = memalign(too_large % 8 + 41, 1);
+    REQUIRE(is_aligned(block, 64));
+    free(block);
+    block = pvalloc(1);
+    REQUIRE(is_aligned(block, getpagesize()) && malloc_usable_size(block) >= (size_t)getpagesize());
+    free(block);
+}
+
+/* Compilers assume that malloc changes no static variable, but a pressure callback can. */
+static void *volatile blocks[2000];
+
+static void resize_and_free(int index, void *unused) {
+    (void)unused;
+    for (int i = index; i < COUNT_OF(blocks); i += 2) {
+        void *const block = realloc(blocks[i], i % 3 == 0 ? 5 : 3000);
+        REQUIRE(block != NULL && has_pattern(block, 5, (unsigned)i));
+        free(block);
+    }
+}
+
+ON_EVERY_DEFAULT(any_thread_may_resize_or_free_a_block) {
+    for (int i = 0; i < COUNT_OF(blocks); i++) {
+        fill_pattern(blocks[i] = malloc(100), 100, (unsigned)i);
+    }
+    TNAllocatorSetDefault(NULL);
+    run_threads(2, resize_and_free, NULL);
+}
+
+TEST_EACH(a_byte_is_counted_once_and_the_limit_holds, 4) {
+    static const char *const roots[] = {"S", "0", "Sp", "Stv"};
+    TNAllocatorRef root = create_stack(roots[each]);
+    TNAllocatorRef budget = TNTrackingAllocatorCreate(root, &(TNTrackingOptions){.limit = 1 << 20});
+    TNAllocatorSetDefault(NULL);
+    void *volatile older = malloc(100);
+    TNAllocatorSetDefault(budget);
+    char *volatile text = strdup("seven b");
+    void *const direct = TNAllocatorAllocate(budget, 1000, 0);
+    REQUIRE_EQUAL(figure_of(budget, "InUse"), 1008);
+    REQUIRE_ERROR(malloc(1 << 20) == NULL, ENOMEM);
+    REQUIRE_ERROR(realloc(older, 1 << 20) == NULL, ENOMEM);
+    TNAllocatorSetDefault(base);
+    REQUIRE_ERROR(realloc(text, 1 << 20) == NULL, ENOMEM);
+    TNAllocatorDeallocate(budget, direct);
+    TNRelease(budget);
+    TNRelease(root);
+    REQUIRE(strcmp(text, "seven b") == 0 && figure_of(budget, "InUse") == 8);
+    free(text);
+    free(older);
+}
+
+TEST(an_arena_in_a_buffer_from_malloc_does_not_reset_under_a_captured_block) {
+    TNAllocatorSetDefault(NULL);
+    char *const buffers[] = {malloc(3000), malloc(3000), malloc(3000)};
+    TNAllocatorRef arena = TNArenaAllocatorCreateInBuffer(buffers[1], 3000);
+    TNAllocatorSetDefault(arena);
+    char *const text = strdup("kept");
+    TNAllocatorSetDefault(NULL);
+    REQUIRE(text > buffers[1] && text < buffers[1] + 3000 && malloc_usable_size(text) == 5);
+    REQUIRE_ERROR(!TNArenaReset(arena), EBUSY);
+    free(text);
+    REQUIRE(TNArenaReset(arena));
+    TNRelease(arena);
+    for (int i = 0; i < COUNT_OF(buffers); i++) {
+        REQUIRE(malloc_usable_size(buffers[i]) >= 3000);
+        free(buffers[i]);
+    }
+    TNAllocatorSetDefault(base);
+}
+
+static bool free_the_spare(TNAllocatorRef tracker, TNIndex shortfall, void *info) {
+    (void)tracker, (void)shortfall, (void)info;
+    free(blocks[0]);
+    blocks[0] = NULL;
+    return true;
+}
+
+TEST(pressure_may_free_what_malloc_gave) {
+    TNAllocatorRef budget =
+        TNTrackingAllocatorCreate(base, &(TNTrackingOptions){.limit = 1000, .pressure = free_the_spare});
+    TNAllocatorSetDefault(budget);
+    blocks[0] = malloc(600);
+    blocks[1] = malloc(600);
+    REQUIRE(blocks[0] == NULL && blocks[1] != NULL);
+    free(blocks[1]);
+    TNAllocatorSetDefault(base);
+    TNRelease(budget);
+}

@@ -1,0 +1,2 @@
+exec jq -n -c "[range($SIZE) | {id: ., name: \"user \(.)\", tags: [. % 7, \"x\"]}] | tojson | fromjson
+    | group_by(.id % 100) | map(map(.name) | join(\",\") | length) | add"
