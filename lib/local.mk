@@ -81,6 +81,7 @@ lib_libtenure_la_SOURCES = \
 	lib/allocators/scope.c \
 	lib/allocators/tracking/classes.c \
 	lib/allocators/tracking/credit.c \
+	lib/allocators/tracking/entries.c \
 	lib/allocators/tracking/sampler.c \
 	lib/allocators/tracking/tracking.c \
 	lib/allocators/tracking/tracking.h \

@@ -14,18 +14,26 @@ void __libc_free(void *block);
 
 typedef enum { POOLED, CAPTURED, CHARGED } ownership;
 
+/* A header, unpacked. */
 typedef struct {
-    _Alignas(TN_ALIGNMENT) const void *owner; /* An allocator, or if it is charged, a library. */
-    uint64_t size : 54;
-    uint64_t offset_log : 6;
-    uint64_t is_cleared : 1;
-    uint64_t ownership : 2;
-    uint64_t is_ours : 1;
+    const void *owner; /* An allocator, or if it is charged, a library. */
+    size_t size;
+    int offset_log;
+    bool is_cleared;
+    ownership ownership;
 } header;
 
-_Static_assert(sizeof(header) == TN_ALIGNMENT && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "see blocks.h");
+/* From the low end of `bits`: the size, the offset's logarithm, `is_cleared`, the ownership, and a 1. */
+typedef struct {
+    _Alignas(TN_ALIGNMENT) const void *owner;
+    _Alignas(8) uint64_t bits;
+} packed_header;
 
-#define SIZE_MASK (((uint64_t)1 << 54) - 1)
+_Static_assert(sizeof(packed_header) == TN_ALIGNMENT && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "see blocks.h");
+
+enum { OFFSET_SHIFT = 54, CLEARED_SHIFT = 60, OWNERSHIP_SHIFT = 61, OURS_SHIFT = 63 };
+
+#define SIZE_MASK (((uint64_t)1 << OFFSET_SHIFT) - 1)
 #define LARGEST_SIZE (SIZE_MASK < PTRDIFF_MAX / 2 ? (size_t)SIZE_MASK : (size_t)PTRDIFF_MAX / 2)
 
 enum { LARGEST_SLAB_ALIGNMENT = 256 };
@@ -35,11 +43,26 @@ TNAllocatorRef tn_quick_pool = (const void *)&no_pool;
 unsigned char *tn_malloc_map[kTNInlineLeafCount];
 TN_THREAD_LOCAL bool tn_is_inside;
 
-static header *header_of(void *block) {
-    return (header *)block - 1;
+TN_INLINE bool is_ours(const void *block) {
+    return ((const packed_header *)block)[-1].bits >> OURS_SHIFT != 0;
 }
 
-static TNIndex offset_of(const header *head) {
+TN_INLINE header header_of(const void *block) {
+    const packed_header *const packed = (const packed_header *)block - 1;
+    return (header){packed->owner, (size_t)(packed->bits & SIZE_MASK), (int)(packed->bits >> OFFSET_SHIFT & 63),
+                    (packed->bits >> CLEARED_SHIFT & 1) != 0, (ownership)(packed->bits >> OWNERSHIP_SHIFT & 3)};
+}
+
+/* Only a user's allocator may expect the hint again, at the cost of clearing all that the block grows by. */
+TN_INLINE void write_header(void *block, const header *head) {
+    packed_header *const packed = (packed_header *)block - 1;
+    packed->owner = head->owner;
+    packed->bits = head->size | (uint64_t)head->offset_log << OFFSET_SHIFT |
+                   (uint64_t)(head->is_cleared && head->ownership == CAPTURED) << CLEARED_SHIFT |
+                   (uint64_t)head->ownership << OWNERSHIP_SHIFT | (uint64_t)1 << OURS_SHIFT;
+}
+
+TN_INLINE TNIndex offset_of(const header *head) {
     return (TNIndex)1 << head->offset_log;
 }
 
@@ -56,10 +79,8 @@ TN_INLINE void *finish(char *start, const header *head) {
         return NULL;
     }
     char *const block = start + offset_of(head);
-    header kept = *head;
-    /* Only a user's allocator may expect the hint again, at the cost of clearing all that the block grows by. */
-    kept.is_cleared = head->is_cleared && head->ownership == CAPTURED;
-    *(header *)(void *)start = *header_of(block) = kept;
+    write_header(start + TN_ALIGNMENT, head);
+    write_header(block, head);
     unsigned char *const granule = head->ownership == CAPTURED ? TNInlineFindGranule(tn_malloc_map, block) : NULL;
     if (granule != NULL && TN_PEEK(*granule) != 0) {
         TN_POKE(*granule, TN_SHARED_GRANULE);
@@ -79,7 +100,7 @@ TN_INLINE void *allocate_inside(header *head, size_t alignment, tn_caller caller
         const TNRequest request = request_of(head);
         return finish(tn_library_allocate(tn_unconst(head->owner), &request), head);
     }
-    if (fits_a_slab((size_t)head->size, alignment)) {
+    if (fits_a_slab(head->size, alignment)) {
         return TNAllocatorAllocateBlock(tn_process.pool, (TNRequest){.size = (TNIndex)head->size,
                                                                      .alignment = (TNIndex)alignment,
                                                                      .hint = head->is_cleared ? kTNHintZero : 0});
@@ -95,10 +116,9 @@ static void *conclude(void *block, int saved) {
 
 TN_INLINE void *allocate(size_t size, size_t alignment, bool cleared, tn_caller caller) {
     const int saved = errno;
-    header head = {.size = (size + (size == 0)) & SIZE_MASK,
-                   .offset_log = (uint64_t)tn_log2(tn_max((TNIndex)alignment, TN_ALIGNMENT)) & 63,
-                   .is_cleared = cleared,
-                   .is_ours = true};
+    header head = {.size = size + (size == 0),
+                   .offset_log = tn_log2(tn_max((TNIndex)alignment, TN_ALIGNMENT)),
+                   .is_cleared = cleared};
     TNAllocatorRef target = tn_thread_default != NULL ? tn_capture_target() : NULL;
     if (target != NULL) {
         head.ownership = CAPTURED;
@@ -135,13 +155,13 @@ void tn_block_free(void *block) {
     if (slab_size > 0) {
         tn_is_inside = true;
         TNAllocatorDeallocateBlock(tn_process.pool, block, (TNRequest){.size = slab_size});
-    } else if (!header_of(block)->is_ours) {
+    } else if (!is_ours(block)) {
         __libc_free(block);
     } else {
-        const header head = *header_of(block);
+        const header head = header_of(block);
         const TNRequest request = request_of(&head);
         char *const start = (char *)block - offset_of(&head);
-        *header_of(block) = (header){.owner = NULL};
+        ((packed_header *)block)[-1].bits = 0;
         tn_is_inside = was_inside || head.ownership != CAPTURED;
         if (head.ownership == CHARGED) {
             tn_library_deallocate(tn_unconst(head.owner), start, &request);
@@ -175,7 +195,7 @@ static void *move(void *block, size_t room, size_t size, tn_caller caller) {
 static void *resize_with_owner(void *block, size_t size) {
     const int saved = errno;
     const bool was_inside = tn_is_inside;
-    header head = *header_of(block);
+    header head = header_of(block);
     const TNRequest request = request_of(&head);
     const TNIndex new_size = offset_of(&head) + (TNIndex)size;
     char *start = (char *)block - offset_of(&head);
@@ -183,18 +203,26 @@ static void *resize_with_owner(void *block, size_t size) {
     start = head.ownership == CHARGED ? tn_library_resize(tn_unconst(head.owner), start, &request, new_size)
                                       : tn_capture_resize(head.owner, start, &request, new_size);
     tn_is_inside = was_inside;
-    head.size = size & SIZE_MASK;
+    head.size = size;
     return conclude(finish(start, &head), saved);
 }
 
 /* A block stays with its allocator. But one of the process's own that grows under a default must not escape it. */
+static bool must_move(const void *block, size_t size) {
+    const header head = header_of(block);
+    if (head.ownership == CAPTURED) {
+        return tn_capture_is_out_of_reach(head.owner);
+    }
+    return (head.ownership == POOLED && fits_a_slab(size, 0)) ||
+           (size > head.size && tn_thread_default != NULL && tn_capture_target() != NULL);
+}
+
 void *tn_block_resize(void *block, size_t size, tn_caller caller) {
     const size_t slab_size = (size_t)slab_block_size(block);
-    const header *const head = header_of(block);
-    if (slab_size == 0 && !head->is_ours) {
+    if (slab_size == 0 && !is_ours(block)) {
         return __libc_realloc(block, size);
     }
-    const size_t room = slab_size > 0 ? slab_size : (size_t)head->size;
+    const size_t room = slab_size > 0 ? slab_size : header_of(block).size;
     if (TN_UNLIKELY(size > LARGEST_SIZE || (size > room && !tn_is_inside && tn_must_fail(caller)))) {
         return tn_fail(ENOMEM);
     }
@@ -203,17 +231,13 @@ void *tn_block_resize(void *block, size_t size, tn_caller caller) {
                    ? block
                    : move(block, room, size, caller);
     }
-    const bool must_move = head->ownership == CAPTURED ? tn_capture_is_out_of_reach(head->owner)
-                           : tn_thread_default != NULL && tn_capture_target() != NULL
-                               ? size > room || (head->ownership == POOLED && fits_a_slab(size, 0))
-                               : head->ownership == POOLED && fits_a_slab(size, 0);
-    return must_move ? move(block, room, size, caller) : resize_with_owner(block, size);
+    return must_move(block, size) ? move(block, room, size, caller) : resize_with_owner(block, size);
 }
 
 size_t tn_block_size(void *block) {
     const TNIndex slab_size = slab_block_size(block);
-    if (slab_size > 0 || header_of(block)->is_ours) {
-        return slab_size > 0 ? (size_t)slab_size : (size_t)header_of(block)->size;
+    if (slab_size > 0 || is_ours(block)) {
+        return slab_size > 0 ? (size_t)slab_size : header_of(block).size;
     }
     size_t (*ask_glibc)(void *block) = NULL;
     tn_find_next("malloc_usable_size", &ask_glibc);
@@ -221,6 +245,6 @@ size_t tn_block_size(void *block) {
 }
 
 size_t tn_block_overhead(const void *start) {
-    const header *const head = start;
-    return head->is_ours ? (size_t)offset_of(head) : 0;
+    const char *const after = (const char *)start + TN_ALIGNMENT;
+    return is_ours(after) ? (size_t)1 << header_of(after).offset_log : 0;
 }

@@ -1,11 +1,11 @@
 /* What every allocator, and every stack of them, must do. */
 #include "support.h"
 
-static const char *const stacks[] = {"S",     "P",     "0",     "N",     "Ba",  "0a",    "Pa",   "Bp",  "0p",  "Pp",
-                                     "Bq",    "Bu",    "0f",    "Bap",   "Bpa", "Bpp",   "0fqf", "Baa", "Bh",  "0h",
-                                     "Pi",    "Bah",   "Bhh",   "0t",    "Br",  "Btt",   "0d",   "Bdd", "0s",  "Nc",
-                                     "Bthpd", "0dpts", "Bdhca", "Bsiqr", "Ppt", "Pptp",  "Pv",   "Pw",  "Pwp", "Ppw",
-                                     "Pvh",   "Bhv",   "Bawh",  "Bwa",   "Baw", "Pwpwtw"};
+static const char *const stacks[] = {"S",     "P",     "0",     "N",     "Ba",   "0a",   "Pa",   "Bp",    "0p", "Pp",
+                                     "Bq",    "Bu",    "0f",    "Bap",   "Bpa",  "Bpp",  "0fqf", "Baa",   "Bh", "0h",
+                                     "Pi",    "Bah",   "Bhh",   "0t",    "Br",   "Btt",  "0d",   "Bdd",   "0s", "Nc",
+                                     "Bthpd", "0dpts", "Bdhca", "Bsiqr", "Ppt",  "Pptt", "Ppr",  "Pptp",  "Pv", "Pw",
+                                     "Pwp",   "Ppw",   "Pvh",   "Bhv",   "Bawh", "Bwa",  "Baw",  "Pwpwtw"};
 
 #define CONFORMANCE(name) \
     static void name##_on(TNAllocatorRef allocator); \

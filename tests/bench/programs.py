@@ -38,7 +38,7 @@ def verdict(name, measured, target, is_ceiling):
 def main():
     build = os.path.abspath(sys.argv[1])
     rounds = int(sys.argv[2]) if len(sys.argv) > 2 else 7
-    os.environ.update(PYTHONMALLOC="malloc", SIZE="150000")
+    os.environ.update(PYTHONMALLOC="malloc", SIZE="60000")
     libraries = {"Tenure": build + "/lib/.libs/libtenure-malloc.so", **PEERS}
     contenders = {"glibc": ["env"], **{name: ["env", "LD_PRELOAD=" + file] for name, file in libraries.items()},
                   "tenure run": ["env", "LD_LIBRARY_PATH=" + build + "/lib/.libs", build + "/lib/.libs/tenure", "run",

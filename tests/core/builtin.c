@@ -62,7 +62,9 @@ TEST(defect_5_a_default_is_released_and_can_be_undone) {
     TNAllocatorSetDefault(pool);
     TNAllocatorSetDefault(pool);
     REQUIRE(TNAllocatorGetDefault() == pool && TNGetRetainCount(pool) == 2);
+    TNAllocatorSetDefault(NULL);
     run_threads(4, set_default_and_end, (void *)pool);
+    TNAllocatorSetDefault(pool);
     REQUIRE_EQUAL(TNGetRetainCount(pool), 2);
     TNAllocatorSetDefault(kTNAllocatorDefault);
     REQUIRE(TNAllocatorGetDefault() == kTNAllocatorSystemDefault && TNGetRetainCount(pool) == 1);

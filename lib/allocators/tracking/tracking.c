@@ -34,7 +34,7 @@ static void *exchange(tn_tracker *self, tn_account *account, void *block, const 
     return result;
 }
 
-TN_NOINLINE static void refund(tn_tracker *self, TNIndex size, TNIndex allocations) {
+TN_NOINLINE void tn_tracker_refund(tn_tracker *self, TNIndex size, TNIndex allocations) {
     tn_account *const account = tn_credit_own_account(self);
     tn_lock_acquire(&self->lock);
     tn_credit_settle(self, account, -size);
@@ -63,7 +63,7 @@ static void ask_parent(void *context) {
 
 static void cancel_purchase(void *context) {
     const purchase *const self = context;
-    refund(self->tracker, self->charge, 1);
+    tn_tracker_refund(self->tracker, self->charge, 1);
     tn_transit_end(true);
 }
 
@@ -166,7 +166,7 @@ TN_INLINE void deallocate_counted(tn_tracker *self, void *block, const TNRequest
     }
     tn_account *const account = quick_account(self);
     if (TN_UNLIKELY(account == NULL || !tn_account_change(account, size, 0))) {
-        refund(self, size, 0);
+        tn_tracker_refund(self, size, 0);
     }
 }
 
@@ -181,7 +181,7 @@ static void *resize_counted(tn_tracker *self, void *block, const TNRequest *requ
         resized = TNAllocatorResizeBlock(self->base.parent, block, forwarded, new_size + header);
         const TNIndex unspent = resized != NULL ? -growth : growth;
         if (unspent > 0 && !tn_account_change(account, unspent, 0)) {
-            refund(self, unspent, 0);
+            tn_tracker_refund(self, unspent, 0);
         }
         tn_transit_end(unspent > 0);
     } else {
@@ -199,84 +199,20 @@ static void *resize_counted(tn_tracker *self, void *block, const TNRequest *requ
     return resized;
 }
 
-TN_INLINE bool is_plainest(TNIndex alignment, TNOptionFlags hint, const void *stream) {
-    return TNInlineIsSimple(alignment, stream) &&
-           (hint & (kTNHintClassMask | kTNHintZero | kTNHintReserve | TN_HINT_HEADED)) == 0;
-}
-
-/* The two entries of a tracker on a pool, which spend credit and take a cached block in one step. */
-TN_INLINE void *allocate_at_once(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
-                                 void *stream, bool samples) {
-    const tn_tracker *const self = (const tn_tracker *)allocator;
-    const size_t slot = TNInlineGetSlot();
-    tn_account *const account = tn_account_of(self, slot);
-    TNInlineCache *const cache = TNInlineGetCache(allocator->parent, slot);
-    if (TN_LIKELY(is_plainest(alignment, hint, stream) && account != NULL && cache != NULL &&
-                  size <= TN_PEEK(self->max_size) && (!samples || account->bytes_to_sample > size))) {
-        TNInlineBin *const bin = tn_cache_enter_bin(allocator->parent, cache, size);
-        void *block = NULL;
-        if (TN_LIKELY(bin != NULL && bin->head != NULL && tn_account_change(account, -size, 1))) {
-            TNInlinePop(bin, &block);
-            TNInlineLeave(cache);
-            account->bytes_to_sample -= samples ? size : 0;
-            return block;
-        }
-        TNInlineLeave(cache);
-    }
-    return tn_enter_allocate(allocator, size, alignment, hint, stream);
-}
-
-static void *enter_allocate(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
-                            void *stream) {
-    return allocate_at_once(allocator, size, alignment, hint, stream, false);
-}
-
-static void *enter_allocate_sampling(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
-                                     void *stream) {
-    return allocate_at_once(allocator, size, alignment, hint, stream, true);
-}
-
-static void enter_deallocate(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment, TNOptionFlags hint,
-                             void *stream) {
-    if (TN_UNLIKELY(!is_plainest(alignment, hint, stream) || block == NULL ||
-                    !TNInlineGive(allocator->parent, (size_t)size, block))) {
-        tn_enter_deallocate(allocator, block, size, alignment, hint, stream);
-        return;
-    }
-    tn_tracker *const self = tn_unconst(allocator);
-    tn_account *const account = quick_account(self);
-    if (TN_UNLIKELY(account == NULL || !tn_account_change(account, size, 0))) {
-        refund(self, size, 0);
-    }
-}
-
-static void enter_deallocate_sampling(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment,
-                                      TNOptionFlags hint, void *stream) {
-    if (TN_UNLIKELY(tn_may_be_sampled((const tn_tracker *)allocator, block))) {
-        tn_enter_deallocate(allocator, block, size, alignment, hint, stream);
-    } else {
-        enter_deallocate(allocator, block, size, alignment, hint, stream);
-    }
-}
-
-static TNIndex header_of(const TNRequest *request) {
-    return (request->hint & TN_HINT_HEADED) != 0 && request->size > TN_ALIGNMENT ? TN_ALIGNMENT : 0;
-}
-
 static void *allocate_block(const TNRequest *request, void *info) {
-    const TNIndex header = header_of(request);
+    const TNIndex header = tn_uncharged(request->size, request->hint);
     const TNRequest charged = tn_with_size(request, request->size - header);
     return allocate_counted(info, &charged, header);
 }
 
 static void *resize_block(void *block, const TNRequest *request, TNIndex new_size, void *info) {
-    const TNIndex header = header_of(request);
+    const TNIndex header = tn_uncharged(request->size, request->hint);
     const TNRequest charged = tn_with_size(request, request->size - header);
     return resize_counted(info, block, &charged, new_size - header, header);
 }
 
 static void deallocate_block(void *block, const TNRequest *request, void *info) {
-    const TNIndex header = header_of(request);
+    const TNIndex header = tn_uncharged(request->size, request->hint);
     const TNRequest charged = tn_with_size(request, request->size - header);
     deallocate_counted(info, block, &charged, header);
 }
@@ -412,10 +348,6 @@ TNAllocatorRef TNTrackingAllocatorCreate(TNAllocatorRef parent, const TNTracking
         /* No header can be written there; the front end's table adds nothing to the sizes either. */
         tn_fallback_derive_plain(&self->base);
     }
-    if (TNInlineIsPool(self->base.parent)) {
-        self->base.entries.allocate = options->sampleInterval > 0 ? enter_allocate_sampling : enter_allocate;
-        self->base.entries.deallocate = options->sampleInterval > 0 ? enter_deallocate_sampling : enter_deallocate;
-    }
     tn_records_init(&self->records, self->base.parent);
     self->limit = tn_or_default(options->limit, LONG_MAX);
     self->pressure = options->pressure;
@@ -423,6 +355,7 @@ TNAllocatorRef TNTrackingAllocatorCreate(TNAllocatorRef parent, const TNTracking
     if (options->sampleInterval > 0 && !tn_sampler_create(self, options->sampleInterval)) {
         return tn_abandon(self);
     }
+    tn_entries_choose(self);
     return tn_tree_join(&self->base);
 }
 

@@ -1,4 +1,4 @@
-exec python3 -c '
+exec python3 - <<'END'
 import concurrent.futures, http.client, http.server, os, threading
 
 class Handler(http.server.BaseHTTPRequestHandler):
@@ -18,4 +18,5 @@ def fetch(number):
 server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
 threading.Thread(target=server.serve_forever, daemon=True).start()
 with concurrent.futures.ThreadPoolExecutor(4) as clients:
-    print(sum(clients.map(fetch, range(int(os.environ["SIZE"]) // 100))))'
+    print(sum(clients.map(fetch, range(int(os.environ["SIZE"]) // 100))))
+END

@@ -1,0 +1,100 @@
+/* Short cuts for a tracker on a pool, or on such a tracker: they spend credit and take a cached block in one step. */
+#include "allocators/tracking/tracking.h"
+
+typedef enum { ON_A_POOL, SAMPLING, ON_A_TRACKER } variant;
+
+TN_INLINE bool is_plainest(TNIndex alignment, TNOptionFlags hint, const void *stream) {
+    return TNInlineIsSimple(alignment, stream) && (hint & (kTNHintClassMask | kTNHintZero | kTNHintReserve)) == 0;
+}
+
+TN_INLINE void regain(tn_tracker *self, TNIndex size, TNIndex allocations) {
+    tn_account *const account = tn_account_of(self, TNInlineGetSlot());
+    if (TN_UNLIKELY(account == NULL || !tn_account_change(account, size, -allocations))) {
+        tn_tracker_refund(self, size, allocations);
+    }
+}
+
+TN_INLINE bool spend(const tn_tracker *self, TNIndex size, variant kind) {
+    tn_account *const account = tn_account_of(self, TNInlineGetSlot());
+    const bool done = account != NULL && size <= TN_PEEK(self->max_size) &&
+                      (kind != SAMPLING || account->bytes_to_sample > size) && tn_account_change(account, -size, 1);
+    if (kind == SAMPLING && done) {
+        account->bytes_to_sample -= size;
+    }
+    return TN_LIKELY(done);
+}
+
+TN_INLINE bool take(const tn_tracker *self, TNIndex size, TNIndex charge, variant kind, void **block) {
+    TNInlineCache *const cache = TNInlineGetCache(self->base.parent, TNInlineGetSlot());
+    if (TN_UNLIKELY(cache == NULL)) {
+        return false;
+    }
+    TNInlineBin *const bin = tn_cache_enter_bin(self->base.parent, cache, size);
+    const bool done =
+        TN_LIKELY(bin != NULL && bin->head != NULL) && spend(self, charge, kind) && TNInlinePop(bin, block);
+    TNInlineLeave(cache);
+    return done;
+}
+
+/* Credit that may yet come back is in transit. */
+TN_INLINE bool take_through_parent(tn_tracker *self, TNIndex size, TNIndex charge, void **block) {
+    tn_transit_begin(&self->base);
+    const bool paid = spend(self, charge, ON_A_TRACKER);
+    const bool done = paid && take((const tn_tracker *)self->base.parent, size, charge, ON_A_POOL, block);
+    if (TN_UNLIKELY(paid && !done)) {
+        regain(self, charge, 1);
+    }
+    tn_transit_end(paid && !done);
+    return done;
+}
+
+TN_INLINE bool try_allocate(tn_tracker *self, TNIndex size, TNOptionFlags hint, variant kind, void **block) {
+    const TNIndex charge = size - tn_uncharged(size, hint);
+    return kind == ON_A_TRACKER ? size > 0 && take_through_parent(self, size, charge, block)
+                                : take(self, size, charge, kind, block);
+}
+
+TN_INLINE bool try_deallocate(tn_tracker *self, void *block, TNIndex size, TNOptionFlags hint, variant kind) {
+    tn_tracker *const lowest = kind == ON_A_TRACKER ? tn_unconst(self->base.parent) : self;
+    if (TN_UNLIKELY(block == NULL || (kind == SAMPLING && tn_may_be_sampled(self, block)) ||
+                    !TNInlineGive(lowest->base.parent, (size_t)size, block))) {
+        return false;
+    }
+    regain(lowest, size - tn_uncharged(size, hint), 0);
+    if (kind == ON_A_TRACKER) {
+        regain(self, size - tn_uncharged(size, hint), 0);
+    }
+    return true;
+}
+
+#define DEFINE_ENTRIES(name, kind) \
+    static void *allocate_##name(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint, \
+                                 void *stream) { \
+        void *block = NULL; \
+        return TN_LIKELY(is_plainest(alignment, hint, stream) && \
+                         try_allocate(tn_unconst(allocator), size, hint, (kind), &block)) \
+                   ? block \
+                   : tn_enter_allocate(allocator, size, alignment, hint, stream); \
+    } \
+    static void deallocate_##name(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment, \
+                                  TNOptionFlags hint, void *stream) { \
+        if (TN_UNLIKELY(!is_plainest(alignment, hint, stream) || \
+                        !try_deallocate(tn_unconst(allocator), block, size, hint, (kind)))) { \
+            tn_enter_deallocate(allocator, block, size, alignment, hint, stream); \
+        } \
+    }
+
+DEFINE_ENTRIES(on_a_pool, ON_A_POOL)
+DEFINE_ENTRIES(sampling, SAMPLING)
+DEFINE_ENTRIES(on_a_tracker, ON_A_TRACKER)
+
+void tn_entries_choose(tn_tracker *self) {
+    tn_entries *const entries = &self->base.entries;
+    if (TNInlineIsPool(self->base.parent)) {
+        entries->allocate = self->sampler != NULL ? allocate_sampling : allocate_on_a_pool;
+        entries->deallocate = self->sampler != NULL ? deallocate_sampling : deallocate_on_a_pool;
+    } else if (self->base.parent->entries.allocate == allocate_on_a_pool && self->sampler == NULL) {
+        entries->allocate = allocate_on_a_tracker;
+        entries->deallocate = deallocate_on_a_tracker;
+    }
+}
