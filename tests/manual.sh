@@ -20,6 +20,14 @@ for source in "$scratch"/*.c; do
             continue
         }
     fi
+    if grep -q 'tenure-malloc' "$source"; then
+        libraries="-Wl,--no-as-needed lib/libtenure-malloc.la $libraries"
+        [ -e lib/libtenure-malloc.la ] || {
+            echo "not run: libtenure-malloc was not built"
+            skipped=yes
+            continue
+        }
+    fi
     ./libtool --quiet --mode=link $CC $CFLAGS -std=c11 -Wall -Wextra -Wpedantic -Werror -no-install -I"$top_srcdir/include" \
         -I"$top_srcdir/include/compat" "$source" $libraries -o "$program"
     $TEST_LAUNCHER "$program" >"$program.output"

@@ -4,6 +4,8 @@
 
 #include "platform/compiler.h"
 
+#include <tenure/pool.h>
+
 enum {
     TN_HINT_HEADED = 1 << 12, /* The block starts with a header of one grain, which trackers do not charge for. */
     TN_SHARED_GRANULE = 255   /* A label in malloc's page map: blocks from elsewhere lie inside this granule's. */
@@ -28,7 +30,8 @@ TN_EXPORT void tn_capture_watch_forks(void);
 /* The pool provides these two. */
 
 /* A pool that labels its slabs in `map`. It must get request calls only. */
-TN_EXPORT TNAllocatorRef tn_capture_create_pool(TNAllocatorRef parent, unsigned char **map);
+TN_EXPORT TNAllocatorRef tn_capture_create_pool(TNAllocatorRef parent, const TNPoolOptions *options,
+                                                unsigned char **map);
 
 /* The size of the block that starts at `block` in one of that pool's slabs, or 0 if none does. */
 TN_EXPORT TNIndex tn_capture_slab_block_size(unsigned char **map, const void *block);

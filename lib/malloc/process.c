@@ -18,7 +18,7 @@
 #include <unistd.h>
 
 /* The heap turns the pool's many small slabs into few mappings. */
-enum { REGION_SIZE = 1 << 20, MOST_IDLE = 4 << 20 };
+enum { REGION_SIZE = 4 << 20, MOST_IDLE = 16 << 20, THREAD_CACHE_SIZE = 4 << 20 };
 
 tn_process_state tn_process;
 
@@ -58,8 +58,9 @@ static tn_process_mode create_allocators(void) {
     if (tn_process.heap == NULL) {
         return TN_UNREADY;
     }
-    tn_process.pool = wishes != NULL ? TNPoolAllocatorCreate(tn_process.heap, &(TNPoolOptions){.name = "malloc"})
-                                     : tn_capture_create_pool(tn_process.heap, tn_malloc_map);
+    const TNPoolOptions options = {.name = "malloc", .threadCacheSize = THREAD_CACHE_SIZE};
+    tn_process.pool = wishes != NULL ? TNPoolAllocatorCreate(tn_process.heap, &options)
+                                     : tn_capture_create_pool(tn_process.heap, &options, tn_malloc_map);
     if (tn_process.pool == NULL) {
         return TN_UNREADY;
     }

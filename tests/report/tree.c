@@ -128,3 +128,24 @@ TEST(figures_come_as_a_dictionary_that_does_not_count_itself) {
     TNRelease(figures);
     TNRelease(tracker);
 }
+
+static void report_sizes(TNAllocatorStatistics *statistics, void *info) {
+    statistics->inUse = *(const TNIndex *)info;
+}
+
+static void write_summary(FILE *file, const void *root) {
+    REQUIRE(TNAllocatorWriteReport(root, kTNReportSummary, file));
+}
+
+TEST_EACH(a_summary_has_units_that_people_read, 7) {
+    static const TNIndex sizes[] = {0, 1023, 1024, 1048524, 1048525, 3 << 29, LONG_MAX};
+    const char *const texts[] = {
+        "0 B", "1023 B", "1.0 KiB", "1023.9 KiB", "1.0 MiB", "1.5 GiB", sizeof(long) == 8 ? "8.0 EiB" : "2.0 GiB"};
+    const TNAllocatorContext1 context = {.base = {1, (void *)&sizes[each]}, .getStatistics = report_sizes};
+    TNAllocatorRef allocator = TNAllocatorCreate(base, &context.base);
+    char *const text = capture(write_summary, allocator);
+    const char *const row = strchr(text, '\n') + 1;
+    REQUIRE(strncmp(row + strspn(row, " "), texts[each], strlen(texts[each])) == 0);
+    free(text);
+    TNRelease(allocator);
+}

@@ -308,8 +308,11 @@ void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hin
             bin->head = tn_link_get(pool->marked, block);
             TN_ADD(bin->room, 1);
         } else {
+            /* A large block is worth keeping only in a class that has been wanted again after a free. */
+            if (number <= TN_LAST_SMALL_BIN || bin->overflows > 0) {
+                widen(pool, cache, number, &later);
+            }
             bin->overflows = 0;
-            widen(pool, cache, number, &later);
             wanted = tn_min(bin->capacity / 2 + 1, 4 * tn_max(batch_of(number), FIRST_STEP));
         }
         tn_cache_leave(&cache->base);
@@ -339,7 +342,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hin
 static void make_room(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {
     TNInlineBin *const bin = &cache->base.fast.bins[number];
     const bool is_sparse = number <= TN_LAST_SMALL_BIN && bin->overflows > 0 && tn_shard_is_sparse(cache->home, number);
-    if (bin->overflows == 0 || (bin->capacity < batch_of(number) && !is_sparse)) {
+    if (number <= TN_LAST_SMALL_BIN && (bin->overflows == 0 || (bin->capacity < batch_of(number) && !is_sparse))) {
         widen(pool, cache, number, later);
     }
     bin->overflows = (uint16_t)tn_min(bin->overflows + 1, OVERFLOWS_BEFORE_NARROWING);

@@ -409,8 +409,8 @@ bool TNPoolSetCacheLimit(TNAllocatorRef pool, TNIndex limit) {
     return true;
 }
 
-TNAllocatorRef tn_capture_create_pool(TNAllocatorRef parent, unsigned char **map) {
-    tn_pool *const pool = tn_unconst(TNPoolAllocatorCreate(parent, &(TNPoolOptions){.name = "malloc"}));
+TNAllocatorRef tn_capture_create_pool(TNAllocatorRef parent, const TNPoolOptions *options, unsigned char **map) {
+    tn_pool *const pool = tn_unconst(TNPoolAllocatorCreate(parent, options));
     if (pool != NULL) {
         pool->caching.base.pool.pageMap = pool->first_shard.map = map;
     }
