@@ -21,7 +21,7 @@ doc_examples_inference_CFLAGS = $(AM_CFLAGS) $(ONNXRUNTIME_CFLAGS)
 doc_examples_inference_LDADD = lib/libtenure.la
 
 EXTRA_DIST += doc/Doxyfile doc/adapters.md doc/allocators.md doc/architecture.md doc/budgets.md doc/containers.md \
-	doc/finding-memory-bugs.md doc/one_budget.svg doc/ownership.md doc/performance.md doc/by_size.svg doc/by_threads.svg \
+	doc/finding-memory-bugs.md doc/malloc.md doc/one_budget.svg doc/ownership.md doc/performance.md doc/by_size.svg doc/by_threads.svg \
 	doc/testing.md doc/writing-an-allocator.md doc/examples/CMakeLists.txt
 
 # Fails if a public name has no documentation.

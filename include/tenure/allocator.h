@@ -216,7 +216,10 @@ TN_EXPORT void *TNAllocatorFailAtLimit(TNIndex shortfall);
 /** The calling thread's default. Never NULL. New threads do not inherit it. */
 TN_EXPORT TNAllocatorRef TNAllocatorGetDefault(void);
 
-/** Sets the thread's default, retained until it is replaced or the thread ends. NULL restores the system's. */
+/**
+ * Sets the thread's default, retained until it is replaced or the thread ends. NULL restores the system's. If the
+ * program has libtenure-malloc, the thread's `malloc` and `new` use the default too.
+ */
 TN_EXPORT void TNAllocatorSetDefault(TNAllocatorRef allocator);
 
 /** Allocates a plain block. Size 0 gives NULL and is no error; a negative size gives EINVAL. */
