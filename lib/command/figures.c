@@ -7,6 +7,23 @@ static int clamp(int value, int most) {
     return value < 0 ? 0 : value > most ? most : value;
 }
 
+/* A shell or wrapper that only led up to the program is not worth a row. */
+static void add_earlier(tn_record *record) {
+    enum { LEAST_WORTH_SHOWING = 1 << 20 };
+    const tn_row *const earlier = &record->earlier;
+    tn_row *const program = &record->rows[0];
+    if (record->row_count < TN_MOST_ROWS &&
+        (earlier->refusals > 0 || (earlier->peak > program->peak && earlier->peak > LEAST_WORTH_SHOWING))) {
+        record->rows[record->row_count++] = (tn_row){.peak = earlier->peak,
+                                                     .limit = -1,
+                                                     .allocations = -1,
+                                                     .largest = -1,
+                                                     .refusals = earlier->refusals,
+                                                     .name = "before exec"};
+        program->peak = earlier->peak > program->peak ? earlier->peak : program->peak;
+    }
+}
+
 /* The program may have scribbled on it. */
 tn_record *tn_read_record(pid_t process) {
     char *const path = tn_path_in_folder(process, TN_RECORD_FILE);
@@ -24,6 +41,7 @@ tn_record *tn_read_record(pid_t process) {
         free(record);
         return NULL;
     }
+    add_earlier(record);
     for (int i = 0; i < record->row_count; i++) {
         record->rows[i].name[TN_NAME_SIZE - 1] = '\0';
         record->rows[0].refusals += i > 0 ? record->rows[i].refusals : 0;

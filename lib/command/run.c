@@ -126,8 +126,9 @@ static void write_findings(session *self, pid_t process) {
     char *const profile = tn_path_in_folder(process, TN_PROFILE_FILE);
     char *const leaks = tn_path_in_folder(process, TN_LEAKS_FILE);
     struct stat status;
-    FILE *const file =
-        self->profile.path != NULL && access(profile, R_OK) == 0 ? begin_output(self, &self->profile, process) : NULL;
+    /* An earlier run's profile must not pass for this one's. */
+    const bool has_profile = process == self->outcome.process || access(profile, R_OK) == 0;
+    FILE *const file = self->profile.path != NULL && has_profile ? begin_output(self, &self->profile, process) : NULL;
     if (file != NULL) {
         tn_copy_file(profile, file);
         end_output(self, &self->profile, file);
@@ -167,6 +168,9 @@ static bool report_on(session *self, pid_t process, bool is_shown) {
         end_output(self, &self->timeline, timeline);
     }
     write_findings(self, process);
+    if (!record->has_ended && process == self->outcome.process && WIFEXITED(self->outcome.status)) {
+        fputs("tenure: it may have gone on as a program that was neither counted nor capped\n", stderr);
+    }
     if (record->has_own_malloc) {
         fprintf(stderr, "tenure: process %d has a malloc of its own, which was not counted or capped\n", (int)process);
     }

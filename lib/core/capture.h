@@ -7,9 +7,16 @@
 #include <tenure/pool.h>
 
 enum {
-    TN_HINT_HEADED = 1 << 12, /* The block starts with a header of one grain, which trackers do not charge for. */
-    TN_SHARED_GRANULE = 255   /* A label in malloc's page map: blocks from elsewhere lie inside this granule's. */
+    TN_HINT_HEADED =
+        1 << 12, /* The block starts with a header as long as its alignment, which trackers do not charge for. */
+    TN_SHARED_GRANULE = 255 /* A label in malloc's page map: blocks from elsewhere lie inside this granule's. */
 };
+
+/* The bytes at the start of a block that are malloc's own. */
+TN_INLINE TNIndex tn_capture_overhead(TNIndex size, TNIndex alignment, TNOptionFlags hint) {
+    const TNIndex offset = tn_max(alignment, TN_ALIGNMENT);
+    return (hint & TN_HINT_HEADED) != 0 && size > offset ? offset : 0;
+}
 
 /* NULL stands for the system's. */
 TN_EXPORT_DATA TN_THREAD_LOCAL TNAllocatorRef tn_thread_default;

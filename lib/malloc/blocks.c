@@ -2,10 +2,12 @@
 
 #include "malloc/faults.h"
 #include "malloc/libraries.h"
+#include "malloc/lookup.h"
 #include "malloc/process.h"
 
-#include <dlfcn.h>
+#include <stdlib.h>
 #include <string.h>
+#include <tenure/misuse.h>
 
 void *__libc_memalign(size_t alignment, size_t size);
 void *__libc_calloc(size_t count, size_t size);
@@ -23,7 +25,7 @@ typedef struct {
     ownership ownership;
 } header;
 
-/* From the low end of `bits`: the size, the offset's logarithm, `is_cleared`, the ownership, and a 1. */
+/* From the low end of `bits`: the size, the offset's logarithm, `is_cleared`, the ownership, and SEAL. */
 typedef struct {
     _Alignas(TN_ALIGNMENT) const void *owner;
     _Alignas(8) uint64_t bits;
@@ -31,20 +33,29 @@ typedef struct {
 
 _Static_assert(sizeof(packed_header) == TN_ALIGNMENT && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "see blocks.h");
 
-enum { OFFSET_SHIFT = 54, CLEARED_SHIFT = 60, OWNERSHIP_SHIFT = 61, OURS_SHIFT = 63 };
+enum { OFFSET_SHIFT = 48, CLEARED_SHIFT = 54, OWNERSHIP_SHIFT = 55, SEAL_SHIFT = 57, SEAL = 0x6b };
 
 #define SIZE_MASK (((uint64_t)1 << OFFSET_SHIFT) - 1)
 #define LARGEST_SIZE (SIZE_MASK < PTRDIFF_MAX / 2 ? (size_t)SIZE_MASK : (size_t)PTRDIFF_MAX / 2)
 
-enum { LARGEST_SLAB_ALIGNMENT = 256 };
+enum { LARGEST_SLAB_ALIGNMENT = 256, LARGEST_CLEARED_IN_PLACE = 32 << 20 };
 
 static const TNInlinePool no_pool;
 TNAllocatorRef tn_quick_pool = (const void *)&no_pool;
 unsigned char *tn_malloc_map[kTNInlineLeafCount];
 TN_THREAD_LOCAL bool tn_is_inside;
 
+void tn_block_reject(void) {
+    TNReportMisuse("free", "the block is free already, or the bytes before it were overwritten");
+    abort();
+}
+
 TN_INLINE bool is_ours(const void *block) {
-    return ((const packed_header *)block)[-1].bits >> OURS_SHIFT != 0;
+    const uint64_t bits = ((const packed_header *)block)[-1].bits;
+    if (TN_UNLIKELY(bits >> SEAL_SHIFT != SEAL && bits > INT64_MAX)) {
+        tn_block_reject();
+    }
+    return bits > INT64_MAX;
 }
 
 TN_INLINE header header_of(const void *block) {
@@ -59,7 +70,7 @@ TN_INLINE void write_header(void *block, const header *head) {
     packed->owner = head->owner;
     packed->bits = head->size | (uint64_t)head->offset_log << OFFSET_SHIFT |
                    (uint64_t)(head->is_cleared && head->ownership == CAPTURED) << CLEARED_SHIFT |
-                   (uint64_t)head->ownership << OWNERSHIP_SHIFT | (uint64_t)1 << OURS_SHIFT;
+                   (uint64_t)head->ownership << OWNERSHIP_SHIFT | (uint64_t)SEAL << SEAL_SHIFT;
 }
 
 TN_INLINE TNIndex offset_of(const header *head) {
@@ -73,7 +84,7 @@ TN_INLINE TNRequest request_of(const header *head) {
                            (head->ownership != POOLED ? TN_HINT_HEADED : 0U) | (head->is_cleared ? kTNHintZero : 0U)};
 }
 
-/* A copy of the header at the very start is for tn_block_overhead(). */
+/* A copy of the header at the very start is for tn_block_has_header(). */
 TN_INLINE void *finish(char *start, const header *head) {
     if (start == NULL) {
         return NULL;
@@ -93,11 +104,18 @@ static bool fits_a_slab(size_t size, size_t alignment) {
            TNInlineHasTag(tn_process.pool, kTNInlineMappedPoolTag);
 }
 
+/* Clearing a huge block would make all of it resident. A reserve is made of fresh pages. */
+TN_INLINE TNRequest first_request_of(const header *head) {
+    TNRequest request = request_of(head);
+    request.hint |= head->is_cleared && head->size > LARGEST_CLEARED_IN_PLACE ? kTNHintReserve : 0;
+    return request;
+}
+
 TN_INLINE void *allocate_inside(header *head, size_t alignment, tn_caller caller) {
     if (tn_process.mode == TN_COUNTING) {
         head->ownership = CHARGED;
         head->owner = tn_library_of(caller);
-        const TNRequest request = request_of(head);
+        const TNRequest request = first_request_of(head);
         return finish(tn_library_allocate(tn_unconst(head->owner), &request), head);
     }
     if (fits_a_slab(head->size, alignment)) {
@@ -106,7 +124,7 @@ TN_INLINE void *allocate_inside(header *head, size_t alignment, tn_caller caller
                                                                      .hint = head->is_cleared ? kTNHintZero : 0});
     }
     head->owner = tn_process.pool;
-    return finish(TNAllocatorAllocateBlock(tn_process.pool, request_of(head)), head);
+    return finish(TNAllocatorAllocateBlock(tn_process.pool, first_request_of(head)), head);
 }
 
 static void *conclude(void *block, int saved) {
@@ -147,7 +165,6 @@ TN_INLINE TNIndex slab_block_size(const void *block) {
     return granule != NULL && TN_PEEK(*granule) != 0 ? tn_capture_slab_block_size(tn_malloc_map, block) : 0;
 }
 
-/* The header is wiped, so that glibc gets a second free, and reports it. */
 void tn_block_free(void *block) {
     const TNIndex slab_size = slab_block_size(block);
     const int saved = errno;
@@ -161,7 +178,7 @@ void tn_block_free(void *block) {
         const header head = header_of(block);
         const TNRequest request = request_of(&head);
         char *const start = (char *)block - offset_of(&head);
-        ((packed_header *)block)[-1].bits = 0;
+        ((packed_header *)block)[-1].bits = UINT64_MAX;
         tn_is_inside = was_inside || head.ownership != CAPTURED;
         if (head.ownership == CHARGED) {
             tn_library_deallocate(tn_unconst(head.owner), start, &request);
@@ -244,7 +261,6 @@ size_t tn_block_size(void *block) {
     return ask_glibc(block);
 }
 
-size_t tn_block_overhead(const void *start) {
-    const char *const after = (const char *)start + TN_ALIGNMENT;
-    return is_ours(after) ? (size_t)1 << header_of(after).offset_log : 0;
+bool tn_block_has_header(const void *start) {
+    return ((const packed_header *)start)->bits >> SEAL_SHIFT == SEAL;
 }

@@ -24,11 +24,19 @@ TN_INLINE bool tn_malloc_try(size_t size, void **block) {
            TNInlineTake(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE), size, block);
 }
 
+__attribute__((noreturn, cold)) void tn_block_reject(void);
+
 TN_INLINE bool tn_free_try(void *block) {
     const unsigned char *const granule = TNInlineFindGranule(tn_malloc_map, block);
     TNInlineCache *const cache = TNInlineGetCache(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE), TNInlineGetSlot());
-    return TN_LIKELY(granule != NULL && cache != NULL) &&
-           TNInlineGiveTo(cache, TNInlineHide(cache->bins + TN_PEEK(*granule)), block);
+    if (TN_UNLIKELY(granule == NULL || cache == NULL || block == NULL)) {
+        return false;
+    }
+    TNInlineBin *const bin = TNInlineHide(cache->bins + TN_PEEK(*granule));
+    if (TN_UNLIKELY(TN_PEEK(bin->head) == block)) {
+        tn_block_reject();
+    }
+    return TNInlineGiveTo(cache, bin, block);
 }
 
 /* Who called: the return address, and the stack pointer as it will be there. */
@@ -45,7 +53,7 @@ void *tn_block_resize(void *block, size_t size, tn_caller caller);
 void tn_block_free(void *block);
 size_t tn_block_size(void *block);
 
-/* The bytes that come before the user's in a block as its allocator sees it, or 0 if it is not one of malloc's. */
-size_t tn_block_overhead(const void *start);
+/* Whether a block, as its allocator sees it, is one of malloc's. */
+bool tn_block_has_header(const void *start);
 
 #endif

@@ -6,6 +6,7 @@
  * known.
  */
 #include "malloc/libraries.h"
+#include "malloc/lookup.h"
 #include "malloc/modules.h"
 #include "malloc/process.h"
 

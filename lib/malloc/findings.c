@@ -21,9 +21,8 @@ static void write_leak(const TNDebugReport *report, void *info) {
     (void)info;
     if (report->problem != kTNDebugLeak) {
         dprintf(STDERR_FILENO, "tenure: %s\n", report->text);
-    } else if (report->typeName == NULL && tn_block_overhead(report->block) > 0) {
-        dprintf(leaks_file, "  %ld bytes in %ld block%s, from:\n%s\n",
-                report->size - report->count * (TNIndex)tn_block_overhead(report->block), report->count,
+    } else if (report->typeName == NULL && tn_block_has_header(report->block)) {
+        dprintf(leaks_file, "  %ld bytes in %ld block%s, from:\n%s\n", report->size, report->count,
                 report->count > 1 ? "s" : "", frames_of(report));
     }
 }

@@ -26,6 +26,8 @@ lib_libtenure_malloc_la_SOURCES = \
 	lib/malloc/findings.h \
 	lib/malloc/libraries.c \
 	lib/malloc/libraries.h \
+	lib/malloc/lookup.c \
+	lib/malloc/lookup.h \
 	lib/malloc/modules.c \
 	lib/malloc/modules.h \
 	lib/malloc/new.c \

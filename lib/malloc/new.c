@@ -5,11 +5,10 @@
  * new must catch, and are left to the runtime, where they call the others too.
  */
 #include "malloc/blocks.h"
-#include "malloc/process.h"
+#include "malloc/lookup.h"
 
-#include <dlfcn.h>
+#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 #if __SIZEOF_SIZE_T__ == 8
 #define SIZE "m"
@@ -35,31 +34,31 @@ void tn_delete_sized_aligned_array(void *block, size_t size, size_t alignment) _
 
 typedef void (*handler)(void);
 
-/* A module that was loaded with dlopen keeps its runtime out of the global scope. */
-static void find_in_runtime(const char *name, void *function) {
-    static const char *const runtimes[] = {NULL, "libstdc++.so.6", "libc++.so.1"};
-    const bool was_inside = tn_is_inside;
-    void *address = NULL;
-    tn_is_inside = true;
-    for (size_t i = 0; address == NULL && i < TN_COUNT_OF(runtimes); i++) {
-        void *const runtime = dlopen(runtimes[i], RTLD_LAZY | RTLD_NOLOAD);
-        if (runtime != NULL) {
-            address = dlsym(runtime, name);
-            dlclose(runtime);
-        }
-    }
-    tn_is_inside = was_inside;
-    memcpy(function, &address, sizeof address);
-}
+/* Referring to these makes a program that has its runtime linked in export them. */
+extern handler tn_get_new_handler(void) __asm__("_ZSt15get_new_handlerv") __attribute__((weak, visibility("default")));
+extern void tn_throw(void) __asm__("_ZSt17__throw_bad_allocv") __attribute__((weak, visibility("default")));
 
+/* The runtime may have been loaded since, or be a part of a plug-in, whose own new throws if it cannot allocate. */
 TN_COLD static void call_handler_or_throw(void) {
-    handler (*get_handler)(void) = NULL;
-    find_in_runtime("_ZSt15get_new_handlerv", &get_handler);
-    handler act = get_handler != NULL ? get_handler() : NULL;
-    if (act == NULL) {
-        find_in_runtime("_ZSt17__throw_bad_allocv", &act);
+    handler (*get_handler)(void) = tn_get_new_handler;
+    if (get_handler == NULL) {
+        tn_find_next("_ZSt15get_new_handlerv", &get_handler);
     }
-    (act != NULL ? act : abort)();
+    handler act = get_handler != NULL ? get_handler() : NULL;
+    if (act == NULL && (act = tn_throw) == NULL) {
+        tn_find_next("_ZSt17__throw_bad_allocv", &act);
+    }
+    if (act != NULL) {
+        act();
+        return;
+    }
+    void *(*their_new)(size_t size) = NULL;
+    tn_find_next("_Znw" SIZE, &their_new);
+    if (their_new != NULL) {
+        their_new(SIZE_MAX);
+    }
+    fputs("tenure: new is out of memory, and no C++ runtime is in reach to throw std::bad_alloc\n", stderr);
+    abort();
 }
 
 TN_NOINLINE static void *allocate_or_throw(size_t size, size_t alignment, tn_caller caller) {

@@ -4,6 +4,7 @@
 #include "malloc/faults.h"
 #include "malloc/findings.h"
 #include "malloc/libraries.h"
+#include "malloc/lookup.h"
 #include "malloc/protocol.h"
 
 #include <dlfcn.h>
@@ -41,14 +42,6 @@ int tn_open_in_folder(const char *name, bool is_own, int flags) {
     snprintf(path, sizeof path, "%s/%.0d%s", folder, is_own ? (int)getpid() : 0, name);
     /* Not open(), which is a cancellation point. */
     return *folder != '\0' ? (int)syscall(SYS_openat, AT_FDCWD, path, flags | O_CLOEXEC | O_NOFOLLOW, 0600) : -1;
-}
-
-void tn_find_next(const char *name, void *function) {
-    const bool was_inside = tn_is_inside;
-    tn_is_inside = true;
-    void *const address = dlsym(RTLD_NEXT, name);
-    tn_is_inside = was_inside;
-    memcpy(function, &address, sizeof address);
 }
 
 static tn_process_mode create_allocators(void) {

@@ -31,9 +31,6 @@ const char *tn_setting(const char *name);
 /* Opens a file in the command's folder, with this process's ID before its name if `is_own`. -1 on failure. */
 int tn_open_in_folder(const char *name, bool is_own, int flags);
 
-/* Sets `*function` to the definition of `name` that ours hides. */
-void tn_find_next(const char *name, void *function);
-
 /* Gives idle memory back to the system, and returns how much. */
 TNIndex tn_process_trim(void);
 TNAllocatorStatistics tn_process_measure(void);

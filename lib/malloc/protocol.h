@@ -47,6 +47,7 @@ typedef struct {
     int32_t moment_count;
     bool has_ended;
     bool has_own_malloc;
+    tn_row earlier; /* The peak and refusals of the programs that this process was before an exec. */
     tn_row rows[TN_MOST_ROWS];
     tn_moment peak; /* From here on, it is only written for a timeline. */
     tn_moment moments[TN_MOST_MOMENTS];

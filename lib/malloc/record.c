@@ -42,9 +42,23 @@ void tn_record_set_up(bool wants_timeline) {
     state.start = microseconds();
 }
 
+static tn_record *start_afresh(tn_record *record) {
+    for (int i = 0; i < record->row_count && i < TN_MOST_ROWS; i++) {
+        record->earlier.peak =
+            record->rows[i].peak > record->earlier.peak ? record->rows[i].peak : record->earlier.peak;
+        record->earlier.refusals += record->rows[i].refusals;
+    }
+    if (record->row_count > 0) {
+        record->row_count = record->moment_count = 0;
+        record->has_ended = record->has_own_malloc = false;
+        memset(record->rows, 0, record_size() - offsetof(tn_record, rows));
+    }
+    return record;
+}
+
 /* Its room is claimed first, since a write to a mapping on a full disk would kill the program. */
 static tn_record *create_record(void) {
-    const int file = tn_open_in_folder(TN_RECORD_FILE, true, O_RDWR | O_CREAT | O_TRUNC);
+    const int file = tn_open_in_folder(TN_RECORD_FILE, true, O_RDWR | O_CREAT);
     if (file < 0) {
         return NULL;
     }
@@ -55,7 +69,7 @@ static tn_record *create_record(void) {
                              : MAP_FAILED;
     close(file);
     pthread_setcancelstate(cancel_state, NULL);
-    return memory != MAP_FAILED ? memory : NULL;
+    return memory != MAP_FAILED ? start_afresh(memory) : NULL;
 }
 
 static void write_row(tn_row *row, const tn_library *library) {

@@ -254,7 +254,8 @@ static void write_conversion(const char *function, tn_writer *writer, const tn_c
 
 static void write_format(const char *function, tn_writer *writer, const char *format, va_list arguments) {
     argument_source source;
-    va_copy(source.list, arguments); // NOLINT(clang-analyzer-valist.Uninitialized): it cannot see into the caller's struct
+    // NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): it cannot see into the caller's struct
+    va_copy(source.list, arguments);
     if (!tn_check_given(function, format != NULL, "format") || !prepare(format, &source)) {
         tn_writer_fail(writer, EINVAL);
     }

@@ -2,6 +2,9 @@
 #include "support.h"
 
 #include <malloc.h>
+#include <signal.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 void *__libc_malloc(size_t size);
@@ -159,4 +162,41 @@ TEST(pressure_may_free_what_malloc_gave) {
     free(blocks[1]);
     TNAllocatorSetDefault(base);
     TNRelease(budget);
+}
+
+TEST(a_huge_cleared_block_is_never_touched) {
+    TNAllocatorSetDefault(NULL);
+    for (int i = 0; i < 8; i++) {
+        unsigned char residence = 1;
+        char *const block = calloc(100 << 20, 1);
+        char *const middle = block + (50 << 20);
+        REQUIRE(mincore(middle - (uintptr_t)middle % (uintptr_t)getpagesize(), 1, &residence) == 0 &&
+                residence % 2 == 0);
+        free(block);
+    }
+}
+
+TEST(alignment_is_not_charged) {
+    TNAllocatorRef budget = create_stack("St");
+    TNAllocatorSetDefault(budget);
+    void *const block = realloc(aligned_alloc(4096, 4096), 5000);
+    REQUIRE_EQUAL(figure_of(budget, "InUse"), 5000);
+    free(block);
+    REQUIRE_EQUAL(figure_of(budget, "InUse"), 0);
+    TNAllocatorSetDefault(NULL);
+    TNRelease(budget);
+}
+
+TEST_EACH(freeing_twice_in_a_row_aborts, 2) {
+    int status = 0;
+    TNAllocatorSetDefault(NULL);
+    const pid_t child = fork();
+    if (child == 0) {
+        TNSetMisuseHandler(NULL, NULL);
+        blocks[0] = malloc(each == 0 ? 100 : 100000);
+        free(blocks[0]);
+        free(blocks[0]); // NOLINT(clang-analyzer-unix.Malloc): it is the test
+        _exit(0);
+    }
+    REQUIRE(waitpid(child, &status, 0) == child && WIFSIGNALED(status) && WTERMSIG(status) == SIGABRT);
 }

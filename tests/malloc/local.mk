@@ -1,4 +1,5 @@
-CAPTURE_TESTS = tests/malloc/programs.sh tests/malloc/run.sh tests/malloc/suites.sh tests/malloc/sweep.sh
+CAPTURE_TESTS = tests/malloc/plugins.sh tests/malloc/programs.sh tests/malloc/run.sh tests/malloc/suites.sh \
+	tests/malloc/sweep.sh
 EXTRA_DIST += $(CAPTURE_TESTS) tests/malloc/common.sh tests/malloc/work
 
 if HAVE_CAPTURE

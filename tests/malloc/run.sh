@@ -34,6 +34,9 @@ has err '^976\.6 KiB .* libsubject'
 exits 0 sh -c '"$0" run --format json --report closed.json -- "$1" 2>&-' "$tenure" "$subject"
 figure closed.json libsubject.so '.InUse == 1000000'
 
+exits 0 "$tenure" run -- "$subject" exec
+has err ' 3\.0 MiB .* before exec '
+
 # Arguments, streams and signals.
 echo in | exits 0 "$tenure" run -- sh -c 'cat; printf "[%s]" "$@"' sh 'a b' '' --limit
 [ "$(cat out)" = "in

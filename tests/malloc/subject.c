@@ -45,7 +45,9 @@ int main(int count, char **words) {
         kept[0] = malloc(5 << 20);
     }
     wait(NULL);
-    if (strcmp(ending, "kill") == 0) {
+    if (strcmp(ending, "exec") == 0) {
+        execlp("true", "true", NULL);
+    } else if (strcmp(ending, "kill") == 0) {
         raise(SIGKILL);
     } else if (strcmp(ending, "_exit") == 0) {
         fclose(stderr);

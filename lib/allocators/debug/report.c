@@ -109,14 +109,17 @@ static int by_size(const void *first, const void *second) {
 static TNIndex list_live(const tn_debug *self, leak *leaks, TNIndex room) {
     tn_lock_acquire(&self->lock);
     const TNIndex count = self->live_count;
-    for (const tn_link *link = leaks != NULL && count <= room ? self->live.first : NULL; link != NULL; link = link->next) {
+    for (const tn_link *link = leaks != NULL && count <= room ? self->live.first : NULL; link != NULL;
+         link = link->next) {
         const tn_debug_record *const record = tn_debug_record_at(link);
         const bool is_object = record->guarded && (record->request.hint & kTNHintObject) != 0;
-        *leaks++ = (leak){.stack = record->allocated_at,
-                          .type = is_object ? tn_type_in_block(tn_debug_block(record), record->request.size) : 0,
-                          .block = tn_debug_block(record),
-                          .bytes = record->request.size,
-                          .count = 1};
+        *leaks++ =
+            (leak){.stack = record->allocated_at,
+                   .type = is_object ? tn_type_in_block(tn_debug_block(record), record->request.size) : 0,
+                   .block = tn_debug_block(record),
+                   .bytes = record->request.size -
+                            tn_capture_overhead(record->request.size, record->request.alignment, record->request.hint),
+                   .count = 1};
     }
     tn_lock_release(&self->lock);
     return count;

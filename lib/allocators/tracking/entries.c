@@ -48,8 +48,44 @@ TN_INLINE bool take_through_parent(tn_tracker *self, TNIndex size, TNIndex charg
     return done;
 }
 
+/* Charges this tracker, and `below` too unless it is NULL, or else neither. */
+static bool charge_under_lock(tn_tracker *self, tn_tracker *below, TNIndex size) {
+    tn_account *const account = tn_account_of(self, TNInlineGetSlot());
+    if (account == NULL || (self->sampler != NULL && account->bytes_to_sample <= size)) {
+        return false;
+    }
+    tn_lock_acquire(&self->lock);
+    const bool fits = tn_credit_shortfall(self, account, size) == 0 &&
+                      (below == NULL || spend(below, size, ON_A_POOL) || charge_under_lock(below, NULL, size));
+    if (fits) {
+        tn_credit_settle(self, account, size);
+        self->allocations++;
+        account->bytes_to_sample -= self->sampler != NULL ? size : 0;
+        tn_raise_peak(&self->max_size, size);
+    }
+    tn_lock_release(&self->lock);
+    return fits;
+}
+
+/* There is no credit at a peak. With the block in hand, one visit to the lock does the work of a claim's two. */
+TN_NOINLINE static void *allocate_without_credit(TNAllocatorRef allocator, TNIndex size, TNIndex alignment,
+                                                 TNOptionFlags hint, void *stream) {
+    tn_tracker *const below = TNInlineIsPool(allocator->parent) ? NULL : tn_unconst(allocator->parent);
+    TNAllocatorRef pool = below != NULL ? below->base.parent : allocator->parent;
+    void *block = NULL;
+    tn_transit_begin(allocator);
+    const bool is_taken = is_plainest(alignment, hint, stream) && TNInlineTake(pool, (size_t)size, &block);
+    const bool done =
+        is_taken && charge_under_lock(tn_unconst(allocator), below, size - tn_capture_overhead(size, 0, hint));
+    if (is_taken && !done) {
+        tn_deallocate_bytes(pool, block, size);
+    }
+    tn_transit_end(is_taken && !done);
+    return done ? block : tn_enter_allocate(allocator, size, alignment, hint, stream);
+}
+
 TN_INLINE bool try_allocate(tn_tracker *self, TNIndex size, TNOptionFlags hint, variant kind, void **block) {
-    const TNIndex charge = size - tn_uncharged(size, hint);
+    const TNIndex charge = size - tn_capture_overhead(size, 0, hint);
     return kind == ON_A_TRACKER ? size > 0 && take_through_parent(self, size, charge, block)
                                 : take(self, size, charge, kind, block);
 }
@@ -60,9 +96,9 @@ TN_INLINE bool try_deallocate(tn_tracker *self, void *block, TNIndex size, TNOpt
                     !TNInlineGive(lowest->base.parent, (size_t)size, block))) {
         return false;
     }
-    regain(lowest, size - tn_uncharged(size, hint), 0);
+    regain(lowest, size - tn_capture_overhead(size, 0, hint), 0);
     if (kind == ON_A_TRACKER) {
-        regain(self, size - tn_uncharged(size, hint), 0);
+        regain(self, size - tn_capture_overhead(size, 0, hint), 0);
     }
     return true;
 }
@@ -74,7 +110,7 @@ TN_INLINE bool try_deallocate(tn_tracker *self, void *block, TNIndex size, TNOpt
         return TN_LIKELY(is_plainest(alignment, hint, stream) && \
                          try_allocate(tn_unconst(allocator), size, hint, (kind), &block)) \
                    ? block \
-                   : tn_enter_allocate(allocator, size, alignment, hint, stream); \
+                   : allocate_without_credit(allocator, size, alignment, hint, stream); \
     } \
     static void deallocate_##name(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment, \
                                   TNOptionFlags hint, void *stream) { \

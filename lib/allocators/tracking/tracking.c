@@ -200,19 +200,19 @@ static void *resize_counted(tn_tracker *self, void *block, const TNRequest *requ
 }
 
 static void *allocate_block(const TNRequest *request, void *info) {
-    const TNIndex header = tn_uncharged(request->size, request->hint);
+    const TNIndex header = tn_capture_overhead(request->size, request->alignment, request->hint);
     const TNRequest charged = tn_with_size(request, request->size - header);
     return allocate_counted(info, &charged, header);
 }
 
 static void *resize_block(void *block, const TNRequest *request, TNIndex new_size, void *info) {
-    const TNIndex header = tn_uncharged(request->size, request->hint);
+    const TNIndex header = tn_capture_overhead(request->size, request->alignment, request->hint);
     const TNRequest charged = tn_with_size(request, request->size - header);
     return resize_counted(info, block, &charged, new_size - header, header);
 }
 
 static void deallocate_block(void *block, const TNRequest *request, void *info) {
-    const TNIndex header = tn_uncharged(request->size, request->hint);
+    const TNIndex header = tn_capture_overhead(request->size, request->alignment, request->hint);
     const TNRequest charged = tn_with_size(request, request->size - header);
     deallocate_counted(info, block, &charged, header);
 }

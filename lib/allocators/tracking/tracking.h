@@ -67,11 +67,6 @@ static inline void tn_raise_peak(TNIndex *peak, TNIndex value) {
 
 tn_tracker *tn_as_tracker(const char *function, TNAllocatorRef allocator);
 
-/* The bytes of a block that are a header of malloc's. */
-TN_INLINE TNIndex tn_uncharged(TNIndex size, TNOptionFlags hint) {
-    return (hint & TN_HINT_HEADED) != 0 && size > TN_ALIGNMENT ? TN_ALIGNMENT : 0;
-}
-
 /* Counts `size` bytes as no longer in use, and takes back `allocations` that did not happen. It takes the lock. */
 void tn_tracker_refund(tn_tracker *self, TNIndex size, TNIndex allocations);
 
