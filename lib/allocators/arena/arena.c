@@ -3,6 +3,7 @@
 
 enum {
     FIRST_CHUNK = 4 << 10,
+    LARGEST_CHEAP_PADDING = 256,
     LARGEST_DOUBLED_CHUNK = 64 << 10,
     LARGEST_CHUNK = 8 << 20,
     DEFAULT_MAX_IDLE = 64 << 20,
@@ -110,12 +111,13 @@ static TNIndex usual_size(const tn_arena *self) {
     return share > self->first_size ? 1L << tn_log2(share + share / 2) : self->first_size;
 }
 
-static bool should_be_single(const tn_arena *self, TNIndex room) {
+static bool should_be_single(const tn_arena *self, TNIndex room, TNIndex alignment) {
     const tn_chunk *const idle = tn_chunk_at(self->idle.first);
     const TNIndex next =
         idle != NULL ? idle->end - idle->start : usual_size(self) - (TNIndex)sizeof *idle - 2 * TN_ALIGNMENT;
     const bool leaves_much = current_of(self) != NULL && room_of(self) > current_of(self)->size / WASTED_SHARE;
-    return room > next || (leaves_much && room > next / WASTED_SHARE);
+    const bool pads_much = alignment > LARGEST_CHEAP_PADDING && alignment > next / (2 * WASTED_SHARE);
+    return room > next || pads_much || (leaves_much && room > next / WASTED_SHARE);
 }
 
 typedef struct {
@@ -134,7 +136,7 @@ static placement place(tn_arena *self, const TNRequest *request, TNIndex wanted)
         if (block != NULL || tn_is_root(&self->base)) {
             return (placement){.block = block, .room = wanted};
         }
-        const bool is_single = should_be_single(self, padded);
+        const bool is_single = should_be_single(self, padded, request->alignment);
         tn_chunk *const chunk = is_single ? tn_arena_obtain_single(self, request, wanted)
                                           : tn_arena_obtain_chunk(self, padded, usual_size(self));
         if (chunk == NULL) {
