@@ -38,8 +38,11 @@ __attribute__((noreturn)) void tn_show_help(void);
 
 __attribute__((noreturn, format(printf, 2, 3))) void tn_give_up(int status, const char *format, ...);
 
-/* Returns `memory`, unless it is NULL. */
-void *tn_needed(const void *memory);
+static inline void tn_need(bool has_memory) {
+    if (!has_memory) {
+        tn_give_up(TN_EXIT_TROUBLE, "out of memory");
+    }
+}
 
 /* A string to free(). */
 __attribute__((format(printf, 1, 2))) char *tn_format(const char *format, ...);

@@ -32,7 +32,8 @@ tn_record *tn_read_record(pid_t process) {
     if (file == NULL) {
         return NULL;
     }
-    tn_record *const record = tn_needed(calloc(1, sizeof *record));
+    tn_record *const record = calloc(1, sizeof *record);
+    tn_need(record != NULL);
     const size_t length = fread(record, 1, sizeof *record, file);
     fclose(file);
     record->row_count = clamp(record->row_count, TN_MOST_ROWS);
@@ -75,12 +76,14 @@ static void visit_figures(TNFigureVisitor visitor, void *context, void *info) {
 
 static TNAllocatorRef create_likeness(TNAllocatorRef parent, const tn_row *row) {
     const TNAllocatorContext1 context = {
-        .base = {.version = 1, .info = tn_needed(row), .allocate = allocate, .deallocate = deallocate},
+        .base = {.version = 1, .info = (void *)(uintptr_t)row, .allocate = allocate, .deallocate = deallocate},
         .kind = "tracking",
         .name = row->name,
         .getStatistics = get_statistics,
         .visitFigures = visit_figures};
-    return tn_needed(TNAllocatorCreate(parent, &context.base));
+    TNAllocatorRef likeness = TNAllocatorCreate(parent, &context.base);
+    tn_need(likeness != NULL);
+    return likeness;
 }
 
 static int by_peak(const void *first, const void *second) {

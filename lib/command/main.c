@@ -8,7 +8,7 @@ int main(int count, char **arguments) {
         tn_show_help();
     }
     if (strcmp(verb, "--version") == 0) {
-        return puts("tenure " PACKAGE_VERSION) == EOF;
+        return puts("tenure " VERSION) == EOF;
     }
     const bool is_sweep = strcmp(verb, "sweep") == 0;
     if (!is_sweep && strcmp(verb, "run") != 0) {

@@ -65,7 +65,9 @@ static void add_limit(tn_options *options, const char *text) {
     if (equals != NULL && (equals == text || memchr(text, '/', (size_t)(equals - text)) != NULL)) {
         tn_give_up(TN_EXIT_TROUBLE, "--limit: in \"%s\", name the library by its file's name, with no folder", text);
     }
-    options->limits = tn_needed(realloc(options->limits, (size_t)(options->limit_count + 1) * sizeof(tn_limit)));
+    tn_limit *const limits = realloc(options->limits, (size_t)(options->limit_count + 1) * sizeof *limits);
+    tn_need(limits != NULL);
+    options->limits = limits;
     options->limits[options->limit_count++] =
         (tn_limit){text, equals != NULL ? equals - text : 0, parse_size(equals != NULL ? equals + 1 : text)};
 }

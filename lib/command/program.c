@@ -27,7 +27,8 @@ static int trouble_running(const char *path) {
 }
 
 static char *search_path(const char *name) {
-    const char *folders = getenv("PATH") != NULL ? getenv("PATH") : "/bin:/usr/bin";
+    const char *const given = getenv("PATH");
+    const char *folders = given != NULL ? given : "/bin:/usr/bin";
     int error = ENOENT;
     for (bool is_last = false; !is_last && *name != '\0'; folders += strcspn(folders, ":") + 1) {
         const int length = (int)strcspn(folders, ":");

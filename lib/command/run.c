@@ -196,7 +196,8 @@ static int by_peak(const void *first, const void *second) {
 static void report_on_children(session *self) {
     char *const folder = tn_path_in_folder(0, "");
     DIR *const listing = opendir(folder);
-    TNMutableDataRef list = tn_needed(TNDataCreateMutable(NULL, 0));
+    TNMutableDataRef list = TNDataCreateMutable(NULL, 0);
+    tn_need(list != NULL);
     for (const struct dirent *entry = NULL; listing != NULL && (entry = readdir(listing)) != NULL;) {
         char *rest = NULL;
         const pid_t process = (pid_t)strtol(entry->d_name, &rest, 10);
@@ -204,7 +205,7 @@ static void report_on_children(session *self) {
             process != self->outcome.process && strcmp(rest, TN_RECORD_FILE) == 0 ? tn_read_record(process) : NULL;
         if (record != NULL) {
             const child found = {process, record->rows[0].peak};
-            tn_needed(TNDataAppendBytes(list, (const uint8_t *)&found, sizeof found) ? list : NULL);
+            tn_need(TNDataAppendBytes(list, (const uint8_t *)&found, sizeof found));
         }
         free(record);
     }
@@ -249,7 +250,8 @@ void tn_run(const tn_options *options) {
                     .report = open_output("--report", options->report),
                     .timeline = open_output("--timeline", options->timeline),
                     .profile = open_output("--profile", options->profile),
-                    .limits_met = tn_needed(calloc((size_t)options->limit_count + 1, sizeof(bool)))};
+                    .limits_met = calloc((size_t)options->limit_count + 1, sizeof(bool))};
+    tn_need(self.limits_met != NULL);
     require_apart(&self.report, &self.timeline);
     require_apart(&self.report, &self.profile);
     require_apart(&self.timeline, &self.profile);

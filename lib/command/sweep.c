@@ -71,12 +71,14 @@ static TNArrayRef copy_stacks(const sweep *self) {
     if (file == NULL) {
         tn_give_up(TN_EXIT_TROUBLE, "%s did not get as far as loading libtenure-malloc", self->path);
     }
-    TNMutableSetRef seen = tn_needed(TNSetCreateMutable(NULL, 0, &kTNTypeSetCallBacks));
-    TNMutableArrayRef stacks = tn_needed(TNArrayCreateMutable(NULL, 0, &kTNTypeArrayCallBacks));
+    TNMutableSetRef seen = TNSetCreateMutable(NULL, 0, &kTNTypeSetCallBacks);
+    TNMutableArrayRef stacks = TNArrayCreateMutable(NULL, 0, &kTNTypeArrayCallBacks);
+    tn_need(seen != NULL && stacks != NULL);
     for (uint64_t id = 0; fread(&id, sizeof id, 1, file) == 1;) {
-        TNStringRef text = tn_needed(TNStringCreateWithFormat(NULL, "%016" PRIx64, id));
+        TNStringRef text = TNStringCreateWithFormat(NULL, "%016" PRIx64, id);
+        tn_need(text != NULL);
         if (id != 0 && !TNSetContainsValue(seen, text)) {
-            tn_needed(TNSetAddValue(seen, text) && TNArrayAppendValue(stacks, text) ? text : NULL);
+            tn_need(TNSetAddValue(seen, text) && TNArrayAppendValue(stacks, text));
         }
         TNRelease(text);
         if (TNArrayGetCount(stacks) > TN_MOST_STACKS) {

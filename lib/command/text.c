@@ -16,20 +16,14 @@ void tn_give_up(int status, const char *format, ...) {
     exit(status);
 }
 
-void *tn_needed(const void *memory) {
-    if (memory == NULL) {
-        tn_give_up(TN_EXIT_TROUBLE, "out of memory");
-    }
-    return (void *)(uintptr_t)memory;
-}
-
 char *tn_format(const char *format, ...) {
     va_list arguments;
     char *text = NULL;
     va_start(arguments, format);
     const int length = vasprintf(&text, format, arguments);
     va_end(arguments);
-    return tn_needed(length >= 0 ? text : NULL);
+    tn_need(length >= 0);
+    return text;
 }
 
 void tn_write_name(FILE *file, const char *name) {
