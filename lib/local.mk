@@ -36,7 +36,8 @@ pkginclude_HEADERS = \
 	include/tenure/set.h \
 	include/tenure/string.h \
 	include/tenure/tenure.h \
-	include/tenure/tracking.h
+	include/tenure/tracking.h \
+	include/tenure/weak.h
 
 adaptersdir = $(pkgincludedir)/adapters
 adapters_HEADERS = \
@@ -110,6 +111,7 @@ lib_libtenure_la_SOURCES = \
 	lib/core/transit.h \
 	lib/core/tree.c \
 	lib/core/tree.h \
+	lib/core/weak.c \
 	lib/platform/compiler.h \
 	lib/platform/fork.c \
 	lib/platform/fork.h \

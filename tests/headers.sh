@@ -8,6 +8,12 @@ for header in "$top_srcdir"/include/tenure/*.h "$top_srcdir"/include/tenure/adap
         #ifdef __cplusplus
         void *early = ::TNAllocatorAllocateBlock(nullptr, {8, 0, 0, nullptr});
         #endif
+        #include <tenure/object.h>
+        TNAllocatorRef pass_on(TNAllocatorRef *held) {
+            TN_AUTO TNAllocatorRef own = TNSteal(held);
+            TNClear(held);
+            return TNSteal(&own);
+        }
         void use(TNAllocatorRef a, TNRequest r) {
             TNAllocatorDeallocate(a, TNAllocatorAllocate(a, 1, 0));
             TNAllocatorDeallocateBlock(a, TNAllocatorResizeBlock(a, TNAllocatorAllocateBlock(a, r), r, 1), r);

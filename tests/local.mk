@@ -41,7 +41,7 @@ tests_core_test_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_core_test_CFLAGS = $(TEST_CFLAGS)
 tests_core_test_LDADD = $(TEST_LIBS)
 tests_core_test_SOURCES = tests/core/builtin.c tests/core/context.c tests/core/context2.c tests/core/frozen.c \
-	tests/core/object.c
+	tests/core/object.c tests/core/references.c
 
 tests_types_test_CPPFLAGS = $(TEST_CPPFLAGS) -I$(srcdir)/lib
 tests_types_test_CFLAGS = $(TEST_CFLAGS)

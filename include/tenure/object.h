@@ -20,6 +20,40 @@ TN_EXPORT TNTypeRef TNRetain(TNTypeRef object);
  */
 TN_EXPORT void TNRelease(TNTypeRef object);
 
+#if defined(__GNUC__) || defined(TN_DOCUMENTING)
+/** @cond INTERNAL */
+static inline __attribute__((unused)) void TNInlineReleaseVariable(const void *variable) {
+    TNTypeRef object;
+    __builtin_memcpy(&object, variable, sizeof object);
+    if (object) {
+        TNRelease(object);
+    }
+}
+/** @endcond */
+
+/**
+ * Before a variable's type: releases it at the end of its scope, unless it is NULL then. Initialize it, and do not jump
+ * past it. `longjmp` and `exit` release nothing. It needs gcc or clang, as the next two do.
+ */
+#define TN_AUTO __attribute__((cleanup(TNInlineReleaseVariable), unused))
+
+/** Gives away the reference at `variable`, a pointer that is evaluated once, and leaves NULL there. */
+#define TNSteal(variable) \
+    __extension__({ \
+        __typeof__(variable) const tnStolenFrom = (variable); \
+        __typeof__(*tnStolenFrom) const tnStolen = *tnStolenFrom; \
+        *tnStolenFrom = NULL; \
+        tnStolen; \
+    })
+
+/** Leaves NULL at `variable`, and then releases what was there, unless that was NULL. */
+#define TNClear(variable) \
+    __extension__({ \
+        const TNTypeRef tnCleared = TNSteal(variable); \
+        TNInlineReleaseVariable(&tnCleared); \
+    })
+#endif
+
 /** Counts references, for debugging. Constants and built-in allocators give LONG_MAX. */
 TN_EXPORT TNIndex TNGetRetainCount(TNTypeRef object);
 

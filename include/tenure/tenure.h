@@ -28,5 +28,6 @@
 #include <tenure/set.h>
 #include <tenure/string.h>
 #include <tenure/tracking.h>
+#include <tenure/weak.h>
 
 #endif

@@ -239,6 +239,10 @@ static struct TNAllocator *destroy(struct TNAllocator *allocator) {
     if (!tn_tree_leave(allocator)) {
         return NULL;
     }
+    if (TN_PEEK(allocator->object.watch) == TN_WATCHED) {
+        tn_weak_sever(&allocator->object);
+    }
+    TN_POKE(allocator->object.watch, TN_ENDING);
     tn_shortage_forget(allocator);
     /* A callback may retain and release it from here on, which must not end it again. */
     atomic_store_explicit(&allocator->object.count, TN_COUNT_PINNED, memory_order_relaxed);

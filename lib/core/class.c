@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-enum { MAX_CLASSES = 1024, NAME_SIZE = 64 };
+enum { MAX_CLASSES = 1024, OWN_CLASSES = 1, NAME_SIZE = 64 };
 
 typedef struct {
     tn_class class;
@@ -11,7 +11,7 @@ typedef struct {
     char name[NAME_SIZE];
 } registered_class;
 
-static registered_class classes[MAX_CLASSES];
+static registered_class classes[MAX_CLASSES + OWN_CLASSES];
 static atomic_size_t class_count;
 
 static const registered_class *find(TNTypeID type) {
@@ -68,14 +68,14 @@ static bool is_valid(const TNClass *definition) {
            (definition->alignment & (definition->alignment - 1)) == 0;
 }
 
-TNTypeID TNClassRegister(const TNClass *definition) {
-    if (!is_valid(definition)) {
-        return tn_refuse(EINVAL);
-    }
+static TNTypeID add_class(const TNClass *definition, bool is_own) {
     static tn_lock lock;
+    static size_t own_count;
     tn_lock_acquire(&lock);
     const size_t index = atomic_load(&class_count);
-    if (index < MAX_CLASSES) {
+    const bool has_room = is_own || index - own_count < MAX_CLASSES;
+    own_count += is_own;
+    if (has_room) {
         registered_class *const entry = &classes[index];
         entry->definition = *definition;
         entry->definition.name = memcpy(entry->name, definition->name, strlen(definition->name) + 1);
@@ -88,7 +88,15 @@ TNTypeID TNClassRegister(const TNClass *definition) {
         atomic_store(&class_count, index + 1);
     }
     tn_lock_release(&lock);
-    return index < MAX_CLASSES ? TN_TYPE_FIRST_REGISTERED + index : tn_refuse(ENOMEM);
+    return has_room ? TN_TYPE_FIRST_REGISTERED + index : tn_refuse(ENOMEM);
+}
+
+TNTypeID TNClassRegister(const TNClass *definition) {
+    return is_valid(definition) ? add_class(definition, false) : tn_refuse(EINVAL);
+}
+
+TNTypeID tn_class_register_own(const TNClass *definition) {
+    return add_class(definition, true);
 }
 
 void *TNClassCreateInstance(TNAllocatorRef allocator, TNTypeID type) {

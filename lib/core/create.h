@@ -11,6 +11,7 @@ TN_INLINE void *tn_object_init(void *block, TNAllocatorRef allocator, tn_tag tag
     tn_object *const object = block;
     object->tag = (unsigned char)tag;
     object->flags = 0;
+    object->watch = TN_UNWATCHED;
     atomic_init(&object->count, 1);
     object->allocator = allocator;
     object->class = class;

@@ -16,7 +16,7 @@ static bool is_counted(const void *object) {
     return tn_tag_within(object, TN_TAG_STRING, TN_TAG_MUTABLE_SET);
 }
 
-static bool is_constant(const void *object) {
+bool tn_is_constant(const void *object) {
     return tn_tag_within(object, TN_TAG_LITERAL, TN_TAG_NULL) ||
            (tn_is_allocator(object) && tn_has(object, TN_TRAIT_IMMORTAL));
 }
@@ -26,7 +26,7 @@ TNTypeID tn_type_of(const void *object) {
         return TN_TYPE_STRING;
     }
     const bool has_header =
-        (is_counted(object) && tn_tag_of(object) % 8 != 0) || tn_is_allocator(object) || is_constant(object);
+        (is_counted(object) && tn_tag_of(object) % 8 != 0) || tn_is_allocator(object) || tn_is_constant(object);
     return has_header ? ((const tn_object *)object)->class->type : 0;
 }
 
@@ -72,6 +72,7 @@ static tn_object **link_of(tn_object *object) {
 TN_NOINLINE static void destroy(tn_object *object) {
     /* A finalizer may retain and release its object. */
     atomic_store_explicit(&object->count, 1, memory_order_relaxed);
+    TN_POKE(object->watch, TN_ENDING);
     if (object->class->link_offset == 0) {
         finalize_and_free(object);
         return;
@@ -96,7 +97,7 @@ TN_NOINLINE static TNTypeRef retain_uncounted(TNTypeRef object) {
     if (!tn_check_object("TNRetain", object)) {
         return NULL;
     }
-    if (!is_constant(object)) {
+    if (!tn_is_constant(object)) {
         tn_count_up(tn_unconst(object), 1);
     }
     return object;
@@ -122,9 +123,15 @@ void TNRelease(TNTypeRef object) {
         return;
     }
     tn_object *const self = tn_unconst(object);
-    /* The holder of the only reference has nobody to race with. */
-    if (atomic_load_explicit(&self->count, memory_order_acquire) != 1 && !tn_count_down(self)) {
-        return;
+    /* The holder of the only reference has nobody to race with, unless there are weak ones. */
+    if (atomic_load_explicit(&self->count, memory_order_acquire) != 1 ||
+        TN_UNLIKELY(TN_PEEK(self->watch) == TN_WATCHED)) {
+        if (!tn_count_down(self)) {
+            return;
+        }
+        if (TN_UNLIKELY(TN_PEEK(self->watch) == TN_WATCHED)) {
+            tn_weak_sever(self);
+        }
     }
     if (self->class->finalize == NULL) {
         free_object(self, self->class->size);
@@ -143,7 +150,7 @@ TNIndex TNGetRetainCount(TNTypeRef object) {
     if (!tn_check_object(__func__, object)) {
         return 0;
     }
-    if (is_constant(object)) {
+    if (tn_is_constant(object)) {
         return LONG_MAX;
     }
     const TNIndex residents = tn_is_allocator(object) ? tn_caches_sum_residents(tn_unconst(object)) : 0;
@@ -152,7 +159,7 @@ TNIndex TNGetRetainCount(TNTypeRef object) {
 }
 
 TNAllocatorRef TNGetAllocator(TNTypeRef object) {
-    if (object == NULL || is_constant(object)) {
+    if (object == NULL || tn_is_constant(object)) {
         return &tn_system_allocator;
     }
     if (!tn_check_object(__func__, object)) {

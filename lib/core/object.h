@@ -63,9 +63,12 @@ typedef struct {
     TNIndex link_offset;
 } tn_class;
 
+enum { TN_UNWATCHED, TN_WATCHED, TN_ENDING };
+
 struct tn_object {
     unsigned char tag;
     unsigned char flags; /* The class's own. */
+    unsigned char watch; /* Whether weak references may lead here. */
     _Atomic uint32_t count;
     TNAllocatorRef allocator;
     const tn_class *class;
@@ -92,6 +95,14 @@ static inline bool tn_is_allocator(const void *object) {
 static inline bool tn_is_container(const void *object) {
     return tn_tag_within(object, TN_TAG_ARRAY, TN_TAG_MUTABLE_SET);
 }
+
+bool tn_is_constant(const void *object);
+
+/* Empties the weak references to an object whose count has reached 0. */
+void tn_weak_sever(tn_object *object);
+
+/* Registers a class of Tenure's own, which does not count against the users' limit. */
+TNTypeID tn_class_register_own(const TNClass *definition);
 
 /* The type, or 0 for NULL and for what is not an object. */
 TNTypeID tn_type_of(const void *object);
