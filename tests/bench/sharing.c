@@ -19,6 +19,7 @@ typedef struct {
     double largest;
     bool under_budget;
     bool over_budget;
+    TNIndex cap_for_each; /* Of the caches, or 0 for the usual cap. */
 } workload;
 
 static struct {
@@ -67,7 +68,9 @@ static TNAllocatorRef on_budget(TNAllocatorRef parent, bool wanted) {
 static void measure(const workload *what, unsigned count) {
     pthread_t threads[MOST_THREADS];
     TNAllocatorRef parent = on_budget(kTNAllocatorSystemDefault, what->over_budget);
-    run.allocator = on_budget(TNPoolAllocatorCreate(parent, NULL), what->under_budget);
+    TNAllocatorRef pool = TNPoolAllocatorCreate(parent, NULL);
+    TNPoolSetCacheLimit(pool, what->cap_for_each * count);
+    run.allocator = on_budget(pool, what->under_budget);
     run.largest = what->largest;
     run.threads = 0;
     run.shared_writes = run.locked = 0;
@@ -89,10 +92,11 @@ static void measure(const workload *what, unsigned count) {
 }
 
 int main(void) {
-    static const workload workloads[] = {{"pool, to 1 KiB", 1 << 10, false, false},
-                                         {"pool, to 64 KiB", 64 << 10, false, false},
-                                         {"pool on a budget, to 64 KiB", 64 << 10, false, true},
-                                         {"budget on a pool, to 1 KiB", 1 << 10, true, false}};
+    static const workload workloads[] = {{"pool, to 1 KiB", 1 << 10, false, false, 0},
+                                         {"pool, to 64 KiB", 64 << 10, false, false, 0},
+                                         {"the same, 16 MiB a thread", 64 << 10, false, false, 16 << 20},
+                                         {"pool on a budget, to 64 KiB", 64 << 10, false, true, 0},
+                                         {"budget on a pool, to 1 KiB", 1 << 10, true, false, 0}};
     printf("%-28s %14s %14s %14s %14s\n", "shared writes / locks", "2 threads", "16", "64", "256");
     for (size_t i = 0; i < sizeof workloads / sizeof *workloads; i++) {
         printf("%-28s", workloads[i].name);
