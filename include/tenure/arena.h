@@ -7,7 +7,7 @@
  *
  * An arena belongs to one thread at a time. Tenure's other kinds may stand on it and be used from many threads, while
  * nothing uses the arena directly. They keep their idle memory, whatever their options say, since the arena could not
- * reuse it.
+ * reuse it. An allocator of yours may do the same if it is compiled with `TN_NO_INLINE` defined.
  */
 #ifndef TENURE_ARENA_H
 #define TENURE_ARENA_H

@@ -1,4 +1,5 @@
 /* What a user would write to put a layer of their own in a stack, in each version of the context. */
+#define TN_NO_INLINE /* An arena beneath takes its lock only when it is called through the library. */
 #include "support.h"
 
 static void *allocate(TNIndex size, TNOptionFlags hint, void *parent) {
