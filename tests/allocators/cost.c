@@ -1,7 +1,8 @@
 /* Cost follows what is live. It is measured in calls and bytes, since time is for the benchmarks. */
 #include "support.h"
 
-#include <sys/resource.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 static const char *const growers[] = {"Ba", "Bp", "Bh", "Bs", "Bd", "Bc", "Bhp", "Bpa", "Bah", "P", "Pa", "Ph"};
 
@@ -39,20 +40,18 @@ TEST_EACH(an_arena_holds_little_more_than_was_asked_for, 6) {
     TNRelease(arena);
 }
 
-static long page_faults(void) {
-    struct rusage usage;
-    REQUIRE(getrusage(RUSAGE_SELF, &usage) == 0);
-    return usage.ru_minflt;
+static bool is_resident(char *address) {
+    unsigned char residence = 0;
+    REQUIRE(mincore(address - (uintptr_t)address % (uintptr_t)getpagesize(), 1, &residence) == 0);
+    return residence % 2 != 0;
 }
 
 TEST_EACH(fresh_pages_are_not_cleared_again, 7) {
     static const char *const stacks[] = {"P", "Pa", "Pp", "Ph", "Pt", "Pwh", "Pcp"};
     enum { SIZE = 256 << 20 };
     TNAllocatorRef top = create_stack(stacks[each]);
-    const long before = page_faults();
     char *const block = TNAllocatorAllocateBlock(top, (TNRequest){SIZE, 0, kTNHintZero});
-    /* A checker's own records take an eighth or more. */
-    REQUIRE(page_faults() - before < (memory_is_checked() ? SIZE / 4096 : 100));
+    REQUIRE(!is_resident(block + SIZE / 4) && !is_resident(block + SIZE / 2));
     REQUIRE(block[0] == 0 && block[SIZE / 2] == 0 && block[SIZE - 1] == 0);
     TNAllocatorDeallocateBlock(top, block, (TNRequest){SIZE, 0, kTNHintZero});
     TNRelease(top);

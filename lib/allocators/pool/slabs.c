@@ -53,7 +53,7 @@ void tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size) 
     const TNIndex starts_end = shard->mapped ? size & -TN_GRANULE : size;
     const TNIndex count = tn_min((size - first) / block, (starts_end - first - 1) / block + 1);
     *slab = (tn_slab){.shard = shard,
-                      .size = (uint32_t)size,
+                      .size = (int32_t)size,
                       .reciprocal = (uint32_t)(UINT32_MAX / (uint32_t)block + 1),
                       .first = (uint16_t)first,
                       .count = (uint16_t)count,
@@ -167,7 +167,7 @@ tn_chain tn_shard_take(tn_shard *shard, size_t bin, TNIndex wanted) {
 }
 
 TN_INLINE bool contains(const tn_slab *slab, const void *block) {
-    return (uintptr_t)block - (uintptr_t)slab < slab->size;
+    return (uintptr_t)block - (uintptr_t)slab < (uintptr_t)slab->size;
 }
 
 static tn_slab *search_indexes(const tn_shard *shard, const void *block) {

@@ -50,7 +50,7 @@ typedef struct {
     };
     tn_link link; /* Among its class's open or idle slabs. A full one is in no list. */
     tn_shard *shard;
-    uint32_t size;
+    int32_t size;
     uint32_t reciprocal; /* Of the blocks' size, times 2^32. */
     uint16_t first;      /* The first block's offset. */
     uint16_t count;
