@@ -109,8 +109,9 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *l
     if (number <= TN_LAST_SMALL_BIN && atomic_load_explicit(&pool->misfits[number], memory_order_relaxed) != 0) {
         return;
     }
-    TNIndex step =
-        tn_min(tn_max(tn_min(batch_of(number), FIRST_STEP + capacity), capacity / 4), LARGEST_CAPACITY - capacity);
+    const TNIndex batch = batch_of(number);
+    TNIndex step = capacity < batch ? tn_min(batch - capacity, FIRST_STEP + capacity)
+                                    : tn_min(tn_max(batch, capacity / 4), LARGEST_CAPACITY - capacity);
     if (step * size > pool->cache_limit / 16) {
         step = tn_max(1, pool->cache_limit / 16 / size);
     }
