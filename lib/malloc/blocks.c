@@ -203,9 +203,7 @@ static void *move(void *block, size_t room, size_t size, tn_caller caller) {
         return conclude(size <= room ? block : NULL, saved);
     }
     memcpy(moved, block, size < room ? size : room);
-    if (!tn_free_try(block)) {
-        tn_block_free(block);
-    }
+    tn_free(block);
     return moved;
 }
 

@@ -53,6 +53,12 @@ void *tn_block_resize(void *block, size_t size, tn_caller caller);
 void tn_block_free(void *block);
 size_t tn_block_size(void *block);
 
+TN_INLINE void tn_free(void *block) {
+    if (TN_UNLIKELY(!tn_free_try(block)) && block != NULL) {
+        tn_block_free(block);
+    }
+}
+
 /* Whether a block, as its allocator sees it, is one of malloc's. */
 bool tn_block_has_header(const void *start);
 

@@ -14,14 +14,8 @@ void *malloc(size_t size) {
     return TN_LIKELY(tn_malloc_try(size, &block)) ? block : tn_block_allocate(size, 0, false, TN_CALLER);
 }
 
-TN_INLINE void release(void *block) {
-    if (TN_UNLIKELY(!tn_free_try(block)) && block != NULL) {
-        tn_block_free(block);
-    }
-}
-
 void free(void *ptr) {
-    release(ptr);
+    tn_free(ptr);
 }
 
 void *calloc(size_t nmemb, size_t size) {
@@ -37,7 +31,7 @@ TN_INLINE void *resize(void *block, size_t size, tn_caller caller) {
         return TN_LIKELY(tn_malloc_try(size, &block)) ? block : tn_block_allocate(size, 0, false, caller);
     }
     if (size == 0) {
-        release(block);
+        tn_free(block);
         return NULL;
     }
     return tn_block_resize(block, size, caller);
@@ -111,17 +105,17 @@ void free_sized(void *ptr, size_t size);
 void free_aligned_sized(void *ptr, size_t alignment, size_t size);
 
 void cfree(void *ptr) {
-    release(ptr);
+    tn_free(ptr);
 }
 
 void free_sized(void *ptr, size_t size) {
     (void)size;
-    release(ptr);
+    tn_free(ptr);
 }
 
 void free_aligned_sized(void *ptr, size_t alignment, size_t size) {
     (void)alignment, (void)size;
-    release(ptr);
+    tn_free(ptr);
 }
 
 #define DEFINE_MALLINFO(name, number) \

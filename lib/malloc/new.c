@@ -87,9 +87,7 @@ void *tn_new_aligned_array(size_t size, size_t alignment) {
 }
 
 void tn_delete(void *block) {
-    if (TN_UNLIKELY(!tn_free_try(block)) && block != NULL) {
-        tn_block_free(block);
-    }
+    tn_free(block);
 }
 
 void tn_delete_array(void *block) {
