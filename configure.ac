@@ -71,7 +71,7 @@ TN_OPTIONAL([ZSTD], [libzstd])
 TN_OPTIONAL([OPENSSL], [libcrypto >= 3])
 TN_OPTIONAL([MALLOC_HOSTS], [libcurl expat jansson])
 TN_OPTIONAL([OPENCL], [OpenCL])
-TN_OPTIONAL([BENCH], [apr-1 glib-2.0 absl_flat_hash_map absl_hash lua5.4])
+TN_OPTIONAL([BENCH], [apr-1 glib-2.0 absl_flat_hash_map absl_hash jansson libutf8proc lua5.4])
 
 AC_LANG_PUSH([C++])
 tn_saved=$CXXFLAGS

@@ -11,7 +11,8 @@ TEST_NEEDS='check:module:check g++:command:c++ libutf8proc-dev:module:libutf8pro
     python3:command:python3 sqlite3:command:sqlite3 git:command:git jq:command:jq perl:command:perl'
 BENCH_NEEDS='g++:command:c++ libmimalloc-dev:header:mimalloc.h libjemalloc-dev:module:jemalloc
     libgoogle-perftools-dev:module:libtcmalloc_minimal libapr1-dev:module:apr-1 libglib2.0-dev:module:glib-2.0
-    libabsl-dev:module:absl_flat_hash_map liblua5.4-dev:module:lua5.4 heaptrack:command:heaptrack'
+    libabsl-dev:module:absl_flat_hash_map liblua5.4-dev:module:lua5.4 heaptrack:command:heaptrack
+    libjansson-dev:module:jansson libutf8proc-dev:module:libutf8proc'
 CLANG_NEEDS='clang:command:clang libclang-rt-dev:package:libclang-rt-dev'
 
 # For what is fetched, outside the checkout.

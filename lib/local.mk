@@ -59,11 +59,20 @@ lib_libtenure_la_SOURCES = \
 	lib/allocators/arena/arena.c \
 	lib/allocators/arena/arena.h \
 	lib/allocators/arena/chunks.c \
+	lib/allocators/arena/clean_ups.c \
 	lib/allocators/arena/gaps.c \
+	lib/allocators/arena/residents.c \
+	lib/allocators/debug/census.c \
+	lib/allocators/debug/census.h \
 	lib/allocators/debug/debug.c \
 	lib/allocators/debug/debug.h \
+	lib/allocators/debug/objects.c \
 	lib/allocators/debug/report.c \
+	lib/allocators/debug/stack_text.c \
+	lib/allocators/debug/stack_text.h \
+	lib/allocators/debug/sweep.c \
 	lib/allocators/failing.c \
+	lib/allocators/failing.h \
 	lib/allocators/heap/bins.h \
 	lib/allocators/heap/heap.c \
 	lib/allocators/heap/heap.h \
@@ -105,6 +114,8 @@ lib_libtenure_la_SOURCES = \
 	lib/core/oversized.h \
 	lib/core/shortage.c \
 	lib/core/shortage.h \
+	lib/core/stand_in.c \
+	lib/core/stand_in.h \
 	lib/core/thread_cache.c \
 	lib/core/thread_cache.h \
 	lib/core/transit.c \
@@ -129,6 +140,8 @@ lib_libtenure_la_SOURCES = \
 	lib/report/describe.h \
 	lib/report/figures.c \
 	lib/report/format.c \
+	lib/report/format_number.c \
+	lib/report/format_number.h \
 	lib/report/format_parse.c \
 	lib/report/format_parse.h \
 	lib/report/profile.c \
@@ -167,8 +180,12 @@ lib_libtenure_la_SOURCES = \
 	lib/types/hash.c \
 	lib/types/held.c \
 	lib/types/held.h \
+	lib/types/instance.c \
+	lib/types/instance.h \
 	lib/types/number.c \
 	lib/types/number.h \
+	lib/types/references.c \
+	lib/types/references.h \
 	lib/types/set.c \
 	lib/types/string.c \
 	lib/types/string.h \

@@ -12,6 +12,7 @@
 #ifndef TENURE_ARENA_H
 #define TENURE_ARENA_H
 
+#include <stdio.h>
 #include <tenure/allocator.h>
 
 TN_BEGIN_DECLS
@@ -48,15 +49,43 @@ TN_EXPORT TNAllocatorRef TNArenaAllocatorCreateInBuffer(void *buffer, TNIndex si
 /** The present position. It is good until a reset, or a rewind to an earlier mark. O(1). */
 TN_EXPORT TNArenaMark TNArenaGetMark(TNAllocatorRef arena);
 
+/** Ends something that an arena was handed. It may use the arena. */
+typedef void (*TNArenaCleanUpFunction)(void *info);
+
 /**
- * Frees all that was allocated, or moved by a resize, since `mark`. O(chunks).
+ * Has the arena call `function` once: at its next reset, at a rewind to a mark from before this call, or when the last
+ * reference to it is released, not counting those of the objects and allocators that live in it. Clean-ups run the
+ * latest first, before any block is freed. They stay done even if the reset or rewind then fails with EBUSY. O(1).
+ *
+ * @return false with ENOMEM if the arena has no room for the record, or EINVAL if its memory is a device's.
+ */
+TN_EXPORT bool TNArenaAddCleanUp(TNAllocatorRef arena, TNArenaCleanUpFunction function, void *info);
+
+/**
+ * Hands the arena your reference to `object`, from any allocator, to release as a clean-up. Returns `object`.
+ *
+ * It is made to wrap a Create call: NULL gives NULL and leaves errno alone, and on failure the object is released.
+ */
+TN_EXPORT void *TNArenaAutorelease(TNAllocatorRef arena, TNTypeRef object);
+
+/**
+ * Says what keeps the arena from being reset: how many objects live in it, and which allocators stand on it. If it
+ * stands on a debug allocator, this also lists the objects, as a leak report does. No other thread may be using it.
+ *
+ * @return false, with errno set, if writing failed.
+ */
+TN_EXPORT bool TNArenaWriteResidents(TNAllocatorRef arena, FILE *file);
+
+/**
+ * Runs the clean-ups added since `mark`, and frees all that was allocated, or moved by a resize, since. O(chunks).
  *
  * @return false with EBUSY while any object or allocator lives in the arena, or with EINVAL for a mark from
  *         another arena, from before a reset, or beyond the present position.
  */
 TN_EXPORT bool TNArenaRewind(TNAllocatorRef arena, TNArenaMark mark);
 
-/** Frees every block. Fails with EBUSY while any object or allocator lives in the arena. O(chunks). */
+/** Runs all clean-ups and frees every block. Fails with EBUSY if an object or allocator still lives there. O(chunks).
+ */
 TN_EXPORT bool TNArenaReset(TNAllocatorRef arena);
 
 TN_END_DECLS

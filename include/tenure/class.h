@@ -19,19 +19,42 @@ typedef struct {
 
 /** A type of your own. Every callback may be NULL. */
 typedef struct {
-    TNIndex version;   /**< 0. */
+    TNIndex version;   /**< 0, or 1 in a TNClass1. */
     const char *name;  /**< UTF-8, 1 to 63 bytes. Copied. */
     TNIndex size;      /**< Of the instance struct, its TNObjectHeader included. */
     TNIndex alignment; /**< A power of two, or 0 for at least 8. */
     /** Releases what the instance holds. It must not leave a new reference to the instance behind. */
     void (*finalize)(void *instance);
-    /** Compares two instances of this class. Without it, an instance equals only itself. */
+    /**
+     * Compares two instances of this class. Without it, an instance equals only itself. If it calls TNEqual(), each
+     * level of nesting takes call stack, and running out is misuse. A TNClass1 has no such limit.
+     */
     bool (*equal)(TNTypeRef first, TNTypeRef second);
     /** Must agree with `equal`. With `equal` and no `hash`, all instances hash alike. */
     TNHashCode (*hash)(TNTypeRef instance);
     /** Returns a reference to a description, which Tenure releases. */
     TNStringRef (*copyDescription)(TNTypeRef instance);
 } TNClass;
+
+/** Flags for a TNClass1. */
+enum {
+    /** An instance equals only itself, whatever it holds. Use it for objects that change while they are keys. */
+    kTNClassComparesByIdentity = 1 << 0
+};
+
+/**
+ * A class that names the references which its instances hold. Each is a field that is NULL or owns one reference.
+ *
+ * Tenure releases those that are not NULL after `finalize` has run, and leak reports follow them. TNEqual() and
+ * TNHash() follow them to any depth, so `equal` and `hash` deal with the other fields only. Without `equal`, those are
+ * compared and hashed byte by byte.
+ */
+typedef struct {
+    TNClass base;                    /**< With a `version` of 1. Pass its address to TNClassRegister(). */
+    const TNIndex *referenceOffsets; /**< Each field's `offsetof`. Copied. */
+    TNIndex referenceCount;          /**< At most 32. Keep any more in an array. */
+    TNOptionFlags flags;             /**< 0, or #kTNClassComparesByIdentity. */
+} TNClass1;
 
 /**
  * Registers a copy of `definition` for the life of the process. Thread-safe.

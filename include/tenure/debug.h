@@ -6,6 +6,9 @@
  * block is freed, when it leaves the quarantine, and by TNDebugCheckBlocks(). A second free of a block that
  * has left the quarantine shows as a foreign block. Blocks on a stream or a device are never written to.
  *
+ * Using or releasing an object that is in the quarantine is misuse, and the misuse handler is told its type, where it
+ * was created and where it died. This holds for objects on a tracker that stands on the debug allocator, too.
+ *
  * Stacks give function, file and line if libdw is installed, and otherwise exported symbols' names.
  */
 #ifndef TENURE_DEBUG_H
@@ -56,7 +59,17 @@ typedef struct {
 TN_EXPORT TNAllocatorRef TNDebugAllocatorCreate(TNAllocatorRef parent, const TNDebugOptions *options);
 
 /**
+ * From now on, keeps where each object is retained and released, or stops doing so. Reports of leaked and dead objects
+ * then show each such stack with its count. Each of those calls then costs a stack trace. The records come from the
+ * system, so no figure changes. Thread-safe.
+ */
+TN_EXPORT bool TNDebugSetKeepsHistory(TNAllocatorRef debug, bool keepsHistory);
+
+/**
  * Reports all live blocks as leaks: one report for each stack and type, most bytes first. Thread-safe.
+ *
+ * The text lists what the blocks hold, and says if they are in a cycle. Blocks that are only held by other leaked ones
+ * get a report of their own if there is a handler, and not on stderr. O(blocks and references).
  *
  * @return The number of blocks, or -1 with errno set.
  */

@@ -9,6 +9,7 @@
 #ifndef TENURE_FAILING_H
 #define TENURE_FAILING_H
 
+#include <stdio.h>
 #include <tenure/allocator.h>
 
 TN_BEGIN_DECLS
@@ -49,7 +50,9 @@ typedef bool (*TNSweepFunction)(TNAllocatorRef allocator, void *context);
 /** Options for TNSweepFailures(). */
 enum {
     /** The function may succeed despite a failure, as code does that retries or can do without. */
-    kTNSweepAllowRecovery = 1 << 0
+    kTNSweepAllowRecovery = 1 << 0,
+    /** Unless the sweep passes, write its result to stderr, with the stack of the request whose failure went wrong. */
+    kTNSweepShowFault = 1 << 4
 };
 
 /** What a sweep found. */
@@ -79,6 +82,9 @@ typedef struct {
  */
 TN_EXPORT TNSweepResult TNSweepFailures(TNAllocatorRef parent, TNSweepFunction function, void *context,
                                         TNOptionFlags options);
+
+/** Writes a sweep's result as one sentence. Returns false, with errno set, if writing failed. */
+TN_EXPORT bool TNSweepWriteResult(TNSweepResult result, FILE *file);
 
 TN_END_DECLS
 

@@ -67,6 +67,13 @@ TN_EXPORT TNStringRef TNStringCreateWithFormat(TNAllocatorRef allocator, const c
 TN_EXPORT TNStringRef TNStringCreateWithFormatAndArguments(TNAllocatorRef allocator, const char *format,
                                                            va_list arguments);
 
+/**
+ * The same by CoreFoundation's rules, which tenure-cf follows. `%c` takes Latin 1, and 0 gives nothing. `%n`, a final
+ * `%` and a `%s` that is not UTF-8 give nothing. `%C` may give a pair in halves, as in TNStringAppendUTF16(). `%@`
+ * shows a real number with 17 digits, or as "0.0", "+infinity" or "-infinity".
+ */
+TN_EXPORT TNStringRef TNStringCreateWithCFFormat(TNAllocatorRef allocator, const char *format, va_list arguments);
+
 /** An immutable copy. An immutable string that owns its text in the same allocator is just retained. */
 TN_EXPORT TNStringRef TNStringCreateCopy(TNAllocatorRef allocator, TNStringRef string);
 
@@ -94,6 +101,12 @@ TN_EXPORT TNIndex TNStringGetIndexForUTF16Index(TNStringRef string, TNIndex utf1
 /** The reverse of TNStringGetIndexForUTF16Index(), at the same cost. */
 TN_EXPORT TNIndex TNStringGetUTF16IndexForIndex(TNStringRef string, TNIndex index);
 
+/** One UTF-16 unit of the text, at the cost of TNStringGetIndexForUTF16Index(). */
+TN_EXPORT uint16_t TNStringGetUTF16Unit(TNStringRef string, TNIndex utf16Index);
+
+/** The text as TNStringGetCString() gives it, and in `length`, its length in bytes. O(1). */
+TN_EXPORT const char *TNStringGetBytes(TNStringRef string, TNIndex *length);
+
 /** Orders two strings by code point. */
 TN_EXPORT TNComparisonResult TNStringCompare(TNStringRef first, TNStringRef second);
 
@@ -120,6 +133,15 @@ TN_EXPORT bool TNStringAppendFormat(TNMutableStringRef string, const char *forma
 
 /** TNStringAppendFormat() for a `va_list`. */
 TN_EXPORT bool TNStringAppendFormatAndArguments(TNMutableStringRef string, const char *format, va_list arguments);
+
+/** Appends text formatted as by TNStringCreateWithCFFormat(). */
+TN_EXPORT bool TNStringAppendCFFormat(TNMutableStringRef string, const char *format, va_list arguments);
+
+/**
+ * Appends `count` UTF-16 units. Half of a surrogate pair becomes U+FFFD. If that is the last unit, and the string's
+ * next change appends the other half, the two become their character.
+ */
+TN_EXPORT bool TNStringAppendUTF16(TNMutableStringRef string, const uint16_t *units, TNIndex count);
 
 /** Inserts a string before byte `index`. O(length). */
 TN_EXPORT bool TNStringInsert(TNMutableStringRef string, TNIndex index, TNStringRef inserted);

@@ -5,6 +5,7 @@
 #include "core/allocate.h"
 #include "core/transit.h"
 #include "core/tree.h"
+#include "platform/marks.h"
 
 /* The parent's estimate, plus `own` bytes that need no help from it. */
 static inline TNIndex tn_available_with(TNAllocatorRef self, TNOptionFlags hint, TNIndex own) {
@@ -26,6 +27,13 @@ static inline bool tn_hoards(TNAllocatorRef self) {
 static inline void tn_declare_cutter(struct TNAllocator *self) {
     self->flags |= self->memory.hostAccessible ? kTNContextClearsMemory : 0;
     self->flags |= tn_is_root(self) ? 0 : self->parent->flags & TN_TRAIT_UNMAPPED;
+}
+
+/* For a kind whose blocks a checker cannot tell apart: whether one is watching, and must be told of them. */
+static inline bool tn_declare_marks(struct TNAllocator *self) {
+    const bool marked = self->memory.hostAccessible && tn_marks_wanted();
+    self->flags |= marked && tn_has(self, TN_TRAIT_ON_MALLOC) ? TN_TRAIT_HAS_STAND_INS : 0;
+    return marked;
 }
 
 #endif

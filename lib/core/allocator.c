@@ -10,6 +10,7 @@
 enum {
     FLAGS_OF_VERSION_1 = kTNContextClearsMemory,
     FLAGS_OF_VERSION_2 = 2 * kTNContextFailsOnPurpose - 1,
+    INHERITED = TN_TRAIT_FOREIGN | TN_TRAIT_DEBUGGED | TN_TRAIT_ON_MALLOC | TN_TRAIT_HAS_STAND_INS,
     PASSED_THROUGH = kTNContextFreshIsClear | kTNContextKeepsFreed | TN_TRAIT_UNMAPPED
 };
 
@@ -52,7 +53,7 @@ static TNAllocatorRef home_under(TNAllocatorRef parent) {
 
 static unsigned inherited_flags(const tn_kind *kind, TNAllocatorRef parent) {
     const bool passes_through = (kind->context.base.flags & kTNContextPassesThrough) != 0;
-    return parent->flags & (TN_TRAIT_FOREIGN | (passes_through ? (unsigned)PASSED_THROUGH : 0));
+    return parent->flags & (INHERITED | (passes_through ? (unsigned)PASSED_THROUGH : 0));
 }
 
 /* `allocator` is zeroed. */
@@ -178,6 +179,7 @@ TNAllocatorRef TNAllocatorCreate(TNAllocatorRef parent, const TNAllocatorContext
     }
     take_copies((custom_allocator *)allocator, info_start);
     allocator->flags |= TN_TRAIT_FOREIGN;
+    allocator->flags &= ~(unsigned)(TN_TRAIT_ON_MALLOC | TN_TRAIT_HAS_STAND_INS);
     tn_fallback_bind(allocator);
     return tn_tree_join(allocator);
 }
@@ -220,16 +222,6 @@ void *TNAllocatorGetInfo(TNAllocatorRef allocator, const TNAllocatorContext2 *co
     return tn_allocator_as_kind(__func__, allocator, context);
 }
 
-bool tn_allocator_retain_unless_ending(struct TNAllocator *allocator) {
-    uint32_t count = atomic_load_explicit(&allocator->object.count, memory_order_relaxed);
-    while (count != 0 && count < TN_COUNT_SATURATED) {
-        if (atomic_compare_exchange_weak(&allocator->object.count, &count, count + 1)) {
-            return true;
-        }
-    }
-    return false;
-}
-
 /* Ends the allocator, and returns the parent that it still holds, if any. */
 static struct TNAllocator *destroy(struct TNAllocator *allocator) {
     void (*const release)(const void *info) = tn_context_of(allocator)->base.release;
@@ -239,10 +231,10 @@ static struct TNAllocator *destroy(struct TNAllocator *allocator) {
     if (!tn_tree_leave(allocator)) {
         return NULL;
     }
-    if (TN_PEEK(allocator->object.watch) == TN_WATCHED) {
+    if (TN_PEEK(allocator->object.watch) == TN_WATCH_WEAK) {
         tn_weak_sever(&allocator->object);
     }
-    TN_POKE(allocator->object.watch, TN_ENDING);
+    TN_POKE(allocator->object.watch, TN_WATCH_ENDING);
     tn_shortage_forget(allocator);
     /* A callback may retain and release it from here on, which must not end it again. */
     atomic_store_explicit(&allocator->object.count, TN_COUNT_PINNED, memory_order_relaxed);
@@ -252,14 +244,14 @@ static struct TNAllocator *destroy(struct TNAllocator *allocator) {
     }
     allocator->object.tag = TN_TAG_ALLOCATOR;
     if (parent == NULL && request.size > 0) {
-        allocator->object.tag = 0;
+        tn_object_mark_dead(&allocator->object);
         allocator->request.deallocate(allocator, &request, allocator->request.info);
     }
     if (release != NULL) {
         release(info);
     }
     if (parent != NULL) {
-        allocator->object.tag = 0;
+        tn_object_mark_dead(&allocator->object);
         tn_deallocate(allocator->object.allocator, allocator, &request);
     }
     return parent;
@@ -306,7 +298,19 @@ void tn_allocator_end(struct TNAllocator *allocator) {
     errno = saved;
 }
 
+/* A trim's callback may retain one that has begun to end. Its count must not look live again, even for a moment. */
+void tn_allocator_retain(TNAllocatorRef allocator) {
+    tn_object *const object = tn_unconst(allocator);
+    if (!tn_retain_unless_ending(object) ||
+        atomic_load_explicit(&object->count, memory_order_relaxed) >= TN_COUNT_SATURATED) {
+        atomic_store_explicit(&object->count, TN_COUNT_PINNED, memory_order_relaxed);
+    }
+}
+
 void tn_allocator_release(TNAllocatorRef allocator) {
+    if (allocator->kind->lose_users != NULL && !tn_allocator_has_users(allocator, 1)) {
+        allocator->kind->lose_users(allocator->info);
+    }
     if (drop_reference(tn_unconst(allocator))) {
         tn_allocator_end(tn_unconst(allocator));
     }
@@ -317,10 +321,10 @@ void tn_allocator_add_resident(TNAllocatorRef allocator) {
     if (tn_has(self, TN_TRAIT_IMMORTAL) || tn_caches_count_resident(self, 1)) {
         return;
     }
+    tn_allocator_retain(self);
     if (counts_residents(self)) {
         atomic_fetch_add(&self->residents, 1);
     }
-    tn_count_up(&self->object, 1);
 }
 
 void tn_allocator_remove_resident(TNAllocatorRef allocator) {

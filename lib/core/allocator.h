@@ -47,13 +47,17 @@ void *tn_enter_reallocate(TNAllocatorRef allocator, void *block, TNIndex size, T
 typedef struct {
     TNAllocatorContext2 context;
     const tn_depot *(*get_profile)(const void *info); /* The stacks of a heap profile, or NULL. */
+    void (*lose_users)(void *info); /* Before the release that leaves only its residents' references. May be NULL. */
 } tn_kind;
 
 /* Beside a context's flags, what the core knows of an allocator. */
 enum {
     TN_TRAIT_IMMORTAL = 1 << 16,
-    TN_TRAIT_FOREIGN = 1 << 17, /* A request may reach a user's callback, inside which the thread may be cancelled. */
-    TN_TRAIT_UNMAPPED = 1 << 18 /* Its blocks are known to be absent from the page map, so a pool may enter them. */
+    TN_TRAIT_FOREIGN = 1 << 17,   /* A request may reach a user's callback, inside which the thread may be cancelled. */
+    TN_TRAIT_UNMAPPED = 1 << 18,  /* Its blocks are known to be absent from the page map, so a pool may enter them. */
+    TN_TRAIT_DEBUGGED = 1 << 19,  /* It is a debug allocator, or stands on one. */
+    TN_TRAIT_ON_MALLOC = 1 << 20, /* Its memory is malloc's, with no user's or debug allocator between. */
+    TN_TRAIT_HAS_STAND_INS = 1 << 21 /* See stand_in.h. */
 };
 
 /* Allocators with one parent, oldest first. None of these is a reference. */
@@ -152,10 +156,13 @@ void tn_allocator_init_kind(struct TNAllocator *allocator, TNAllocatorRef parent
 /* `allocator`'s info, if it has the callbacks of `context`. Otherwise NULL, after reporting misuse. */
 void *tn_allocator_as_kind(const char *function, TNAllocatorRef allocator, const TNAllocatorContext2 *context);
 
-/* For an allocator found through a list that its end unlinks it from, under that list's lock. */
-bool tn_allocator_retain_unless_ending(struct TNAllocator *allocator);
-
+void tn_allocator_retain(TNAllocatorRef allocator);
 void tn_allocator_release(TNAllocatorRef allocator);
+
+/* Whether anything but the objects and allocators that live in it holds a reference. For one that counts them. */
+static inline bool tn_allocator_has_users(TNAllocatorRef allocator, TNIndex besides) {
+    return (TNIndex)atomic_load(&allocator->object.count) - besides > atomic_load(&allocator->residents);
+}
 
 /* For one that has lost its last reference. It ends the parents that only it held, too. */
 void tn_allocator_end(struct TNAllocator *allocator);

@@ -160,7 +160,7 @@ static const tn_kind pages_kind = {.context.base = {
 
 #define MALLOC_BUILT_IN(self, its_kind) \
     { \
-        BUILT_IN(self, its_kind, kTNContextClearsMemory), \
+        BUILT_IN(self, its_kind, kTNContextClearsMemory | TN_TRAIT_ON_MALLOC), \
             .request = {malloc_allocate_block, malloc_resize_block, malloc_deallocate_block, &(self)}, \
             .plain = {malloc_allocate, malloc_reallocate, malloc_deallocate, NULL}, \
     }

@@ -2,16 +2,17 @@
 #ifndef TN_CORE_CREATE_H
 #define TN_CORE_CREATE_H
 
-#include "core/allocate.h"
+#include "core/stand_in.h"
 
-/* The block and the reference, from any allocator that a user may pass. Resolves `*allocator`. */
-void *tn_object_allocate(const char *function, TNAllocatorRef *allocator, TNIndex size, TNIndex alignment);
+/* tn_object_create() for any allocator that a user may pass. */
+void *tn_object_create_uncached(const char *function, TNAllocatorRef allocator, tn_tag tag, const tn_class *class,
+                                TNIndex size);
 
 TN_INLINE void *tn_object_init(void *block, TNAllocatorRef allocator, tn_tag tag, const tn_class *class) {
     tn_object *const object = block;
     object->tag = (unsigned char)tag;
     object->flags = 0;
-    object->watch = TN_UNWATCHED;
+    object->watch = 0;
     atomic_init(&object->count, 1);
     object->allocator = allocator;
     object->class = class;
@@ -25,9 +26,7 @@ TN_INLINE void *tn_object_create(const char *function, TNAllocatorRef allocator,
     if (class->alignment <= TN_ALIGNMENT && tn_cache_take_resident(allocator, size, &block)) {
         return tn_object_init(block, allocator, tag, class);
     }
-    TNAllocatorRef resolved = allocator;
-    block = tn_object_allocate(function, &resolved, size, class->alignment);
-    return block != NULL ? tn_object_init(block, resolved, tag, class) : NULL;
+    return tn_object_create_uncached(function, allocator, tag, class, size);
 }
 
 /* `base` plus `count` items, or a size that every allocator refuses if that is too large. */

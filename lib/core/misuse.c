@@ -47,7 +47,10 @@ void tn_misuse_type(const char *function, const void *object, TNTypeID type) {
     } else if (object == &tn_use_context) {
         tn_misuse(function, "kTNAllocatorUseContext serves only as the parent in TNAllocatorCreate");
     } else if (actual == 0) {
-        tn_misuse(function, "expected %s, got %p, which is not a live object", wanted, object);
+        const tn_inspector *const inspector = atomic_load(&tn_the_inspector);
+        if (inspector == NULL || !inspector->report_dead(function, object)) {
+            tn_misuse(function, "expected %s, got %p, which is not a live object", wanted, object);
+        }
     } else if (actual != type) {
         tn_misuse(function, "expected %s, got %s", wanted, TNGetTypeName(actual));
     } else {

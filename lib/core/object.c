@@ -12,6 +12,8 @@ static TN_THREAD_LOCAL unsigned nesting;
 static TN_THREAD_LOCAL tn_object *waiting;
 static TN_THREAD_LOCAL tn_object **waiting_tail;
 
+_Atomic(const tn_inspector *) tn_the_inspector;
+
 static bool is_counted(const void *object) {
     return tn_tag_within(object, TN_TAG_STRING, TN_TAG_MUTABLE_SET);
 }
@@ -30,25 +32,37 @@ TNTypeID tn_type_of(const void *object) {
     return has_header ? ((const tn_object *)object)->class->type : 0;
 }
 
-void *tn_object_allocate(const char *function, TNAllocatorRef *allocator, TNIndex size, TNIndex alignment) {
-    TNAllocatorRef resolved = tn_resolve(function, *allocator);
-    if (resolved == NULL || !resolved->memory.hostAccessible) {
+void *tn_object_create_uncached(const char *function, TNAllocatorRef allocator, tn_tag tag, const tn_class *class,
+                                TNIndex size) {
+    allocator = tn_resolve(function, allocator);
+    if (allocator == NULL || !allocator->memory.hostAccessible) {
         return tn_fail(EINVAL);
     }
     void *block = NULL;
-    *allocator = resolved;
-    if (resolved->object.tag == TN_TAG_BUMP_ALLOCATOR && alignment <= TN_ALIGNMENT &&
-        TNInlineBump(resolved, (size_t)size, &block)) {
-        tn_allocator_add_resident(resolved);
-        return block;
+    if (allocator->object.tag == TN_TAG_BUMP_ALLOCATOR && class->alignment <= TN_ALIGNMENT &&
+        TNInlineBump(allocator, (size_t)size, &block)) {
+        tn_allocator_add_resident(allocator);
+        return tn_object_init(block, allocator, tag, class);
     }
-    return tn_allocate_resident(resolved, resolved, &(TNRequest){size, alignment, kTNHintObject, NULL});
+    const TNRequest request = {size, class->alignment, kTNHintObject, NULL};
+    block = tn_allocate_resident(allocator, allocator, &request);
+    if (block != NULL && tn_has_stand_ins(allocator) &&
+        (block = tn_stand_in_create(allocator, block, &request)) == NULL) {
+        tn_allocator_remove_resident(allocator);
+    }
+    if (block == NULL) {
+        return NULL;
+    }
+    tn_object *const object = tn_object_init(block, allocator, tag, class);
+    object->watch = tn_has(allocator, TN_TRAIT_DEBUGGED) ? TN_WATCH_DEBUG : 0;
+    return object;
 }
 
 TN_NOINLINE static void free_uncached(tn_object *object, TNIndex size) {
     TNAllocatorRef allocator = object->allocator;
-    object->tag = 0;
-    tn_deallocate(allocator, object, &(TNRequest){size, object->class->alignment, kTNHintObject, NULL});
+    const TNRequest request = {size, object->class->alignment, kTNHintObject, NULL};
+    tn_object_mark_dead(object);
+    tn_deallocate(allocator, tn_has_stand_ins(allocator) ? tn_stand_in_destroy(object, size) : object, &request);
     tn_allocator_remove_resident(allocator);
 }
 
@@ -72,7 +86,7 @@ static tn_object **link_of(tn_object *object) {
 TN_NOINLINE static void destroy(tn_object *object) {
     /* A finalizer may retain and release its object. */
     atomic_store_explicit(&object->count, 1, memory_order_relaxed);
-    TN_POKE(object->watch, TN_ENDING);
+    TN_POKE(object->watch, TN_WATCH_ENDING);
     if (object->class->link_offset == 0) {
         finalize_and_free(object);
         return;
@@ -93,22 +107,50 @@ TN_NOINLINE static void destroy(tn_object *object) {
     nesting--;
 }
 
-TN_NOINLINE static TNTypeRef retain_uncounted(TNTypeRef object) {
+void tn_note_reference(const tn_object *object, bool is_retain) {
+    if ((TN_PEEK(object->watch) & TN_WATCH_DEBUG) != 0) {
+        atomic_load(&tn_the_inspector)->note_reference(object, is_retain);
+    }
+}
+
+TN_NOINLINE static TNTypeRef retain_with_care(TNTypeRef object) {
     if (!tn_check_object("TNRetain", object)) {
         return NULL;
     }
-    if (!tn_is_constant(object)) {
+    if (is_counted(object)) {
+        tn_note_reference(object, true);
         tn_count_up(tn_unconst(object), 1);
+    } else if (!tn_is_constant(object)) {
+        tn_allocator_retain(object);
     }
     return object;
 }
 
 TNTypeRef TNRetain(TNTypeRef object) {
-    if (TN_UNLIKELY(!is_counted(object))) {
-        return retain_uncounted(object);
+    if (TN_LIKELY(is_counted(object) && (TN_PEEK(((const tn_object *)object)->watch) & TN_WATCH_DEBUG) == 0)) {
+        tn_count_up(tn_unconst(object), 1);
+        return object;
     }
-    tn_count_up(tn_unconst(object), 1);
-    return object;
+    return tn_tag_within(object, TN_TAG_LITERAL, TN_TAG_NULL) ? object : retain_with_care(object);
+}
+
+bool tn_retain_unless_ending(tn_object *object) {
+    uint32_t count = atomic_load_explicit(&object->count, memory_order_relaxed);
+    while (count != 0 && count < TN_COUNT_SATURATED) {
+        if (atomic_compare_exchange_weak(&object->count, &count, count + 1)) {
+            return true;
+        }
+    }
+    /* An allocator's count is pinned while it ends. */
+    return count != 0 && !tn_is_allocator(object);
+}
+
+TN_INLINE void end(tn_object *object) {
+    if (object->class->finalize == NULL) {
+        free_object(object, object->class->size);
+    } else {
+        destroy(object);
+    }
 }
 
 TN_NOINLINE static void release_uncounted(TNTypeRef object) {
@@ -117,26 +159,36 @@ TN_NOINLINE static void release_uncounted(TNTypeRef object) {
     }
 }
 
+TN_NOINLINE static void end_watched(tn_object *object) {
+    if ((TN_PEEK(object->watch) & TN_WATCH_WEAK) != 0) {
+        tn_weak_sever(object);
+    }
+    end(object);
+}
+
+TN_NOINLINE static void release_watched(tn_object *object) {
+    tn_note_reference(object, false);
+    if (tn_count_down(object)) {
+        end_watched(object);
+    }
+}
+
 void TNRelease(TNTypeRef object) {
     if (TN_UNLIKELY(!is_counted(object))) {
-        release_uncounted(object);
+        if (!tn_tag_within(object, TN_TAG_LITERAL, TN_TAG_NULL)) {
+            release_uncounted(object);
+        }
         return;
     }
     tn_object *const self = tn_unconst(object);
     /* The holder of the only reference has nobody to race with, unless there are weak ones. */
-    if (atomic_load_explicit(&self->count, memory_order_acquire) != 1 ||
-        TN_UNLIKELY(TN_PEEK(self->watch) == TN_WATCHED)) {
-        if (!tn_count_down(self)) {
-            return;
-        }
-        if (TN_UNLIKELY(TN_PEEK(self->watch) == TN_WATCHED)) {
-            tn_weak_sever(self);
-        }
-    }
-    if (self->class->finalize == NULL) {
-        free_object(self, self->class->size);
-    } else {
-        destroy(self);
+    const bool is_sole = atomic_load_explicit(&self->count, memory_order_acquire) == 1;
+    if (TN_UNLIKELY(TN_PEEK(self->watch) != 0)) {
+        release_watched(self);
+    } else if (is_sole) {
+        end(self);
+    } else if (tn_count_down(self)) {
+        end_watched(self);
     }
 }
 

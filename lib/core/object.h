@@ -63,12 +63,18 @@ typedef struct {
     TNIndex link_offset;
 } tn_class;
 
-enum { TN_UNWATCHED, TN_WATCHED, TN_ENDING };
+/* Who needs to hear of an object's references. */
+enum {
+    TN_WATCH_WEAK = 1,   /* Weak references may lead here. */
+    TN_WATCH_DEBUG = 2,  /* A debug allocator may keep its history. */
+    TN_WATCH_ENDING = 4, /* Its finalizer is running. */
+    TN_WATCH_DEAD = 0xde /* Its block is being freed, and `flags` has what was its tag. */
+};
 
 struct tn_object {
     unsigned char tag;
     unsigned char flags; /* The class's own. */
-    unsigned char watch; /* Whether weak references may lead here. */
+    unsigned char watch;
     _Atomic uint32_t count;
     TNAllocatorRef allocator;
     const tn_class *class;
@@ -98,6 +104,24 @@ static inline bool tn_is_container(const void *object) {
 
 bool tn_is_constant(const void *object);
 
+static inline void tn_object_mark_dead(tn_object *object) {
+    object->flags = object->tag;
+    object->watch = TN_WATCH_DEAD;
+    object->tag = 0;
+}
+
+/* What the debug allocator does for objects. NULL until there has been one. */
+typedef struct {
+    void (*note_reference)(const tn_object *object, bool is_retain);
+    /* If it knows an object that was at `address`, reports its use as misuse and returns true. */
+    bool (*report_dead)(const char *function, const void *address);
+} tn_inspector;
+
+extern _Atomic(const tn_inspector *) tn_the_inspector;
+
+/* Tells it of a retain or a release, if the object may have a history. */
+void tn_note_reference(const tn_object *object, bool is_retain);
+
 /* Empties the weak references to an object whose count has reached 0. */
 void tn_weak_sever(tn_object *object);
 
@@ -107,11 +131,19 @@ TNTypeID tn_class_register_own(const TNClass *definition);
 /* The type, or 0 for NULL and for what is not an object. */
 TNTypeID tn_type_of(const void *object);
 
-/* The type of the object in a block that another thread may still be filling in, or 0. */
+/* The type of the object in a block that another thread may still be filling in, or that is being freed; or 0. */
 TNTypeID tn_type_in_block(const void *block, TNIndex size);
 
-/* The registered definition of an object tagged TN_TAG_INSTANCE. */
-const TNClass *tn_instance_definition(const void *instance);
+/* The registered definition of an object tagged TN_TAG_INSTANCE, or of a type; NULL if that is not registered. */
+const TNClass1 *tn_instance_definition(const void *instance);
+const TNClass1 *tn_class_definition(TNTypeID type);
+
+/* One of the references that an instance's class names. */
+static inline TNTypeRef tn_instance_reference(const void *instance, const TNClass1 *definition, size_t number) {
+    TNTypeRef reference = NULL;
+    memcpy(&reference, (const char *)instance + definition->referenceOffsets[number], sizeof reference);
+    return reference;
+}
 
 /* Reports misuse of the public `function`. */
 TN_COLD void tn_misuse(const char *function, const char *format, ...) TN_PRINTF(2, 3);
@@ -169,11 +201,13 @@ void *tn_abandon(TNTypeRef object);
 
 static inline void tn_count_up(tn_object *object, uint32_t amount) {
     const uint32_t before = atomic_fetch_add_explicit(&object->count, amount, memory_order_relaxed);
-    /* A trim's callback may retain an allocator that has begun to end, which must not end twice. */
-    if (TN_UNLIKELY((uint64_t)(before - 1) + amount >= TN_COUNT_SATURATED - 1)) {
+    if (TN_UNLIKELY((uint64_t)before + amount >= TN_COUNT_SATURATED)) {
         atomic_store_explicit(&object->count, TN_COUNT_PINNED, memory_order_relaxed);
     }
 }
+
+/* For an object found through a list that its end unlinks it from, under that list's lock. */
+bool tn_retain_unless_ending(tn_object *object);
 
 /* Returns whether that was the last reference. */
 static inline bool tn_count_down(tn_object *object) {

@@ -107,8 +107,12 @@ static struct TNAllocator *hold_next_child(TNAllocatorRef parent, TNAllocatorRef
     return member_at(link);
 }
 
+static bool retain_child(struct TNAllocator *child) {
+    return tn_retain_unless_ending(&child->object);
+}
+
 TNAllocatorRef tn_tree_copy_next_child(TNAllocatorRef parent, TNAllocatorRef previous) {
-    return hold_next_child(parent, previous, tn_allocator_retain_unless_ending);
+    return hold_next_child(parent, previous, retain_child);
 }
 
 typedef struct {

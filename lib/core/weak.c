@@ -65,7 +65,7 @@ static void join_chain(weak_reference *self, tn_object *target) {
     if (self->next != NULL) {
         self->next->previous = self;
     }
-    TN_POKE(target->watch, TN_WATCHED);
+    TN_POKE(target->watch, (unsigned char)(TN_PEEK(target->watch) | TN_WATCH_WEAK));
     tn_lock_release(&home->lock);
 }
 
@@ -106,22 +106,11 @@ TNWeakRef TNWeakCreate(TNAllocatorRef allocator, TNTypeRef object) {
     }
     self->address = (uintptr_t)object;
     self->is_to_constant = tn_is_constant(object);
-    if (!self->is_to_constant && TN_PEEK(((const tn_object *)object)->watch) != TN_ENDING) {
+    if (!self->is_to_constant && (TN_PEEK(((const tn_object *)object)->watch) & TN_WATCH_ENDING) == 0) {
         join_chain(self, tn_unconst(object));
     }
     TNRelease(object);
     return self;
-}
-
-static bool retain_unless_ending(tn_object *object) {
-    if (tn_is_allocator(object)) {
-        return tn_allocator_retain_unless_ending((struct TNAllocator *)object);
-    }
-    uint32_t count = atomic_load_explicit(&object->count, memory_order_relaxed);
-    while (count != 0 && count < TN_COUNT_SATURATED &&
-           !atomic_compare_exchange_weak(&object->count, &count, count + 1)) {
-    }
-    return count != 0;
 }
 
 TNTypeRef TNWeakCopyObject(TNWeakRef weak) {
@@ -133,7 +122,10 @@ TNTypeRef TNWeakCopyObject(TNWeakRef weak) {
         return (TNTypeRef)weak->address;
     }
     stripe *const home = lock_stripe(weak->address);
-    tn_object *const object = weak->target != NULL && retain_unless_ending(weak->target) ? weak->target : NULL;
+    tn_object *const object = weak->target != NULL && tn_retain_unless_ending(weak->target) ? weak->target : NULL;
     tn_lock_release(&home->lock);
+    if (object != NULL) {
+        tn_note_reference(object, true);
+    }
     return object;
 }

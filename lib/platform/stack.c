@@ -4,6 +4,7 @@
 #include "platform/fork.h"
 
 #include <dlfcn.h>
+#include <pthread.h>
 #include <stdatomic.h>
 #include <string.h>
 
@@ -53,6 +54,24 @@ void tn_stack_capture(tn_stack *stack) {
     tn_fork_block();
     unwind(stack);
     tn_fork_unblock();
+}
+
+bool tn_stack_is_nearly_full(void) {
+    enum { LARGEST_MARGIN = 64 << 10 };
+    static TN_THREAD_LOCAL uintptr_t lowest;
+    static TN_THREAD_LOCAL size_t margin;
+#ifdef __linux__
+    pthread_attr_t attributes;
+    if (lowest == 0 && pthread_getattr_np(pthread_self(), &attributes) == 0) {
+        void *start = NULL;
+        size_t size = 0;
+        pthread_attr_getstack(&attributes, &start, &size);
+        pthread_attr_destroy(&attributes);
+        lowest = (uintptr_t)start;
+        margin = size / 4 < LARGEST_MARGIN ? size / 4 : LARGEST_MARGIN;
+    }
+#endif
+    return (uintptr_t)__builtin_frame_address(0) - lowest < margin;
 }
 
 const void *tn_module_of(const void *address) {

@@ -15,6 +15,9 @@ typedef struct {
 
 void tn_stack_capture(tn_stack *stack);
 
+/* Whether this thread has little call stack left. False if that is not known, as on a fiber. */
+bool tn_stack_is_nearly_full(void);
+
 /* The start of the executable or shared library that holds `address`, or NULL. */
 const void *tn_module_of(const void *address);
 

@@ -97,7 +97,7 @@ static void end_items(tn_writer *writer, TNIndex count, TNIndex indent, const ch
 static void describe_array(tn_writer *writer, TNArrayRef array, TNIndex indent) {
     tn_write_format(writer, "TNArray(%ld) [", array->count);
     for (TNIndex i = 0; i < array->count && begin_item(writer, indent + INDENT); i++) {
-        describe_value(writer, &array->callbacks, array->values[i], indent + INDENT);
+        describe_value(writer, tn_array_callbacks(array), array->values[i], indent + INDENT);
     }
     end_items(writer, array->count, indent, "]");
 }
@@ -105,12 +105,13 @@ static void describe_array(tn_writer *writer, TNArrayRef array, TNIndex indent) 
 static void describe_table(tn_writer *writer, const tn_table *table, TNIndex indent) {
     tn_write_format(writer, "%s(%ld) {", TNGetTypeName(tn_type_of(table)), table->count);
     for (size_t i = 0;
-         (i = tn_table_skip_vacant(table, i)) < (size_t)table->capacity && begin_item(writer, indent + INDENT); i++) {
+         (i = tn_table_skip_vacant(table, i)) < (size_t)tn_table_capacity(table) && begin_item(writer, indent + INDENT);
+         i++) {
         const void *const *const slot = tn_table_slot(table, i);
-        describe_value(writer, &table->callbacks.keys, slot[0], indent + INDENT);
+        describe_value(writer, &tn_table_callbacks_of(table)->keys, slot[0], indent + INDENT);
         if (tn_table_width(table) == TN_DICTIONARY_WIDTH) {
             tn_write(writer, " = ");
-            describe_value(writer, &table->callbacks.values, slot[1], indent + INDENT);
+            describe_value(writer, &tn_table_callbacks_of(table)->values, slot[1], indent + INDENT);
         }
     }
     end_items(writer, table->count, indent, "}");
@@ -212,7 +213,7 @@ static void describe_composite(tn_writer *writer, const void *object, TNIndex in
         describe_array(writer, object, indent);
     } else if (tn_is_container(object)) {
         describe_table(writer, object, indent);
-    } else if (!write_from_callback(writer, "", tn_instance_definition(object)->copyDescription, object, indent)) {
+    } else if (!write_from_callback(writer, "", tn_instance_definition(object)->base.copyDescription, object, indent)) {
         write_address(writer, TNGetTypeName(type), object);
     }
     innermost = self.outer;

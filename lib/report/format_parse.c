@@ -3,10 +3,6 @@
 #include <limits.h>
 #include <string.h>
 
-static bool is_one_of(char letter, const char *letters) {
-    return letter != '\0' && strchr(letters, letter) != NULL;
-}
-
 /* -1 if the number is too large. */
 static int parse_number(const char **text) {
     int number = 0;
@@ -39,70 +35,110 @@ static bool parse_amount(const char **text, tn_amount *amount) {
     return amount->value >= 0;
 }
 
-typedef struct {
-    const char *text;
-    size_t integer_size;
-} modifier;
-
-static const modifier *parse_modifier(const char **text) {
-    static const modifier modifiers[] = {
-        {"hh", sizeof(char)},     {"h", sizeof(short)},     {"ll", sizeof(long long)}, {"l", sizeof(long)},
-        {"q", sizeof(long long)}, {"L", sizeof(long long)}, {"j", sizeof(intmax_t)},   {"z", sizeof(size_t)},
-        {"t", sizeof(ptrdiff_t)}, {"", sizeof(int)},
-    };
-    const modifier *found = modifiers;
-    while (strncmp(*text, found->text, strlen(found->text)) != 0) {
-        found++;
-    }
-    *text += strlen(found->text);
-    return found;
-}
-
-static tn_passed passed_for(char letter, const modifier *length) {
-    const bool bare = length->text[0] == '\0';
-    const bool wide = strcmp(length->text, "l") == 0;
-    if (is_one_of(letter, "diouxXDOU")) {
-        return length->integer_size <= sizeof(int)    ? TN_PASSED_INT
-               : length->integer_size <= sizeof(long) ? TN_PASSED_LONG
-                                                      : TN_PASSED_LONG_LONG;
-    }
-    if (is_one_of(letter, "fFeEgGaA")) {
-        return length->text[0] == 'L' ? TN_PASSED_LONG_DOUBLE : bare || wide ? TN_PASSED_DOUBLE : TN_PASSED_NOTHING;
-    }
-    if (!bare && !(wide && is_one_of(letter, "cs"))) {
-        return TN_PASSED_NOTHING;
-    }
-    return is_one_of(letter, "cC") ? TN_PASSED_INT : is_one_of(letter, "sSp@") ? TN_PASSED_POINTER : TN_PASSED_NOTHING;
-}
-
-const char *tn_parse_conversion(const char *text, tn_conversion *conversion) {
-    *conversion =
-        (tn_conversion){TN_ARGUMENT_NONE, .width = {TN_ARGUMENT_NONE, -1}, {TN_ARGUMENT_NONE, -1}, .letter = '%'};
-    if (*text == '%') {
-        return text + 1;
-    }
-    if (!parse_source(&text, &conversion->source)) {
-        return NULL;
-    }
-    for (; is_one_of(*text, "-+ #0'"); text++) {
-        if (!is_one_of(*text, conversion->flags)) {
-            conversion->flags[strlen(conversion->flags)] = *text;
+static unsigned flag_for(char letter) {
+    for (unsigned i = 0; letter <= '0' && i < sizeof TN_FORMAT_FLAGS - 1; i++) {
+        if (letter == TN_FORMAT_FLAGS[i]) {
+            return 1U << i;
         }
     }
-    if (!parse_amount(&text, &conversion->width)) {
-        return NULL;
+    return 0;
+}
+
+/* Returns the size of the integer that it stands for. */
+static size_t parse_modifier(const char **text) {
+    const char letter = *(*text)++;
+    const bool is_doubled = (letter == 'h' || letter == 'l') && **text == letter;
+    *text += is_doubled;
+    switch (letter) {
+    case 'h':
+        return is_doubled ? sizeof(char) : sizeof(short);
+    case 'l':
+        return is_doubled ? sizeof(long long) : sizeof(long);
+    case 'q':
+    case 'L':
+    case 'j':
+        return sizeof(long long);
+    case 'z':
+    case 't':
+        return sizeof(size_t);
+    default:
+        --*text;
+        return sizeof(int);
     }
-    if (*text == '.') {
-        text++;
-        if (!parse_amount(&text, &conversion->precision)) {
-            return NULL;
+}
+
+static tn_passed passed_for(const tn_conversion *conversion, bool is_bare, bool is_capital_l) {
+    switch (conversion->letter) {
+    case 'd':
+    case 'i':
+    case 'o':
+    case 'u':
+    case 'x':
+    case 'X':
+        if (conversion->integer_size <= sizeof(int)) {
+            return TN_PASSED_INT;
         }
+        return conversion->integer_size <= sizeof(long) ? TN_PASSED_LONG : TN_PASSED_LONG_LONG;
+    case 'n':
+        return TN_PASSED_POINTER;
+    case 's':
+        return is_bare || conversion->wide ? TN_PASSED_POINTER : TN_PASSED_NOTHING;
+    case 'S':
+    case 'p':
+    case '@':
+        return is_bare ? TN_PASSED_POINTER : TN_PASSED_NOTHING;
+    case 'c':
+        return is_bare || conversion->wide ? TN_PASSED_INT : TN_PASSED_NOTHING;
+    case 'C':
+        return is_bare ? TN_PASSED_INT : TN_PASSED_NOTHING;
+    default:
+        if (conversion->letter == '\0' || strchr("fFeEgGaA", conversion->letter) == NULL) {
+            return TN_PASSED_NOTHING;
+        }
+        if (is_capital_l) {
+            return TN_PASSED_LONG_DOUBLE;
+        }
+        return is_bare || conversion->wide ? TN_PASSED_DOUBLE : TN_PASSED_NOTHING;
     }
-    const modifier *const length = parse_modifier(&text);
-    conversion->integer_size = length->integer_size;
-    conversion->wide = strcmp(length->text, "l") == 0;
-    conversion->passed = passed_for(*text, length);
+}
+
+/* The argument's number, the flags, the width and the precision. */
+static bool parse_layout(const char **text, tn_conversion *conversion) {
+    if (!parse_source(text, &conversion->source)) {
+        return false;
+    }
+    for (; flag_for(**text) != 0; ++*text) {
+        conversion->flags |= flag_for(**text);
+    }
+    if (!parse_amount(text, &conversion->width)) {
+        return false;
+    }
+    if (**text != '.') {
+        return true;
+    }
+    ++*text;
+    return parse_amount(text, &conversion->precision);
+}
+
+bool tn_parse_conversion(const char *text, tn_conversion *conversion) {
+    *conversion = (tn_conversion){.source = TN_ARGUMENT_NONE,
+                                  .width = {TN_ARGUMENT_NONE, 0},
+                                  .precision = {TN_ARGUMENT_NONE, -1},
+                                  .letter = *text,
+                                  .end = text + (*text != '\0')};
+    if (*text == '%' || *text == '\0') {
+        return true;
+    }
+    conversion->source = TN_ARGUMENT_NEXT;
+    if (*text <= '9' && !parse_layout(&text, conversion)) {
+        return false;
+    }
+    const char *const modifier = text;
+    conversion->integer_size = parse_modifier(&text);
+    conversion->wide = text == modifier + 1 && *modifier == 'l';
     /* CoreFoundation also writes d, o and u as capitals. */
-    conversion->letter = (char)(is_one_of(*text, "DOU") ? *text - 'A' + 'a' : *text);
-    return conversion->passed != TN_PASSED_NOTHING ? text + 1 : NULL;
+    conversion->letter = (char)(*text == 'D' || *text == 'O' || *text == 'U' ? *text - 'A' + 'a' : *text);
+    conversion->passed = passed_for(conversion, text == modifier, *modifier == 'L');
+    conversion->end = text + 1;
+    return conversion->passed != TN_PASSED_NOTHING;
 }

@@ -23,21 +23,33 @@ typedef enum {
 /* A width or a precision. */
 typedef struct {
     int source;
-    int value; /* -1 if there is none. */
+    int value; /* If there is none, 0 for a width and -1 for a precision. */
 } tn_amount;
+
+/* In the order of TN_FORMAT_FLAGS. */
+enum {
+    TN_FLAG_LEFT = 1,
+    TN_FLAG_PLUS = 2,
+    TN_FLAG_SPACE = 4,
+    TN_FLAG_ALTERNATE = 8,
+    TN_FLAG_ZEROS = 16,
+    TN_FLAG_GROUPED = 32
+};
+#define TN_FORMAT_FLAGS "-+ #0'"
 
 typedef struct {
     int source;
-    char flags[8]; /* Each at most once, as a C string. */
+    unsigned flags;
     tn_amount width;
     tn_amount precision;
     size_t integer_size; /* In bytes, as the length modifier says. */
     bool wide;           /* The modifier was "l". */
     char letter;
     tn_passed passed;
+    const char *end; /* In the format. */
 } tn_conversion;
 
-/* Parses what follows a '%'. Returns where the conversion ends, or NULL if it is malformed or refused. */
-const char *tn_parse_conversion(const char *text, tn_conversion *conversion);
+/* Parses what follows a '%', or returns false if it is malformed. At the end of the format, the letter is NUL. */
+bool tn_parse_conversion(const char *text, tn_conversion *conversion);
 
 #endif

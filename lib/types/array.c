@@ -13,23 +13,30 @@ void tn_array_clear(struct TNArray *array) {
     const TNIndex capacity = lead + array->room;
     array->values = NULL;
     array->count = array->room = array->lead = 0;
-    for (TNIndex i = 0; array->callbacks.release != NULL && i < count; i++) {
-        array->callbacks.release(array->object.allocator, values[i]);
+    for (TNIndex i = 0; tn_array_callbacks(array)->release != NULL && i < count; i++) {
+        tn_array_callbacks(array)->release(array->object.allocator, values[i]);
     }
     if (array->object.tag == TN_TAG_MUTABLE_ARRAY && capacity > 0) {
-        tn_deallocate_bytes(array->object.allocator, values - lead, tn_slots_size(capacity));
+        tn_deallocate_storage(array->object.allocator, values - lead, tn_slots_size(capacity));
     }
+}
+
+static size_t head_size(bool has_own_class) {
+    return sizeof(struct TNArray) + (has_own_class ? sizeof(tn_array_class) : 0);
 }
 
 static TNIndex finalize(tn_object *object) {
     struct TNArray *const array = (struct TNArray *)object;
     const TNIndex extra = object->tag == TN_TAG_ARRAY ? array->room : 0;
     tn_array_clear(array);
-    return (TNIndex)sizeof *array + tn_slots_size(extra);
+    return (TNIndex)head_size((object->flags & TN_HAS_OWN_CLASS) != 0) + tn_slots_size(extra);
 }
 
-static const tn_class array_class = {
-    .type = TN_TYPE_ARRAY, .finalize = finalize, .link_offset = offsetof(struct TNArray, link)};
+#define ARRAY_CLASS \
+    { .type = TN_TYPE_ARRAY, .finalize = finalize, .link_offset = offsetof(struct TNArray, link) }
+
+static const tn_array_class class_for_pointers = {.class = ARRAY_CLASS};
+static const tn_array_class class_for_objects = {ARRAY_CLASS, {TN_OBJECT_CALLBACKS(tn_retain_object)}};
 
 TNTypeID TNArrayGetTypeID(void) {
     return TN_TYPE_ARRAY;
@@ -37,13 +44,24 @@ TNTypeID TNArrayGetTypeID(void) {
 
 struct TNArray *tn_array_create_empty(const char *function, TNAllocatorRef allocator, tn_tag tag,
                                       const tn_callbacks *callbacks, TNIndex extra) {
-    struct TNArray *const array = tn_object_create(function, allocator, tag, &array_class,
-                                                   tn_size_with_items(sizeof *array, extra, sizeof(void *)));
-    if (array != NULL) {
-        array->values = extra > 0 ? (const void **)(array + 1) : NULL;
-        array->count = array->lead = 0;
-        array->room = extra;
-        array->callbacks = *callbacks;
+    const tn_array_class *const shared = callbacks->retain != NULL ? &class_for_objects : &class_for_pointers;
+    const bool has_own_class = !tn_same_callbacks(callbacks, &shared->callbacks);
+    const size_t head = head_size(has_own_class);
+    struct TNArray *const array =
+        tn_object_create(function, allocator, tag, &shared->class, tn_size_with_items(head, extra, sizeof(void *)));
+    if (array == NULL) {
+        return NULL;
+    }
+    array->object.flags =
+        (unsigned char)((callbacks->retain != NULL ? TN_ARRAY_RETAINS : 0) |
+                        (callbacks->release != NULL ? TN_ARRAY_RELEASES : 0) | (has_own_class ? TN_HAS_OWN_CLASS : 0));
+    array->values = extra > 0 ? (void *)((char *)array + head) : NULL;
+    array->count = array->lead = 0;
+    array->room = extra;
+    if (has_own_class) {
+        tn_array_class *const own = (void *)(array + 1);
+        *own = (tn_array_class){shared->class, *callbacks};
+        array->object.class = &own->class;
     }
     return array;
 }
@@ -51,9 +69,9 @@ struct TNArray *tn_array_create_empty(const char *function, TNAllocatorRef alloc
 bool tn_array_retain_values(TNArrayRef array, const void *const *values, TNIndex count, const void **retained) {
     for (TNIndex i = 0; i < count; i++) {
         retained[i] = values[i];
-        if (!tn_retain_value(&array->callbacks, array->object.allocator, &retained[i])) {
+        if (!tn_retain_value(tn_array_callbacks(array), array->object.allocator, &retained[i])) {
             while (i-- > 0) {
-                tn_unretain_value(&array->callbacks, array->object.allocator, retained[i]);
+                tn_unretain_value(tn_array_callbacks(array), array->object.allocator, retained[i]);
             }
             return false;
         }
@@ -106,8 +124,9 @@ TNArrayRef TNArrayCreate(TNAllocatorRef allocator, const void *const *values, TN
 }
 
 TNArrayRef TNArrayCreateCopy(TNAllocatorRef allocator, TNArrayRef array) {
-    return tn_check_array(__func__, array) ? create(__func__, allocator, array->values, array->count, &array->callbacks)
-                                           : NULL;
+    return tn_check_array(__func__, array)
+               ? create(__func__, allocator, array->values, array->count, tn_array_callbacks(array))
+               : NULL;
 }
 
 static bool check_part(const char *function, TNArrayRef array, TNRange range) {
@@ -135,7 +154,7 @@ static TNIndex find(const char *function, TNArrayRef array, TNRange range, const
     }
     for (TNIndex i = 0; i < range.length; i++) {
         const TNIndex index = range.location + (backwards ? range.length - 1 - i : i);
-        if (tn_values_equal(&array->callbacks, value, array->values[index])) {
+        if (tn_values_equal(tn_array_callbacks(array), value, array->values[index])) {
             return index;
         }
     }
@@ -160,7 +179,7 @@ TNIndex TNArrayGetCountOfValue(TNArrayRef array, TNRange range, const void *valu
     }
     TNIndex count = 0;
     for (TNIndex i = 0; i < range.length; i++) {
-        count += tn_values_equal(&array->callbacks, value, array->values[range.location + i]);
+        count += tn_values_equal(tn_array_callbacks(array), value, array->values[range.location + i]);
     }
     return count;
 }

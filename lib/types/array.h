@@ -12,9 +12,20 @@ struct TNArray {
     TNIndex count;
     TNIndex room; /* The count at which `values` would reach the buffer's end. */
     TNIndex lead; /* Unused slots before `values`. */
-    tn_callbacks callbacks;
     tn_object *link;
 };
+
+typedef struct {
+    tn_class class;
+    tn_callbacks callbacks;
+} tn_array_class;
+
+/* The header's flags: which of these callbacks it has. */
+enum { TN_ARRAY_RETAINS = 1, TN_ARRAY_RELEASES = 2 };
+
+static inline const tn_callbacks *tn_array_callbacks(TNArrayRef array) {
+    return &((const tn_array_class *)array->object.class)->callbacks;
+}
 
 static inline bool tn_check_array(const char *function, TNArrayRef array) {
     return tn_check_tags(function, array, TN_TAG_ARRAY, TN_TAG_MUTABLE_ARRAY, TN_TYPE_ARRAY);

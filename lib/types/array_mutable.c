@@ -21,8 +21,14 @@ static void set_lead(TNMutableArrayRef array, TNIndex lead) {
 
 static bool grow(TNMutableArrayRef array, TNIndex needed) {
     TNIndex size = tn_slots_size(array->lead + array->room);
-    const void **const buffer = tn_grow_buffer(array->object.allocator, size > 0 ? array->values - array->lead : NULL,
-                                               &size, tn_size_with_items(0, needed, sizeof(void *)), sizeof(void *));
+    const TNIndex old_size = size;
+    TNAllocatorRef allocator = array->object.allocator;
+    const void **const old = size > 0 ? array->values - array->lead : NULL;
+    const void **buffer = tn_grow_buffer(allocator, tn_block_behind(allocator, old, size), &size,
+                                         tn_size_with_items(0, needed, sizeof(void *)), sizeof(void *));
+    if (buffer != NULL && tn_has_stand_ins(allocator)) {
+        buffer = tn_stand_in_resize(allocator, old, old_size, buffer, size);
+    }
     if (buffer == NULL) {
         return false;
     }
@@ -103,26 +109,26 @@ static bool replace_through(TNMutableArrayRef array, TNRange range, const void *
     }
     if (!make_room(array, count - range.length, front_is_shorter(array, range))) {
         for (TNIndex i = 0; i < count; i++) {
-            tn_unretain_value(&array->callbacks, allocator, retained[i]);
+            tn_unretain_value(tn_array_callbacks(array), allocator, retained[i]);
         }
         return false;
     }
     /* The last one goes when the array is whole again, so a single removal is safe for its finalizer to see. */
-    const bool may_end = range.length > 1 && array->callbacks.release != NULL;
+    const bool may_end = range.length > 1 && tn_array_callbacks(array)->release != NULL;
     if (may_end) {
         /* Any of the others may hold the array's last reference. */
         TNRetain(array);
     }
     const void *const last = range.length > 0 ? array->values[range.location + range.length - 1] : NULL;
     for (TNIndex i = 0; i < range.length - 1; i++) {
-        tn_release_value(&array->callbacks, allocator, array->values[range.location + i]);
+        tn_release_value(tn_array_callbacks(array), allocator, array->values[range.location + i]);
     }
     resize_gap(array, range, count);
     for (TNIndex i = 0; i < count; i++) {
         array->values[range.location + i] = retained[i];
     }
     if (range.length > 0) {
-        tn_release_value(&array->callbacks, allocator, last);
+        tn_release_value(tn_array_callbacks(array), allocator, last);
     }
     if (may_end) {
         TNRelease(array);
@@ -212,7 +218,7 @@ TN_NOINLINE static bool recover(change *self) {
     TNAllocatorRef allocator = self->array->object.allocator;
     self->task = (tn_task){.run = run_change, .last_resort = squeeze_in};
     if (tn_may_meet_pressure(allocator)) {
-        self->held = tn_hold_values(&self->array->callbacks, self->values, self->count);
+        self->held = tn_hold_values(tn_array_callbacks(self->array), self->values, self->count);
         if (self->held == NULL) {
             return false;
         }
@@ -260,7 +266,7 @@ static TNArrayRef make_copy(const char *function, TNAllocatorRef allocator, TNIn
 TNMutableArrayRef TNArrayCreateMutableCopy(TNAllocatorRef allocator, TNIndex capacity, TNArrayRef array) {
     return tn_check_array(__func__, array)
                ? tn_unconst(tn_array_make_from_values(make_copy, __func__, allocator, capacity, array->values,
-                                                      array->count, array->callbacks))
+                                                      array->count, *tn_array_callbacks(array)))
                : NULL;
 }
 
@@ -268,7 +274,7 @@ TN_NOINLINE static bool append_slowly(TNMutableArrayRef array, const void *value
     if (!tn_check_mutable_array("TNArrayAppendValue", array)) {
         return false;
     }
-    if (array->count < array->room && array->callbacks.retain == kTNTypeArrayCallBacks.retain && value != NULL) {
+    if (array->count < array->room && tn_array_callbacks(array)->retain == tn_retain_object && value != NULL) {
         array->values[array->count] = TNRetain(value);
         return array->values[array->count] != NULL && ++array->count > 0;
     }
@@ -277,7 +283,7 @@ TN_NOINLINE static bool append_slowly(TNMutableArrayRef array, const void *value
 
 bool TNArrayAppendValue(TNMutableArrayRef array, const void *value) {
     if (TN_LIKELY(tn_tag_within(array, TN_TAG_MUTABLE_ARRAY, TN_TAG_MUTABLE_ARRAY) && array->count < array->room &&
-                  array->callbacks.retain == NULL)) {
+                  (array->object.flags & TN_ARRAY_RETAINS) == 0)) {
         array->values[array->count++] = value;
         return true;
     }

@@ -96,14 +96,12 @@ bool tn_bytes_replace(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capaci
     return true;
 }
 
-size_t tn_hash_seed(void) {
-    static atomic_size_t seed;
-    size_t value = atomic_load_explicit(&seed, memory_order_relaxed);
-    if (TN_UNLIKELY(value == 0)) {
-        atomic_compare_exchange_strong(&seed, &value, (size_t)tn_entropy() | 1);
-        value = atomic_load(&seed);
-    }
-    return value;
+atomic_size_t tn_chosen_seed;
+
+size_t tn_choose_seed(void) {
+    size_t unset = 0;
+    atomic_compare_exchange_strong(&tn_chosen_seed, &unset, (size_t)tn_entropy() | 1);
+    return atomic_load(&tn_chosen_seed);
 }
 
 TNHashCode tn_bytes_hash(tn_bytes bytes) {

@@ -27,13 +27,41 @@ bool tn_bytes_reserve(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capaci
 bool tn_bytes_replace(TNAllocatorRef allocator, tn_bytes *bytes, TNIndex *capacity, TNRange range, tn_bytes source,
                       TNIndex spare);
 
+/* memcpy, without the call if there are few bytes. */
+TN_INLINE void tn_copy_short(char *to, const char *from, size_t length) {
+    if (length > 16) {
+        memcpy(to, from, length);
+    } else if (length >= 8) {
+        memcpy(to, from, 8);
+        memcpy(to + length - 8, from + length - 8, 8);
+    } else if (length >= 4) {
+        memcpy(to, from, 4);
+        memcpy(to + length - 4, from + length - 4, 4);
+    } else if (length > 0) {
+        to[0] = from[0];
+        to[length / 2] = from[length / 2];
+        to[length - 1] = from[length - 1];
+    }
+}
+
 static inline bool tn_bytes_equal(tn_bytes first, tn_bytes second) {
     return first.length == second.length &&
            (first.length == 0 || memcmp(first.start, second.start, (size_t)first.length) == 0);
 }
 
+extern atomic_size_t tn_chosen_seed;
+
+TN_COLD size_t tn_choose_seed(void);
+
 /* The process's seed, never 0. */
-size_t tn_hash_seed(void);
+static inline size_t tn_hash_seed(void) {
+    const size_t seed = atomic_load_explicit(&tn_chosen_seed, memory_order_relaxed);
+    return TN_LIKELY(seed != 0) ? seed : tn_choose_seed();
+}
+
+static inline TNHashCode tn_scramble(TNHashCode value) {
+    return tn_mix(value ^ tn_hash_seed());
+}
 
 TNHashCode tn_bytes_hash(tn_bytes bytes);
 

@@ -1,28 +1,29 @@
 /* The standard callback structs. They name TNCopyDescription, this folder's only reference to lib/report. */
+#include "types/callbacks.h"
+
 #include <tenure/array.h>
 #include <tenure/dictionary.h>
-#include <tenure/object.h>
 #include <tenure/set.h>
 #include <tenure/string.h>
 
-static const void *retain(TNAllocatorRef allocator, const void *value) {
+const void *tn_retain_object(TNAllocatorRef allocator, const void *value) {
     (void)allocator;
     return TNRetain(value);
 }
 
-static const void *copy_string(TNAllocatorRef allocator, const void *value) {
+const void *tn_retain_string_copy(TNAllocatorRef allocator, const void *value) {
     return TNStringCreateCopy(allocator, value);
 }
 
-static void release(TNAllocatorRef allocator, const void *value) {
+void tn_release_object(TNAllocatorRef allocator, const void *value) {
     (void)allocator;
     TNRelease(value);
 }
 
-const TNArrayCallBacks kTNTypeArrayCallBacks = {0, retain, release, TNCopyDescription, TNEqual};
-const TNDictionaryValueCallBacks kTNTypeDictionaryValueCallBacks = {0, retain, release, TNCopyDescription, TNEqual};
-const TNDictionaryKeyCallBacks kTNTypeDictionaryKeyCallBacks = {0, retain, release, TNCopyDescription, TNEqual, TNHash};
-const TNDictionaryKeyCallBacks kTNCopyStringDictionaryKeyCallBacks = {0,       copy_string, release, TNCopyDescription,
-                                                                      TNEqual, TNHash};
-const TNSetCallBacks kTNTypeSetCallBacks = {0, retain, release, TNCopyDescription, TNEqual, TNHash};
-const TNSetCallBacks kTNCopyStringSetCallBacks = {0, copy_string, release, TNCopyDescription, TNEqual, TNHash};
+const TNArrayCallBacks kTNTypeArrayCallBacks = {0, TN_OBJECT_CALLBACKS(tn_retain_object)};
+const TNDictionaryValueCallBacks kTNTypeDictionaryValueCallBacks = {0, TN_OBJECT_CALLBACKS(tn_retain_object)};
+const TNDictionaryKeyCallBacks kTNTypeDictionaryKeyCallBacks = {0, TN_OBJECT_CALLBACKS(tn_retain_object), TNHash};
+const TNDictionaryKeyCallBacks kTNCopyStringDictionaryKeyCallBacks = {0, TN_OBJECT_CALLBACKS(tn_retain_string_copy),
+                                                                      TNHash};
+const TNSetCallBacks kTNTypeSetCallBacks = {0, TN_OBJECT_CALLBACKS(tn_retain_object), TNHash};
+const TNSetCallBacks kTNCopyStringSetCallBacks = {0, TN_OBJECT_CALLBACKS(tn_retain_string_copy), TNHash};

@@ -13,6 +13,24 @@ typedef struct {
     TNEqualCallBack equal;
 } tn_callbacks;
 
+/* What the standard callback structs name. */
+const void *tn_retain_object(TNAllocatorRef allocator, const void *value);
+const void *tn_retain_string_copy(TNAllocatorRef allocator, const void *value);
+void tn_release_object(TNAllocatorRef allocator, const void *value);
+
+#define TN_OBJECT_CALLBACKS(retain) retain, tn_release_object, TNCopyDescription, TNEqual
+
+static inline bool tn_same_callbacks(const tn_callbacks *first, const tn_callbacks *second) {
+    return first->retain == second->retain && first->release == second->release &&
+           first->describe == second->describe && first->equal == second->equal;
+}
+
+/*
+ * A container's callbacks are part of its class. Those with standard callbacks share a class; any other has its own,
+ * straight after its struct, and this bit in its header's flags.
+ */
+enum { TN_HAS_OWN_CLASS = 0x80 };
+
 /* Whether a public callback struct, which may be NULL, can be read. */
 #define TN_CALLBACKS_ARE_KNOWN(given) ((given) == NULL || (given)->version == 0)
 

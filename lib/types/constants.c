@@ -15,11 +15,9 @@ struct TNNull {
 static const tn_class boolean_class = {.type = TN_TYPE_BOOLEAN};
 static const tn_class null_class = {.type = TN_TYPE_NULL};
 
-static const struct TNBoolean true_object = {
-    {TN_TAG_BOOLEAN, true, TN_UNWATCHED, 1, &tn_system_allocator, &boolean_class}};
-static const struct TNBoolean false_object = {
-    {TN_TAG_BOOLEAN, false, TN_UNWATCHED, 1, &tn_system_allocator, &boolean_class}};
-static const struct TNNull null_object = {{TN_TAG_NULL, 0, TN_UNWATCHED, 1, &tn_system_allocator, &null_class}};
+static const struct TNBoolean true_object = {{TN_TAG_BOOLEAN, true, 0, 1, &tn_system_allocator, &boolean_class}};
+static const struct TNBoolean false_object = {{TN_TAG_BOOLEAN, false, 0, 1, &tn_system_allocator, &boolean_class}};
+static const struct TNNull null_object = {{TN_TAG_NULL, 0, 0, 1, &tn_system_allocator, &null_class}};
 
 const TNBooleanRef kTNBooleanTrue = &true_object;
 const TNBooleanRef kTNBooleanFalse = &false_object;

@@ -123,7 +123,7 @@ bool TNDictionaryNext(TNDictionaryIterator *iterator) {
 static TNIndex count_values(const char *function, TNDictionaryRef dictionary, const void *value, TNIndex enough) {
     TNIndex count = 0;
     for (TNDictionaryIterator i = iterate(function, dictionary); count < enough && next(function, &i);) {
-        count += tn_values_equal(&dictionary->table.callbacks.values, value, i.value);
+        count += tn_values_equal(&tn_table_callbacks_of(&dictionary->table)->values, value, i.value);
     }
     return count;
 }

@@ -1,6 +1,7 @@
-/* TNEqual. Containers that compare their contents with TNEqual are descended into without recursion. */
+/* TNEqual. It descends without recursion into instances, and containers that compare their contents with TNEqual. */
 #include "types/array.h"
 #include "types/data.h"
+#include "types/instance.h"
 #include "types/number.h"
 #include "types/string.h"
 #include "types/table.h"
@@ -15,8 +16,7 @@ static bool leaves_equal(TNTypeID type, const void *first, const void *second) {
     case TN_TYPE_NUMBER:
         return TNNumberCompare(first, second) == kTNCompareEqualTo;
     default:
-        return tn_tag_of(first) == TN_TAG_INSTANCE && tn_instance_definition(first)->equal != NULL &&
-               tn_instance_definition(first)->equal(first, second);
+        return tn_tag_of(first) == TN_TAG_INSTANCE && tn_instance_fields_equal(first, second);
     }
 }
 
@@ -24,13 +24,14 @@ static bool shapes_match(TNTypeID type, const void *first, const void *second) {
     if (type == TN_TYPE_ARRAY) {
         TNArrayRef a = first;
         TNArrayRef b = second;
-        return a->count == b->count && a->callbacks.equal == b->callbacks.equal;
+        return a->count == b->count && tn_array_callbacks(a)->equal == tn_array_callbacks(b)->equal;
     }
     const tn_table *const a = first;
     const tn_table *const b = second;
-    return a->count == b->count && (a->count == 0 || (a->callbacks.keys.equal == b->callbacks.keys.equal &&
-                                                      a->callbacks.hash == b->callbacks.hash &&
-                                                      a->callbacks.values.equal == b->callbacks.values.equal));
+    return a->count == b->count &&
+           (a->count == 0 || (tn_table_callbacks_of(a)->keys.equal == tn_table_callbacks_of(b)->keys.equal &&
+                              tn_table_callbacks_of(a)->hash == tn_table_callbacks_of(b)->hash &&
+                              tn_table_callbacks_of(a)->values.equal == tn_table_callbacks_of(b)->values.equal));
 }
 
 /* False if they differ. True if they are equal, or now on the stack to be compared. */
@@ -42,10 +43,11 @@ static bool begin_objects(tn_walk *walk, const void *first, const void *second) 
     if (first == second || type != tn_type_of(second)) {
         return first == second;
     }
-    if (!tn_is_container(first)) {
-        return leaves_equal(type, first, second);
+    const bool may_be_equal = (tn_is_container(first) ? shapes_match : leaves_equal)(type, first, second);
+    if (!may_be_equal || !(tn_is_container(first) || tn_is_compound_instance(first))) {
+        return may_be_equal;
     }
-    tn_frame *const frame = shapes_match(type, first, second) ? tn_walk_push(walk, first) : NULL;
+    tn_frame *const frame = tn_walk_push(walk, first);
     if (frame != NULL) {
         frame->other = second;
     }
@@ -64,7 +66,19 @@ static bool step_array(tn_walk *walk, tn_frame *frame) {
         walk->depth--;
         return true;
     }
-    return begin_values(walk, &a->callbacks, a->values[index], b->values[index]);
+    return begin_values(walk, tn_array_callbacks(a), a->values[index], b->values[index]);
+}
+
+static bool step_instance(tn_walk *walk, tn_frame *frame) {
+    const TNClass1 *const definition = tn_instance_definition(frame->container);
+    const size_t number = frame->position++;
+    if (number == (size_t)definition->referenceCount) {
+        walk->depth--;
+        return true;
+    }
+    TNTypeRef a = tn_instance_reference(frame->container, definition, number);
+    TNTypeRef b = tn_instance_reference(frame->other, definition, number);
+    return a == NULL || b == NULL ? a == b : begin_objects(walk, a, b);
 }
 
 typedef struct {
@@ -94,7 +108,7 @@ static bool step_table(tn_walk *walk, tn_frame *frame) {
     const size_t width = tn_table_width(a);
     const size_t word = frame->position % width;
     const size_t index = tn_table_skip_vacant(a, frame->position / width);
-    if (index >= (size_t)a->capacity) {
+    if (index >= (size_t)tn_table_capacity(a)) {
         walk->depth--;
         return true;
     }
@@ -102,7 +116,8 @@ static bool step_table(tn_walk *walk, tn_frame *frame) {
     const void *const *const slot = tn_table_slot(a, index);
     const void *const *const partner = find_partner(frame->other, slot[0], tn_table_stored_hash(a, index));
     return partner != NULL &&
-           begin_values(walk, word == 0 ? &a->callbacks.keys : &a->callbacks.values, slot[word], partner[word]);
+           begin_values(walk, word == 0 ? &tn_table_callbacks_of(a)->keys : &tn_table_callbacks_of(a)->values,
+                        slot[word], partner[word]);
 }
 
 bool TNEqual(TNTypeRef first, TNTypeRef second) {
@@ -111,7 +126,11 @@ bool TNEqual(TNTypeRef first, TNTypeRef second) {
     bool equal = begin_objects(&walk, first, second);
     while (equal && walk.depth > 0) {
         tn_frame *const frame = &walk.frames[walk.depth - 1];
-        equal = tn_type_of(frame->container) == TN_TYPE_ARRAY ? step_array(&walk, frame) : step_table(&walk, frame);
+        if (tn_tag_of(frame->container) == TN_TAG_INSTANCE) {
+            equal = step_instance(&walk, frame);
+        } else {
+            equal = tn_type_of(frame->container) == TN_TYPE_ARRAY ? step_array(&walk, frame) : step_table(&walk, frame);
+        }
     }
     tn_walk_end(&walk);
     return equal;

@@ -2,8 +2,6 @@
 
 #include "types/array.h"
 
-#include <tenure/set.h>
-
 bool tn_hold_bytes(tn_held_bytes *held, tn_bytes *bytes) {
     held->bytes = (tn_bytes){held->room, 0};
     if (bytes->start == NULL) {
@@ -28,8 +26,8 @@ void tn_let_go_of_bytes(tn_held_bytes *held) {
 }
 
 TNArrayRef tn_hold_values(const tn_callbacks *callbacks, const void *const *values, TNIndex count) {
-    const bool are_objects = callbacks->release == kTNTypeSetCallBacks.release;
-    const TNArrayCallBacks holding = {.retain = are_objects ? kTNTypeSetCallBacks.retain : callbacks->retain,
+    const bool are_objects = callbacks->release == tn_release_object;
+    const TNArrayCallBacks holding = {.retain = are_objects ? tn_retain_object : callbacks->retain,
                                       .release = callbacks->retain != NULL ? callbacks->release : NULL};
     const tn_attempt attempt = tn_attempt_begin();
     TNArrayRef held = TNArrayCreate(&tn_system_allocator, values, count, callbacks->retain != NULL ? &holding : NULL);

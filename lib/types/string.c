@@ -9,14 +9,14 @@ static TNIndex finalize(tn_object *object) {
     const struct TNString *const string = (struct TNString *)object;
     const tn_long_string *const full = tn_as_long_string(string);
     if (full == NULL) {
-        return (TNIndex)sizeof *string + string->bytes.length + 1;
+        return (TNIndex)sizeof *string + object->flags + 1;
     }
     if (full->deallocator != NULL) {
-        tn_bytes_disown(full->deallocator, string->bytes);
+        tn_bytes_disown(full->deallocator, full->bytes);
     } else if (object->tag == TN_TAG_STRING) {
-        return (TNIndex)sizeof *full + string->bytes.length + 1;
+        return (TNIndex)sizeof *full + full->bytes.length + 1;
     } else if (full->capacity > 0) {
-        tn_deallocate_bytes(object->allocator, string->bytes.start, full->capacity);
+        tn_deallocate_bytes(object->allocator, full->bytes.start, full->capacity);
     }
     return sizeof *full;
 }
@@ -27,12 +27,7 @@ TNTypeID TNStringGetTypeID(void) {
     return TN_TYPE_STRING;
 }
 
-bool tn_string_get_text(const char *function, TNStringRef string, tn_text *text) {
-    if (tn_is_stored_string(string)) {
-        const tn_long_string *const full = tn_as_long_string(string);
-        *text = (tn_text){string->bytes, full != NULL ? full->utf16_length : string->bytes.length};
-        return true;
-    }
+bool tn_literal_get_text(const char *function, TNStringRef string, tn_text *text) {
     if (!tn_check_tags(function, string, TN_TAG_LITERAL, TN_TAG_LITERAL, TN_TYPE_STRING)) {
         return false;
     }
@@ -89,7 +84,7 @@ tn_long_string *tn_string_create_long(const char *function, TNAllocatorRef alloc
     if (string != NULL) {
         memset(&string->base.object + 1, 0, sizeof *string - sizeof(tn_object));
         string->base.object.flags = TN_STRING_IS_LONG;
-        string->base.bytes = tn_bytes_make("", 0);
+        string->bytes = tn_bytes_make("", 0);
     }
     return string;
 }
@@ -97,14 +92,14 @@ tn_long_string *tn_string_create_long(const char *function, TNAllocatorRef alloc
 struct TNString *tn_string_create_blank(const char *function, TNAllocatorRef allocator, TNIndex length,
                                         TNIndex utf16_length) {
     struct TNString *string = NULL;
-    if (length == utf16_length) {
-        string = tn_object_create(function, allocator, TN_TAG_STRING, &string_class,
-                                  tn_size_with_items(sizeof *string + 1, length, 1));
+    if (length == utf16_length && length < TN_STRING_IS_LONG) {
+        string =
+            tn_object_create(function, allocator, TN_TAG_STRING, &string_class, (TNIndex)sizeof *string + length + 1);
         if (string == NULL) {
             return NULL;
         }
         atomic_init(&string->hash, 0);
-        string->bytes = (tn_bytes){(char *)(string + 1), length};
+        string->object.flags = (unsigned char)length;
     } else {
         tn_long_string *const full = tn_string_create_long(function, allocator, TN_TAG_STRING, length + 1);
         if (full == NULL) {
@@ -112,16 +107,16 @@ struct TNString *tn_string_create_blank(const char *function, TNAllocatorRef all
         }
         full->utf16_length = utf16_length;
         string = &full->base;
-        string->bytes = (tn_bytes){(char *)(full + 1), length};
+        full->bytes = (tn_bytes){(char *)(full + 1), length};
     }
-    string->bytes.start[length] = '\0';
+    tn_string_bytes(string).start[length] = '\0';
     return string;
 }
 
 static void *make(const char *function, TNAllocatorRef allocator, tn_bytes bytes, TNIndex utf16_length) {
     struct TNString *const string = tn_string_create_blank(function, allocator, bytes.length, utf16_length);
     if (string != NULL) {
-        memcpy(string->bytes.start, bytes.start, (size_t)bytes.length);
+        tn_copy_short(tn_string_bytes(string).start, bytes.start, (size_t)bytes.length);
     }
     return string;
 }
@@ -156,7 +151,7 @@ TNStringRef TNStringCreateWithCStringNoCopy(TNAllocatorRef allocator, const char
     if (string == NULL) {
         return tn_abandon(deallocator);
     }
-    string->base.bytes = tn_bytes_make(utf8, text.bytes.length);
+    string->bytes = tn_bytes_make(utf8, text.bytes.length);
     string->utf16_length = text.utf16_length;
     string->deallocator = deallocator;
     return &string->base;
@@ -200,6 +195,16 @@ TNIndex TNStringGetLength(TNStringRef string) {
 const char *TNStringGetCString(TNStringRef string) {
     tn_text text;
     return tn_string_get_text(__func__, string, &text) ? text.bytes.start : NULL;
+}
+
+const char *TNStringGetBytes(TNStringRef string, TNIndex *length) {
+    tn_text text = {{NULL, 0}, 0};
+    if (!tn_check_given(__func__, length != NULL, "length")) {
+        return NULL;
+    }
+    const bool is_text = tn_string_get_text(__func__, string, &text);
+    *length = is_text ? text.bytes.length : 0;
+    return is_text ? text.bytes.start : NULL;
 }
 
 static bool get_texts(const char *function, TNStringRef first, TNStringRef second, tn_text texts[2]) {

@@ -1,7 +1,7 @@
 /*
  * A string's three layouts.
  *
- * A literal is a tag and its text. Immutable ASCII, the usual key, is a struct TNString and its text. All
+ * A literal is a tag and its text. Short immutable ASCII, the usual key, is a struct TNString and its text. All
  * others are a tn_long_string, followed by the text if it is immutable and was copied.
  */
 #ifndef TN_TYPES_STRING_H
@@ -12,19 +12,21 @@
 #include <string.h>
 #include <tenure/string.h>
 
-enum { TN_STRING_IS_LONG = 1, TN_STRING_CURSORS = 4 };
+/* The header's flags hold a short string's length, or else the first of these. */
+enum { TN_STRING_IS_LONG = UCHAR_MAX, TN_STRING_CURSORS = 4 };
 
 struct TNString {
     tn_object object;
     _Atomic TNHashCode hash; /* 0 until it is first asked for. Beside the header, as a lookup reads both. */
-    tn_bytes bytes;
 };
 
 typedef struct {
     struct TNString base;
+    tn_bytes bytes;
     TNIndex utf16_length;
     TNIndex capacity;           /* Of a mutable string's buffer. */
     TNAllocatorRef deallocator; /* Of a NoCopy string's. */
+    uint16_t last_half;         /* The first half of a pair, for which U+FFFD stands at the end; or 0. */
     /* Byte indexes of recent lookups, each packed with its UTF-16 index so that readers may share them. */
     _Alignas(8) _Atomic uint64_t cursors[TN_STRING_CURSORS];
 } tn_long_string;
@@ -39,9 +41,13 @@ static inline bool tn_is_stored_string(const void *object) {
     return tn_tag_within(object, TN_TAG_STRING, TN_TAG_MUTABLE_STRING);
 }
 
+static inline bool tn_is_string(const void *object) {
+    return tn_is_stored_string(object) || tn_tag_within(object, TN_TAG_LITERAL, TN_TAG_LITERAL);
+}
+
 /* NULL for the other two layouts. */
 static inline tn_long_string *tn_as_long_string(TNStringRef string) {
-    return tn_is_stored_string(string) && (string->object.flags & TN_STRING_IS_LONG) != 0 ? tn_unconst(string) : NULL;
+    return tn_is_stored_string(string) && string->object.flags == TN_STRING_IS_LONG ? tn_unconst(string) : NULL;
 }
 
 /* The text of anything that is known to be a string. */
@@ -49,7 +55,8 @@ static inline tn_bytes tn_string_bytes(TNStringRef string) {
     if (tn_tag_of(string) == TN_TAG_LITERAL) {
         return tn_bytes_make((const char *)string + 1, (TNIndex)strlen((const char *)string + 1));
     }
-    return string->bytes;
+    return string->object.flags != TN_STRING_IS_LONG ? tn_bytes_make(string + 1, string->object.flags)
+                                                     : ((const tn_long_string *)string)->bytes;
 }
 
 TNHashCode tn_string_compute_hash(TNStringRef string);
@@ -60,8 +67,17 @@ static inline TNHashCode tn_string_hash(TNStringRef string) {
     return TN_LIKELY(hash != 0) ? hash : tn_string_compute_hash(string);
 }
 
+bool tn_literal_get_text(const char *function, TNStringRef string, tn_text *text);
+
 /* Gets a user's string as text, or reports misuse. */
-bool tn_string_get_text(const char *function, TNStringRef string, tn_text *text);
+TN_INLINE bool tn_string_get_text(const char *function, TNStringRef string, tn_text *text) {
+    if (TN_UNLIKELY(!tn_is_stored_string(string))) {
+        return tn_literal_get_text(function, string, text);
+    }
+    const tn_long_string *const full = tn_as_long_string(string);
+    *text = (tn_text){tn_string_bytes(string), full != NULL ? full->utf16_length : string->object.flags};
+    return true;
+}
 
 /* Gets a user's bytes as text, or sets errno. */
 bool tn_text_from_bytes(const char *function, const void *utf8, TNIndex length, tn_text *text);
@@ -85,7 +101,9 @@ TNStringRef tn_string_create(const char *function, TNAllocatorRef allocator, con
 /* A long string with no text yet. */
 tn_long_string *tn_string_create_long(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex extra);
 
-bool tn_string_append_bytes(const char *function, TNMutableStringRef string, const void *utf8, TNIndex length);
+/* Appends text that starts, or ends, with U+FFFD for the half of a pair that is given, unless that is 0. */
+bool tn_string_append_halves(const char *function, TNMutableStringRef string, tn_bytes bytes, uint16_t first_half,
+                             uint16_t last_half);
 
 /* Keeps a cursor true after `removed`, at byte `location`, became `added`. Only their lengths are read. */
 void tn_string_adjust_cursor(_Atomic uint64_t *cursor, TNIndex location, const tn_text *removed, const tn_text *added);

@@ -42,7 +42,7 @@ static void *make(const char *function, TNAllocatorRef allocator, tn_bytes sourc
     convert(source, (TNEncoding)encoding, &text);
     struct TNString *const string = tn_string_create_blank(function, allocator, text.bytes.length, text.utf16_length);
     if (string != NULL) {
-        text.bytes = string->bytes;
+        text.bytes = tn_string_bytes(string);
         convert(source, (TNEncoding)encoding, &text);
     }
     return string;

@@ -6,19 +6,18 @@
 #include "types/held.h"
 #include "types/string.h"
 
-#include <tenure/set.h>
-
 static void release_entry(const tn_table *table, const void *key, const void *value) {
-    tn_release_value(&table->callbacks.values, table->object.allocator, value);
-    tn_release_value(&table->callbacks.keys, table->object.allocator, key);
+    tn_release_value(&tn_table_callbacks_of(table)->values, table->object.allocator, value);
+    tn_release_value(&tn_table_callbacks_of(table)->keys, table->object.allocator, key);
 }
 
 /* For an entry that has left the table. Its value may hold the table's last reference. */
 static void release_removed(const tn_table *table, const void *key, const void *value) {
-    const TNReleaseCallBack release_key = table->callbacks.keys.release;
-    if (release_key == NULL || release_key == kTNTypeSetCallBacks.release || table->callbacks.values.release == NULL) {
+    const TNReleaseCallBack release_key = tn_table_callbacks_of(table)->keys.release;
+    if (release_key == NULL || release_key == tn_release_object ||
+        tn_table_callbacks_of(table)->values.release == NULL) {
         TNAllocatorRef allocator = table->object.allocator;
-        tn_release_value(&table->callbacks.values, allocator, value);
+        tn_release_value(&tn_table_callbacks_of(table)->values, allocator, value);
         if (release_key != NULL) {
             release_key(allocator, key);
         }
@@ -34,14 +33,21 @@ static const void *value_in(const tn_table *table, const void *const *slot) {
     return slot[tn_table_width(table) - 1];
 }
 
+static void release_all(const tn_table *table) {
+    for (size_t first = 0; first <= table->group_mask; first += TN_GROUP_SIZE) {
+        for (unsigned full = tn_table_full_slots(table, first); full != 0; full &= full - 1) {
+            const void *const *const slot = tn_table_slot(table, first + (unsigned)__builtin_ctz(full));
+            release_entry(table, *slot, value_in(table, slot));
+        }
+    }
+}
+
 static void clear(tn_table *table) {
     tn_table old;
     tn_table_snapshot(table, &old);
     tn_table_forget_storage(table);
     if ((table->object.flags & TN_TABLE_OWNS_NOTHING) == 0) {
-        for (size_t i = 0; (i = tn_table_skip_vacant(&old, i)) < (size_t)old.capacity; i++) {
-            release_entry(&old, *tn_table_slot(&old, i), value_in(&old, tn_table_slot(&old, i)));
-        }
+        release_all(&old);
     }
     tn_table_free_storage(&old);
 }
@@ -52,23 +58,48 @@ void tn_table_clear(tn_table *table) {
     TNRelease(table);
 }
 
-static TNIndex finalize(tn_object *object) {
-    clear((tn_table *)object);
-    return sizeof(tn_table);
+static TNIndex size_of(bool has_own_class) {
+    return (TNIndex)(sizeof(tn_table) + (has_own_class ? sizeof(tn_table_class) : 0));
 }
 
-static const tn_class dictionary_class = {
-    .type = TN_TYPE_DICTIONARY, .finalize = finalize, .link_offset = offsetof(tn_table, link)};
-static const tn_class set_class = {.type = TN_TYPE_SET, .finalize = finalize, .link_offset = offsetof(tn_table, link)};
+static TNIndex finalize(tn_object *object) {
+    clear((tn_table *)object);
+    return size_of((object->flags & TN_HAS_OWN_CLASS) != 0);
+}
 
-static unsigned char flags_for(const tn_table_callbacks *callbacks) {
+#define NOTHING() NULL, NULL, NULL, NULL
+#define OBJECTS() TN_OBJECT_CALLBACKS(tn_retain_object)
+#define COPIES() TN_OBJECT_CALLBACKS(tn_retain_string_copy)
+#define CLASS(its_type, its_keys, its_hash, its_values) \
+    { \
+        .class = {.type = (its_type), .finalize = finalize, .link_offset = offsetof(tn_table, link)}, \
+        .callbacks = {.keys = {its_keys()}, .hash = (its_hash), .values = {its_values()}}, \
+    }
+#define CLASSES(type, values) \
+    { CLASS(type, NOTHING, NULL, values), CLASS(type, OBJECTS, TNHash, values), CLASS(type, COPIES, TNHash, values) }
+
+/* The shared class that these callbacks would have if they were the standard ones. */
+static const tn_table_class *likeliest_class(tn_tag tag, const tn_table_callbacks *callbacks) {
+    static const tn_table_class of_sets[] = CLASSES(TN_TYPE_SET, NOTHING);
+    static const tn_table_class with_pointers[] = CLASSES(TN_TYPE_DICTIONARY, NOTHING);
+    static const tn_table_class with_objects[] = CLASSES(TN_TYPE_DICTIONARY, OBJECTS);
+    const int keys = (callbacks->keys.retain != NULL) + (callbacks->keys.retain == tn_retain_string_copy);
+    if (tag >= TN_TAG_SET) {
+        return &of_sets[keys];
+    }
+    return callbacks->values.retain != NULL ? &with_objects[keys] : &with_pointers[keys];
+}
+
+static unsigned flags_for(const tn_table_callbacks *callbacks) {
     const tn_callbacks *const keys = &callbacks->keys;
     const tn_callbacks *const values = &callbacks->values;
     const bool owns =
         keys->retain != NULL || keys->release != NULL || values->retain != NULL || values->release != NULL;
-    return (unsigned char)((keys->equal == NULL && callbacks->hash == NULL ? TN_TABLE_BY_IDENTITY : 0) |
-                           (keys->equal == TNEqual && callbacks->hash == TNHash ? TN_TABLE_OF_OBJECTS : 0) |
-                           (owns ? 0 : TN_TABLE_OWNS_NOTHING));
+    return (keys->equal == NULL && callbacks->hash == NULL ? TN_TABLE_BY_IDENTITY : 0U) |
+           (keys->equal == TNEqual && callbacks->hash == TNHash ? TN_TABLE_OF_OBJECTS : 0U) |
+           (owns ? 0U : TN_TABLE_OWNS_NOTHING) | (callbacks->hash != NULL ? TN_TABLE_KEEPS_HASHES : 0U) |
+           (keys->release != NULL ? TN_TABLE_RELEASES_KEYS : 0U) |
+           (values->release != NULL ? TN_TABLE_RELEASES_VALUES : 0U);
 }
 
 tn_table *tn_table_create(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
@@ -76,18 +107,24 @@ tn_table *tn_table_create(const char *function, TNAllocatorRef allocator, tn_tag
     if (capacity < 0) {
         return tn_fail(EINVAL);
     }
-    tn_table *const table =
-        tn_object_create(function, allocator, tag, tag >= TN_TAG_SET ? &set_class : &dictionary_class, sizeof *table);
+    const tn_table_class *const shared = likeliest_class(tag, callbacks);
+    const bool has_own_class = callbacks->hash != shared->callbacks.hash ||
+                               !tn_same_callbacks(&callbacks->keys, &shared->callbacks.keys) ||
+                               !tn_same_callbacks(&callbacks->values, &shared->callbacks.values);
+    tn_table *const table = tn_object_create(function, allocator, tag, &shared->class, size_of(has_own_class));
     if (table == NULL) {
         return NULL;
     }
-    table->object.flags = flags_for(callbacks);
-    table->callbacks = *callbacks;
-    table->seed = tn_mix((uintptr_t)table ^ tn_hash_seed());
+    table->object.flags = (unsigned char)(flags_for(callbacks) | (has_own_class ? TN_HAS_OWN_CLASS : 0U));
+    if (has_own_class) {
+        tn_table_class *const own = (void *)(table + 1);
+        *own = (tn_table_class){shared->class, *callbacks};
+        table->object.class = &own->class;
+    }
+    table->seed = (uint32_t)tn_mix((uintptr_t)table ^ tn_hash_seed());
     table->additions = 0;
-    table->link = NULL;
     tn_table_forget_storage(table);
-    return tn_table_reserve(table, capacity) ? table : tn_abandon(table);
+    return capacity == 0 || tn_table_reserve(table, capacity) ? table : tn_abandon(table);
 }
 
 typedef struct {
@@ -97,8 +134,8 @@ typedef struct {
 
 TN_INLINE bool is_equal_key(const tn_table *table, size_t index, const void *key, const void *wanted) {
     const hashed_key *const other = wanted;
-    return key == other->key || ((table->hashes == NULL || table->hashes[index] == other->hash) &&
-                                 tn_values_equal(&table->callbacks.keys, key, other->key));
+    return key == other->key || ((!tn_table_keeps_hashes(table) || *tn_table_hash_at(table, index) == other->hash) &&
+                                 tn_values_equal(&tn_table_callbacks_of(table)->keys, key, other->key));
 }
 
 /* A string's text usually follows its header, and can be on its way while that is read. */
@@ -108,21 +145,22 @@ TN_INLINE void prefetch_text(const void *string) {
 
 TN_INLINE bool is_equal_string(const tn_table *table, size_t index, const void *key, const void *wanted) {
     const hashed_key *const other = wanted;
-    if (key == other->key || table->hashes[index] != other->hash) {
+    if (key == other->key || *tn_table_hash_at(table, index) != other->hash) {
         return key == other->key;
     }
     prefetch_text(key);
-    return tn_is_stored_string(key) ? tn_bytes_equal(((TNStringRef)key)->bytes, ((TNStringRef)other->key)->bytes)
-                                    : TNEqual(key, other->key);
+    return tn_is_string(key) ? tn_bytes_equal(tn_string_bytes(key), tn_string_bytes(other->key))
+                             : TNEqual(key, other->key);
 }
 
+/* `*hash` gets what the table would keep for the key. */
 TN_INLINE const void **find_with_hash(const tn_table *table, const void *key, TNHashCode *hash) {
-    if ((table->object.flags & TN_TABLE_OF_OBJECTS) != 0 && tn_is_stored_string(key)) {
+    if ((table->object.flags & TN_TABLE_OF_OBJECTS) != 0 && tn_is_string(key)) {
         prefetch_text(key);
-        *hash = tn_string_hash(key);
+        *hash = tn_table_shorten(tn_string_hash(key));
         return tn_table_search(table, tn_table_width(table), *hash, &(hashed_key){key, *hash}, is_equal_string);
     }
-    *hash = table->callbacks.hash != NULL ? table->callbacks.hash(key) : (uintptr_t)key;
+    *hash = tn_table_keeps_hashes(table) ? tn_table_shorten(tn_table_callbacks_of(table)->hash(key)) : (uintptr_t)key;
     return tn_table_search(table, tn_table_width(table), *hash, &(hashed_key){key, *hash}, is_equal_key);
 }
 
@@ -140,11 +178,11 @@ const void **tn_table_find_slowly(const char *function, const tn_table *table, s
 }
 
 TN_INLINE bool retain_entry(const tn_table *table, const void **key, const void **value) {
-    if (!tn_retain_value(&table->callbacks.values, table->object.allocator, value)) {
+    if (!tn_retain_value(&tn_table_callbacks_of(table)->values, table->object.allocator, value)) {
         return false;
     }
-    if (!tn_retain_value(&table->callbacks.keys, table->object.allocator, key)) {
-        tn_unretain_value(&table->callbacks.values, table->object.allocator, *value);
+    if (!tn_retain_value(&tn_table_callbacks_of(table)->keys, table->object.allocator, key)) {
+        tn_unretain_value(&tn_table_callbacks_of(table)->values, table->object.allocator, *value);
         return false;
     }
     return true;
@@ -161,15 +199,16 @@ TN_INLINE bool insert(tn_table *table, const void *key, const void *value, TNHas
         if (!tn_table_reserve(table, table->count + 1)) {
             return false;
         }
-        if (table->count + table->tombstones >= table->capacity - table->capacity / 16) {
+        if (table->tombstones > 0 &&
+            table->count + table->tombstones >= tn_table_capacity(table) - tn_table_capacity(table) / 16) {
             tn_table_purge(table);
         }
     }
     const tn_probe probe = tn_probe_start(table, hash);
     const size_t index = tn_table_find_vacancy(table, probe);
     store_entry(table, tn_table_slot(table, index), key, value);
-    if (table->hashes != NULL) {
-        table->hashes[index] = hash;
+    if (tn_table_keeps_hashes(table)) {
+        *tn_table_hash_at(table, index) = (uint32_t)hash;
     }
     table->tombstones -= table->control[index] == TN_SLOT_DELETED;
     table->count++;
@@ -183,7 +222,7 @@ TN_INLINE bool retain_and_insert(tn_table *table, const void *key, const void *v
         return false;
     }
     /* Without a hash callback the stored pointer is the hash, and `retain` may have changed it. */
-    if (!insert(table, key, value, table->callbacks.hash != NULL ? hash : (uintptr_t)key)) {
+    if (!insert(table, key, value, tn_table_keeps_hashes(table) ? hash : (uintptr_t)key)) {
         release_entry(table, key, value);
         return tn_refuse(ENOMEM);
     }
@@ -191,8 +230,7 @@ TN_INLINE bool retain_and_insert(tn_table *table, const void *key, const void *v
 }
 
 TN_INLINE bool put_once(tn_table *table, const void *key, const void *value, tn_put_mode mode) {
-    if ((table->object.flags & TN_TABLE_OF_OBJECTS) != 0 && !tn_is_stored_string(key) &&
-        !tn_check_object("TNHash", key)) {
+    if ((table->object.flags & TN_TABLE_OF_OBJECTS) != 0 && !tn_is_string(key) && !tn_check_object("TNHash", key)) {
         return false;
     }
     TNHashCode hash = 0;
@@ -240,8 +278,8 @@ TN_NOINLINE static bool recover(insertion *self) {
     if (tn_may_meet_pressure(table->object.allocator)) {
         TNRetain(table);
         self->task.let_go = let_go_of_insertion;
-        self->held_key = tn_hold_values(&table->callbacks.keys, &self->key, 1);
-        self->held_value = tn_hold_values(&table->callbacks.values, &self->value, 1);
+        self->held_key = tn_hold_values(&tn_table_callbacks_of(table)->keys, &self->key, 1);
+        self->held_value = tn_hold_values(&tn_table_callbacks_of(table)->values, &self->value, 1);
         if (self->held_key == NULL || self->held_value == NULL) {
             let_go_of_insertion(&self->task);
             return tn_refuse(ENOMEM);
@@ -281,7 +319,7 @@ void tn_table_remove(tn_table *table, const void *key) {
         return;
     }
     const size_t index = (size_t)(slot - table->slots) >> (tn_table_width(table) - 1);
-    const bool ends_probes = table->overflows[index / TN_GROUP_SIZE] == 0;
+    const bool ends_probes = *tn_table_overflow_at(table, index) == 0;
     table->control[index] = ends_probes ? TN_SLOT_EMPTY : TN_SLOT_DELETED;
     table->tombstones += !ends_probes;
     table->count--;
@@ -321,9 +359,11 @@ tn_table *tn_table_create_filled(const char *function, TNAllocatorRef allocator,
 
 static tn_table *copy_once(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
                            const tn_table *original) {
-    tn_table *const copy = tn_table_create(
-        function, allocator, tag, capacity < 0 ? capacity : tn_max(capacity, original->count), &original->callbacks);
-    for (size_t i = 0; copy != NULL && (i = tn_table_skip_vacant(original, i)) < (size_t)original->capacity; i++) {
+    tn_table *const copy =
+        tn_table_create(function, allocator, tag, capacity < 0 ? capacity : tn_max(capacity, original->count),
+                        tn_table_callbacks_of(original));
+    for (size_t i = 0; copy != NULL && (i = tn_table_skip_vacant(original, i)) < (size_t)tn_table_capacity(original);
+         i++) {
         const void *const *const slot = tn_table_slot(original, i);
         if (!retain_and_insert(copy, *slot, value_in(original, slot), tn_table_stored_hash(original, i))) {
             return tn_abandon(copy);
@@ -359,7 +399,7 @@ const void **tn_table_next(const char *function, const tn_table *table, size_t s
         return NULL;
     }
     const size_t index = tn_table_skip_vacant(table, state[0]);
-    if (index >= (size_t)table->capacity) {
+    if (index >= (size_t)tn_table_capacity(table)) {
         return NULL;
     }
     state[0] = index + 1;

@@ -1,9 +1,11 @@
 /*
  * The hash table behind Dictionary and Set: open addressing, probed a group of sixteen at a time.
  *
- * One block holds the control bytes, the slots (a key, and for a dictionary its value) and, for keys with a
- * hash callback, their hashes. Keeping hashes means that growing calls no callback and that hashing a table
- * need not descend into its keys. A table smaller than a group uses the group's first slots.
+ * One block holds all of it: | slots | hashes, the last first | control bytes | overflow bytes |
+ *
+ * A slot is a key, and for a dictionary its value. Keys with a hash callback keep 32 bits of their hashes, so growing
+ * calls no callback, and hashing a table need not descend into its keys. A table smaller than a group has 3 or 7
+ * slots, which are the group's first.
  *
  * Each group also has an overflow byte. A key that finds the group full sets one of its bits, by hash, so a
  * search goes past a group only if a key like its own did. A group with a bit set has no empty slot.
@@ -23,29 +25,62 @@ typedef struct {
     tn_callbacks values;
 } tn_table_callbacks;
 
+typedef struct {
+    tn_class class;
+    tn_table_callbacks callbacks;
+} tn_table_class;
+
 /* The header's flags. */
 enum {
-    TN_TABLE_BY_IDENTITY = 1, /* Keys have no `equal` or `hash`. */
-    TN_TABLE_OF_OBJECTS = 2,  /* They have TNEqual and TNHash. */
-    TN_TABLE_OWNS_NOTHING = 4 /* There is no `retain` or `release`. */
+    TN_TABLE_BY_IDENTITY = 1,  /* Keys have no `equal` or `hash`. */
+    TN_TABLE_OF_OBJECTS = 2,   /* They have TNEqual and TNHash. */
+    TN_TABLE_OWNS_NOTHING = 4, /* There is no `retain` or `release`. */
+    TN_TABLE_KEEPS_HASHES = 8,
+    TN_TABLE_RELEASES_KEYS = 16,
+    TN_TABLE_RELEASES_VALUES = 32
 };
 
 typedef struct {
     tn_object object;
     unsigned char *control;
-    unsigned char *overflows;
     const void **slots;
     size_t group_mask; /* Picks a group's first index from a mixed hash. */
-    size_t seed;       /* Its own, so that filling one table in another's order causes no clustering. */
     TNIndex count;
     TNIndex max_count;
     TNIndex tombstones;
-    size_t additions; /* Lets an iterator notice that the order may have changed. */
-    TNIndex capacity;
-    TNHashCode *hashes;
-    tn_table_callbacks callbacks;
-    tn_object *link;
+    union {
+        struct {
+            uint32_t seed;      /* Its own, so that filling one table in another's order causes no clustering. */
+            uint32_t additions; /* Lets an iterator notice that the order may have changed. */
+        };
+        tn_object *link;
+    };
 } tn_table;
+
+static inline const tn_table_callbacks *tn_table_callbacks_of(const tn_table *table) {
+    return &((const tn_table_class *)table->object.class)->callbacks;
+}
+
+static inline TNIndex tn_table_capacity(const tn_table *table) {
+    return table->max_count < TN_GROUP_SIZE / 2 ? table->max_count : (TNIndex)table->group_mask + TN_GROUP_SIZE;
+}
+
+static inline bool tn_table_keeps_hashes(const tn_table *table) {
+    return (table->object.flags & TN_TABLE_KEEPS_HASHES) != 0;
+}
+
+static inline uint32_t *tn_table_hash_at(const tn_table *table, size_t index) {
+    return (uint32_t *)(void *)table->control - 1 - index;
+}
+
+static inline unsigned char *tn_table_overflow_at(const tn_table *table, size_t index) {
+    return &table->control[table->group_mask + TN_GROUP_SIZE + index / TN_GROUP_SIZE];
+}
+
+/* What is kept of a callback's hash. Every bit of that reaches the product's upper half. */
+static inline TNHashCode tn_table_shorten(TNHashCode hash) {
+    return (TNHashCode)(hash * UINT64_C(0x9e3779b97f4a7c15) >> 32);
+}
 
 /* Words in a slot. */
 enum { TN_SET_WIDTH = 1, TN_DICTIONARY_WIDTH = 2 };
@@ -61,7 +96,7 @@ static inline const void **tn_table_slot(const tn_table *table, size_t index) {
 }
 
 static inline TNHashCode tn_table_stored_hash(const tn_table *table, size_t index) {
-    return table->hashes != NULL ? table->hashes[index] : (uintptr_t)*tn_table_slot(table, index);
+    return tn_table_keeps_hashes(table) ? *tn_table_hash_at(table, index) : (uintptr_t)*tn_table_slot(table, index);
 }
 
 typedef struct {
@@ -95,7 +130,7 @@ TN_INLINE const void **tn_table_search(const tn_table *table, size_t width, TNHa
                 return slot;
             }
         }
-        if (TN_LIKELY((table->overflows[probe.first / TN_GROUP_SIZE] >> probe.overflow_bit & 1) == 0)) {
+        if (TN_LIKELY((*tn_table_overflow_at(table, probe.first) >> probe.overflow_bit & 1) == 0)) {
             return NULL;
         }
     }
@@ -134,10 +169,18 @@ bool tn_table_put(tn_table *table, const void *key, const void *value, tn_put_mo
 void tn_table_remove(tn_table *table, const void *key);
 void tn_table_clear(tn_table *table);
 
-/* The first full slot's index from `index` on, or the capacity. */
+/* A bit for each full slot of the group that starts at `first`. */
+static inline unsigned tn_table_full_slots(const tn_table *table, size_t first) {
+    return ~tn_group_match_vacant(tn_group_load(table->control + first)) & 0xffff;
+}
+
+/* The first full slot's index from `index` on, or else at least the capacity. */
 static inline size_t tn_table_skip_vacant(const tn_table *table, size_t index) {
-    while (index < (size_t)table->capacity && table->control[index] > TN_SLOT_HASH_MASK) {
-        index++;
+    for (; index < (size_t)tn_table_capacity(table); index = (index | (TN_GROUP_SIZE - 1)) + 1) {
+        const unsigned full = tn_table_full_slots(table, index & -(size_t)TN_GROUP_SIZE) >> index % TN_GROUP_SIZE;
+        if (full != 0) {
+            return index + (unsigned)__builtin_ctz(full);
+        }
     }
     return index;
 }
@@ -150,12 +193,15 @@ bool tn_table_reserve(tn_table *table, TNIndex count);
 void tn_table_purge(tn_table *table);
 void tn_table_forget_storage(tn_table *table);
 void tn_table_free_storage(const tn_table *table);
+TNIndex tn_table_storage_size(const tn_table *table);
 
 /* Copies all but the reference count, which other threads may be changing. */
 static inline void tn_table_snapshot(const tn_table *table, tn_table *copy) {
     memcpy(&copy->control, &table->control, sizeof *copy - offsetof(tn_table, control));
     copy->object.tag = table->object.tag;
+    copy->object.flags = table->object.flags;
     copy->object.allocator = table->object.allocator;
+    copy->object.class = table->object.class;
 }
 
 /* The first slot on the hash's probe that is not full. The caller must fill it. */
@@ -165,7 +211,7 @@ TN_INLINE size_t tn_table_find_vacancy(const tn_table *table, tn_probe probe) {
         if (TN_LIKELY(vacant != 0)) {
             return probe.first + (unsigned)__builtin_ctz(vacant);
         }
-        table->overflows[probe.first / TN_GROUP_SIZE] |= (unsigned char)(1U << probe.overflow_bit);
+        *tn_table_overflow_at(table, probe.first) |= (unsigned char)(1U << probe.overflow_bit);
     }
 }
 

@@ -2,39 +2,44 @@
 #include "core/create.h"
 #include "types/table.h"
 
-enum { SMALLEST_CAPACITY = 4 };
+enum { SMALLEST_CAPACITY = 3 };
 
 static TNIndex control_size(TNIndex capacity) {
     return tn_max(capacity, TN_GROUP_SIZE);
 }
 
-static TNIndex overflows_size(TNIndex capacity) {
-    return tn_round_up(control_size(capacity) / TN_GROUP_SIZE, sizeof(void *));
+static size_t entry_size(const tn_table *table) {
+    return tn_table_width(table) * sizeof(void *) + (tn_table_keeps_hashes(table) ? sizeof(uint32_t) : 0);
 }
 
+/* `capacity` is small enough that this cannot overflow. */
 static TNIndex storage_size(const tn_table *table, TNIndex capacity) {
-    const size_t words = tn_table_width(table) + (table->callbacks.hash != NULL);
-    return tn_size_with_items((size_t)(control_size(capacity) + overflows_size(capacity)), capacity,
-                              words * sizeof(void *));
+    return capacity * (TNIndex)entry_size(table) + control_size(capacity) + control_size(capacity) / TN_GROUP_SIZE;
+}
+
+TNIndex tn_table_storage_size(const tn_table *table) {
+    return table->max_count > 0 ? storage_size(table, tn_table_capacity(table)) : 0;
+}
+
+static TNIndex next_capacity(TNIndex capacity) {
+    return capacity == SMALLEST_CAPACITY ? TN_GROUP_SIZE / 2 - 1 : tn_max(2 * capacity, TN_GROUP_SIZE);
 }
 
 static TNIndex max_count_of(TNIndex capacity) {
-    return capacity < TN_GROUP_SIZE ? capacity : capacity - capacity / 8;
+    return capacity - capacity / 8;
 }
 
 void tn_table_forget_storage(tn_table *table) {
     static const uint64_t no_slots[3] = {0x8080808080808080U, 0x8080808080808080U, 0};
     table->control = tn_unconst(no_slots);
-    table->overflows = table->control + TN_GROUP_SIZE;
     table->slots = NULL;
-    table->hashes = NULL;
     table->group_mask = 0;
-    table->count = table->max_count = table->tombstones = table->capacity = 0;
+    table->count = table->max_count = table->tombstones = 0;
 }
 
 void tn_table_free_storage(const tn_table *table) {
-    if (table->capacity > 0) {
-        tn_deallocate_bytes(table->object.allocator, table->control, storage_size(table, table->capacity));
+    if (table->max_count > 0) {
+        tn_deallocate_storage(table->object.allocator, table->slots, tn_table_storage_size(table));
     }
 }
 
@@ -42,23 +47,33 @@ void tn_table_free_storage(const tn_table *table) {
 TN_INLINE void move_entries(const tn_table *from, const tn_table *target, size_t width) {
     tn_table to;
     to.control = target->control;
-    to.overflows = target->overflows;
     to.group_mask = target->group_mask;
     to.seed = target->seed;
     const void **const slots = target->slots;
-    TNHashCode *const hashes = target->hashes;
-    for (size_t first = 0; first < (size_t)from->capacity; first += TN_GROUP_SIZE) {
-        unsigned full = ~tn_group_match_vacant(tn_group_load(from->control + first)) & 0xffff;
-        for (; full != 0; full &= full - 1) {
+    const bool keeps_hashes = tn_table_keeps_hashes(target);
+    for (size_t first = 0; first <= from->group_mask; first += TN_GROUP_SIZE) {
+        for (unsigned full = tn_table_full_slots(from, first); full != 0; full &= full - 1) {
             const size_t old = first + (unsigned)__builtin_ctz(full);
-            const TNHashCode hash = hashes != NULL ? from->hashes[old] : (uintptr_t)from->slots[old * width];
+            const TNHashCode hash = keeps_hashes ? *tn_table_hash_at(from, old) : (uintptr_t)from->slots[old * width];
             const tn_probe probe = tn_probe_start(&to, hash);
             const size_t index = tn_table_find_vacancy(&to, probe);
             to.control[index] = (unsigned char)probe.byte;
             memcpy(&slots[index * width], &from->slots[old * width], width * sizeof(void *));
-            if (hashes != NULL) {
-                hashes[index] = hash;
+            if (keeps_hashes) {
+                *tn_table_hash_at(&to, index) = (uint32_t)hash;
             }
+        }
+    }
+}
+
+/* With one group before and after, every entry keeps its index. */
+static void copy_entries(const tn_table *from, const tn_table *to) {
+    memcpy(to->control, from->control, TN_GROUP_SIZE);
+    for (size_t i = 0; i < (size_t)tn_table_capacity(from); i++) {
+        tn_table_slot(to, i)[0] = tn_table_slot(from, i)[0];
+        tn_table_slot(to, i)[tn_table_width(to) - 1] = tn_table_slot(from, i)[tn_table_width(to) - 1];
+        if (tn_table_keeps_hashes(to)) {
+            *tn_table_hash_at(to, i) = *tn_table_hash_at(from, i);
         }
     }
 }
@@ -67,66 +82,72 @@ bool tn_table_reserve(tn_table *table, TNIndex count) {
     if (count <= table->max_count) {
         return true;
     }
-    if (count > TN_MAX_SIZE / 16) {
+    if (count > TN_MAX_SIZE / 128) {
         return tn_refuse(ENOMEM);
     }
     TNIndex capacity = SMALLEST_CAPACITY;
     while (max_count_of(capacity) < count) {
-        capacity *= 2;
+        capacity = next_capacity(capacity);
     }
-    /* Capacities are powers of two, so a preferred size helps only if it holds the next one whole. */
+    /* A preferred size helps only if it holds the next capacity whole, which a pool's never does. */
+    TNAllocatorRef allocator = table->object.allocator;
     const TNIndex preferred =
-        TNAllocatorGetPreferredSizeForSize(table->object.allocator, storage_size(table, capacity), 0);
-    while (preferred <= TN_MAX_SIZE && storage_size(table, capacity * 2) <= preferred) {
-        capacity *= 2;
+        TNInlineIsPool(allocator) ? 0 : TNAllocatorGetPreferredSizeForSize(allocator, storage_size(table, capacity), 0);
+    while (preferred <= TN_MAX_SIZE / 4 && storage_size(table, next_capacity(capacity)) <= preferred) {
+        capacity = next_capacity(capacity);
     }
-    unsigned char *const control = tn_allocate_bytes(table->object.allocator, storage_size(table, capacity));
-    if (control == NULL) {
+    const void **const slots = tn_allocate_storage(allocator, storage_size(table, capacity));
+    if (slots == NULL) {
         return false;
     }
     tn_table old;
     tn_table_snapshot(table, &old);
-    table->control = memset(control, TN_SLOT_EMPTY, (size_t)control_size(capacity));
-    table->overflows = memset(control + control_size(capacity), 0, (size_t)overflows_size(capacity));
-    table->slots = (void *)(table->overflows + overflows_size(capacity));
-    table->hashes = table->callbacks.hash != NULL ? (void *)tn_table_slot(table, (size_t)capacity) : NULL;
+    table->slots = slots;
+    table->control = (unsigned char *)slots + (size_t)capacity * entry_size(table);
     table->group_mask = (size_t)(control_size(capacity) - TN_GROUP_SIZE);
-    table->capacity = capacity;
     table->max_count = max_count_of(capacity);
     table->tombstones = 0;
-    if (tn_table_width(table) == TN_SET_WIDTH) {
-        move_entries(&old, table, TN_SET_WIDTH);
+    if (table->group_mask == 0) {
+        *tn_table_overflow_at(table, 0) = 0;
+        copy_entries(&old, table);
     } else {
-        move_entries(&old, table, TN_DICTIONARY_WIDTH);
+        memset(table->control, TN_SLOT_EMPTY, (size_t)capacity);
+        memset(tn_table_overflow_at(table, 0), 0, (size_t)capacity / TN_GROUP_SIZE);
+        if (tn_table_width(table) == TN_SET_WIDTH) {
+            move_entries(&old, table, TN_SET_WIDTH);
+        } else {
+            move_entries(&old, table, TN_DICTIONARY_WIDTH);
+        }
     }
     tn_table_free_storage(&old);
     return true;
 }
 
-static void swap_words(void *first, void *second, size_t count) {
+static void swap_bytes(void *first, void *second, size_t size) {
     void *words[TN_DICTIONARY_WIDTH];
-    memcpy(words, first, count * sizeof(void *));
-    memcpy(first, second, count * sizeof(void *));
-    memcpy(second, words, count * sizeof(void *));
+    memcpy(words, first, size);
+    memcpy(first, second, size);
+    memcpy(second, words, size);
 }
 
 /* Tombstones become empty, and "deleted" comes to mean an entry that has yet to find its place. */
 void tn_table_purge(tn_table *table) {
     unsigned char *const control = table->control;
-    memset(table->overflows, 0, (size_t)overflows_size(table->capacity));
-    for (TNIndex i = 0; i < table->capacity; i++) {
+    memset(tn_table_overflow_at(table, 0), 0, table->group_mask / TN_GROUP_SIZE + 1);
+    for (TNIndex i = 0; i < tn_table_capacity(table); i++) {
         control[i] = control[i] > TN_SLOT_HASH_MASK ? TN_SLOT_EMPTY : TN_SLOT_DELETED;
     }
-    for (size_t i = 0; i < (size_t)table->capacity; i++) {
+    for (size_t i = 0; i < (size_t)tn_table_capacity(table); i++) {
         while (control[i] == TN_SLOT_DELETED) {
             const tn_probe probe = tn_probe_start(table, tn_table_stored_hash(table, i));
             size_t target = tn_table_find_vacancy(table, probe);
             if (target / TN_GROUP_SIZE == i / TN_GROUP_SIZE) {
                 target = i;
             } else {
-                swap_words(tn_table_slot(table, i), tn_table_slot(table, target), tn_table_width(table));
-                if (table->hashes != NULL) {
-                    swap_words(&table->hashes[i], &table->hashes[target], 1);
+                swap_bytes(tn_table_slot(table, i), tn_table_slot(table, target),
+                           tn_table_width(table) * sizeof(void *));
+                if (tn_table_keeps_hashes(table)) {
+                    swap_bytes(tn_table_hash_at(table, i), tn_table_hash_at(table, target), sizeof(uint32_t));
                 }
                 control[i] = control[target];
             }

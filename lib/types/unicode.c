@@ -39,10 +39,10 @@ static TNIndex decode_utf16(const unsigned char *bytes, TNIndex available, bool 
     if (is_character(*character)) {
         return 2;
     }
-    if (*character >= 0xdc00 || available < 4 || (unit_at(bytes + 2, big_endian) & 0xfc00) != 0xdc00) {
+    if (*character >= 0xdc00 || available < 4 || !tn_is_second_half(unit_at(bytes + 2, big_endian))) {
         return 0;
     }
-    *character = 0x10000 + ((*character & 0x3ff) << 10 | (unit_at(bytes + 2, big_endian) & 0x3ff));
+    *character = tn_join_halves(*character, unit_at(bytes + 2, big_endian));
     return 4;
 }
 

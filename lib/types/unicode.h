@@ -15,6 +15,21 @@ TNIndex tn_utf8_encode(uint32_t character, char *bytes);
 /* The length of the valid UTF-8 at the start of `text`; `utf16_length` gets the same in UTF-16 units. */
 TNIndex tn_utf8_measure(tn_bytes text, TNIndex *utf16_length);
 
+enum { TN_REPLACEMENT = 0xfffd, TN_REPLACEMENT_SIZE = 3 };
+
+/* Of a surrogate pair. */
+static inline bool tn_is_first_half(uint32_t unit) {
+    return unit >> 10 == 0xd800 >> 10;
+}
+
+static inline bool tn_is_second_half(uint32_t unit) {
+    return unit >> 10 == 0xdc00 >> 10;
+}
+
+static inline uint32_t tn_join_halves(uint32_t first, uint32_t second) {
+    return 0x10000 + ((first & 0x3ff) << 10 | (second & 0x3ff));
+}
+
 static inline bool tn_utf8_is_continuation(char byte) {
     return ((unsigned char)byte & 0xc0) == 0x80;
 }

@@ -11,6 +11,8 @@ void tn_writer_to_memory(tn_writer *writer, TNAllocatorRef allocator) {
     writer->text = (tn_bytes){writer->start, 0};
     writer->capacity = 0;
     writer->error = 0;
+    writer->first_half = writer->last_half = 0;
+    writer->last_half_end = 0;
 }
 
 void tn_writer_to_file(tn_writer *writer, FILE *file) {
@@ -36,12 +38,16 @@ bool tn_writer_finish(tn_writer *writer) {
     return writer->error == 0 || tn_refuse(writer->error);
 }
 
+static bool append(const tn_composition *self, const tn_writer *writer) {
+    const uint16_t last_half = writer->last_half_end == writer->text.length ? writer->last_half : 0;
+    return tn_string_append_halves(self->function, self->target, writer->text, writer->first_half, last_half);
+}
+
 static bool deliver(tn_composition *self, TNAllocatorRef allocator, tn_writer *writer) {
     const tn_bytes text = writer->text;
-    if (writer->error == 0 &&
-        !(self->target != NULL
-              ? tn_string_append_bytes(self->function, self->target, text.start, text.length)
-              : (self->result = TNStringCreateWithBytes(allocator, text.start, text.length)) != NULL)) {
+    if (writer->error == 0 && !(self->target != NULL ? append(self, writer)
+                                                     : (self->result = TNStringCreateWithBytes(allocator, text.start,
+                                                                                               text.length)) != NULL)) {
         tn_writer_fail(writer, errno);
     }
     return tn_writer_finish(writer);
@@ -90,7 +96,7 @@ char *tn_writer_extend(tn_writer *writer, TNIndex length) {
     return writer->text.start + used;
 }
 
-void tn_write_bytes(tn_writer *writer, tn_bytes bytes) {
+void tn_write_bytes_slowly(tn_writer *writer, tn_bytes bytes) {
     if (writer->error != 0 || bytes.length == 0) {
         return;
     }
@@ -104,6 +110,22 @@ void tn_write_bytes(tn_writer *writer, tn_bytes bytes) {
     } else {
         tn_writer_fail(writer, errno);
     }
+}
+
+void tn_write_utf16_unit(tn_writer *writer, uint16_t unit) {
+    char bytes[4];
+    uint32_t character = unit;
+    const bool completes = writer->last_half != 0 && writer->last_half_end == writer->text.length;
+    writer->first_half = writer->text.length == 0 && tn_is_second_half(unit) ? unit : writer->first_half;
+    if (completes && tn_is_second_half(unit)) {
+        writer->text.length -= TN_REPLACEMENT_SIZE;
+        character = tn_join_halves(writer->last_half, unit);
+    } else if (tn_is_first_half(unit) || tn_is_second_half(unit)) {
+        character = TN_REPLACEMENT;
+    }
+    tn_write_bytes_slowly(writer, (tn_bytes){bytes, tn_utf8_encode(character, bytes)});
+    writer->last_half = tn_is_first_half(unit) && writer->error == 0 ? unit : 0;
+    writer->last_half_end = writer->text.length;
 }
 
 void tn_write(tn_writer *writer, const char *text) {

@@ -12,6 +12,9 @@ typedef struct {
     tn_bytes text; /* Its length counts what went to a file too. */
     TNIndex capacity;
     int error;
+    uint16_t first_half; /* The second half of a pair, for which U+FFFD stands at the start; or 0. */
+    uint16_t last_half;  /* The first half of one, for which U+FFFD stands just before `last_half_end`; or 0. */
+    TNIndex last_half_end;
     char start[256];
 } tn_writer;
 
@@ -48,7 +51,21 @@ void tn_writer_fail(tn_writer *writer, int error);
 /* Extends gathered text by `length` bytes, with one to spare, and returns them to be filled. NULL on failure. */
 char *tn_writer_extend(tn_writer *writer, TNIndex length);
 
-void tn_write_bytes(tn_writer *writer, tn_bytes bytes);
+void tn_write_bytes_slowly(tn_writer *writer, tn_bytes bytes);
+
+TN_INLINE void tn_write_bytes(tn_writer *writer, tn_bytes bytes) {
+    const TNIndex used = writer->text.length;
+    if (writer->file != NULL || writer->error != 0 || bytes.length >= (TNIndex)sizeof writer->start - used) {
+        tn_write_bytes_slowly(writer, bytes);
+    } else {
+        writer->text.length += bytes.length;
+        tn_copy_short(writer->text.start + used, bytes.start, (size_t)bytes.length);
+    }
+}
+
+/* For gathered text. Half of a pair is U+FFFD, until the other half follows it. */
+void tn_write_utf16_unit(tn_writer *writer, uint16_t unit);
+
 void tn_write(tn_writer *writer, const char *text);
 void tn_write_spaces(tn_writer *writer, TNIndex count);
 

@@ -102,6 +102,8 @@ void sweepRows();
 void arenaRows();
 void objectRows();
 void containerRows();
+void recordRows();
+void stringCallRows();
 void luaRows();
 void heapRows();
 

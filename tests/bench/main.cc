@@ -277,7 +277,8 @@ int main(int count, char **arguments) {
     filter = count > 1 ? arguments[1] : "";
     // glibc, for one, takes short cuts until a second thread has been started.
     std::thread(pause).detach();
-    for (const auto group : {poolRows, mixedRows, sweepRows, arenaRows, objectRows, containerRows, luaRows, heapRows}) {
+    for (const auto group : {poolRows, mixedRows, sweepRows, arenaRows, objectRows, containerRows, recordRows,
+                             stringCallRows, luaRows, heapRows}) {
         group();
     }
     if (rows.empty() && leftOut.empty()) {

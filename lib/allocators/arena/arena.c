@@ -171,6 +171,9 @@ static void *allocate(const TNRequest *request, void *info) {
     if (placed.block != NULL && wants_zeros && !placed.is_clear) {
         memset(placed.block, 0, (size_t)request->size);
     }
+    if (placed.block != NULL && (request->hint & kTNHintObject) != 0 && tn_has(&self->base, TN_TRAIT_DEBUGGED)) {
+        tn_arena_note_object(self, placed.block, request);
+    }
     return placed.block;
 }
 
@@ -207,6 +210,9 @@ static TNIndex room_for(tn_arena *self, const char *block, TNIndex size, bool fo
 }
 
 static void release_block(tn_arena *self, char *block, const TNRequest *request, TNIndex largest_unreused) {
+    if ((request->hint & kTNHintObject) != 0 && tn_has(&self->base, TN_TRAIT_DEBUGGED)) {
+        tn_arena_forget_object(self, block);
+    }
     /* Work on the stream may still be using it. */
     if (request->stream != NULL) {
         return;
@@ -320,12 +326,12 @@ static TNIndex far_end_of(const tn_arena *self) {
     return tn_is_root(&self->base) ? reserved_of(self) : self->serial;
 }
 
-static bool rewind_to(tn_arena *self, TNArenaMark mark) {
+static void free_since(tn_arena *self, TNArenaMark mark) {
     const TNIndex position = mark.reservedPosition;
-    if (!tn_allocator_is_vacant(&self->base)) {
-        return false;
-    }
     tn_shortage_note_reset(&self->base);
+    if (self->objects != NULL) {
+        tn_arena_forget_objects(self, false);
+    }
     tn_lock_acquire(&self->lock);
     note_peak(self);
     while (current_of(self) != NULL && current_of(self)->memory != NULL && current_of(self)->position >= position) {
@@ -349,11 +355,33 @@ static bool rewind_to(tn_arena *self, TNArenaMark mark) {
     self->serial = self->serial_floor = mark.reservedFarEnd;
     self->epoch = mark.reservedEpoch;
     tn_arena_unlock_keeping(self, self->max_idle);
-    return true;
+}
+
+static bool is_good_mark(const tn_arena *self, TNArenaMark mark) {
+    return mark.reservedEpoch == self->epoch && (size_t)mark.reservedPosition <= (size_t)position_of(self) &&
+           (size_t)mark.reservedFarEnd <= (size_t)far_end_of(self);
+}
+
+/* With no mark, it resets. A clean-up may drop a reference to the arena, or rewind it further. */
+static bool rewind_to(tn_arena *self, const TNArenaMark *mark) {
+    const bool cleans_up = self->clean_ups != NULL;
+    if (cleans_up) {
+        TNRetain(self);
+        tn_arena_clean_up(self, mark != NULL ? *mark : (TNArenaMark){0, 0, 0});
+    }
+    const bool done =
+        (mark == NULL || is_good_mark(self, *mark) || tn_refuse(EINVAL)) && tn_allocator_is_vacant(&self->base);
+    if (done) {
+        free_since(self, mark != NULL ? *mark : (TNArenaMark){0, 0, new_epoch()});
+    }
+    if (cleans_up) {
+        tn_abandon(self);
+    }
+    return done;
 }
 
 static bool reset(void *info) {
-    return rewind_to(info, (TNArenaMark){0, 0, new_epoch()});
+    return rewind_to(info, NULL);
 }
 
 static TNIndex trim(void *info) {
@@ -405,6 +433,12 @@ static TNIndex preferred_size(TNIndex size, TNOptionFlags hint, void *info) {
 
 static void destroy(const void *info) {
     tn_arena *const self = tn_unconst(info);
+    if (self->clean_ups != NULL) {
+        tn_arena_clean_up(self, (TNArenaMark){0, 0, 0});
+    }
+    if (self->objects != NULL) {
+        tn_arena_forget_objects(self, true);
+    }
     tn_arena_free_chunks(self, &self->singles);
     tn_arena_free_chunks(self, &self->chunks);
     if (self->idle_bytes > 0) {
@@ -413,26 +447,28 @@ static void destroy(const void *info) {
 }
 
 static const tn_kind arena_kind = {
-    .context = {
-        .base = {.base = {.version = 2, .release = destroy, .preferredSize = preferred_size},
-                 .kind = "arena",
-                 .flags = kTNContextKeepsFreed | kTNContextTrimsOnAnyThread | kTNContextOneThread,
-                 .allocateBlock = allocate,
-                 .resizeBlock = resize,
-                 .deallocateBlock = deallocate,
-                 .getStatistics = get_statistics,
-                 .visitFigures = visit_figures,
-                 .getAvailable = get_available,
-                 .trim = trim,
-                 .deallocateAll = reset},
-        .resetPeak = reset_peak,
-    }};
+    .context =
+        {
+            .base = {.base = {.version = 2, .release = destroy, .preferredSize = preferred_size},
+                     .kind = "arena",
+                     .flags = kTNContextKeepsFreed | kTNContextTrimsOnAnyThread | kTNContextOneThread,
+                     .allocateBlock = allocate,
+                     .resizeBlock = resize,
+                     .deallocateBlock = deallocate,
+                     .getStatistics = get_statistics,
+                     .visitFigures = visit_figures,
+                     .getAvailable = get_available,
+                     .trim = trim,
+                     .deallocateAll = reset},
+            .resetPeak = reset_peak,
+        },
+    .lose_users = tn_arena_lose_users};
 
 static void set_up(tn_arena *self) {
     tn_declare_cutter(&self->base);
     self->epoch = new_epoch();
-    self->marked = self->base.memory.hostAccessible && tn_marks_wanted();
-    if (self->base.memory.hostAccessible && !self->marked) {
+    self->marked = tn_declare_marks(&self->base);
+    if (self->base.memory.hostAccessible && !self->marked && !tn_has(&self->base, TN_TRAIT_DEBUGGED)) {
         self->base.object.tag = TN_TAG_BUMP_ALLOCATOR;
     }
 }
@@ -472,27 +508,29 @@ TNAllocatorRef TNArenaAllocatorCreateInBuffer(void *buffer, TNIndex size) {
     return &self->base;
 }
 
-TNArenaMark TNArenaGetMark(TNAllocatorRef arena) {
-    tn_arena *const self = tn_allocator_as_kind(__func__, arena, &arena_kind.context);
-    if (self == NULL) {
-        return (TNArenaMark){0, 0, 0};
-    }
+tn_arena *tn_as_arena(const char *function, TNAllocatorRef allocator) {
+    return tn_allocator_as_kind(function, allocator, &arena_kind.context);
+}
+
+/* Gaps are forgotten, so that whatever is allocated from now on lies past the floor. */
+TNArenaMark tn_arena_set_floor(tn_arena *self) {
     self->floor = position_of(self);
     self->serial_floor = self->serial;
+    self->gaps = NULL;
     return (TNArenaMark){self->floor, far_end_of(self), self->epoch};
 }
 
+TNArenaMark TNArenaGetMark(TNAllocatorRef arena) {
+    tn_arena *const self = tn_as_arena(__func__, arena);
+    return self != NULL ? tn_arena_set_floor(self) : (TNArenaMark){0, 0, 0};
+}
+
 bool TNArenaRewind(TNAllocatorRef arena, TNArenaMark mark) {
-    tn_arena *const self = tn_allocator_as_kind(__func__, arena, &arena_kind.context);
-    if (self == NULL || mark.reservedEpoch != self->epoch ||
-        (size_t)mark.reservedPosition > (size_t)position_of(self) ||
-        (size_t)mark.reservedFarEnd > (size_t)far_end_of(self)) {
-        return tn_refuse(EINVAL);
-    }
-    return rewind_to(self, mark);
+    tn_arena *const self = tn_as_arena(__func__, arena);
+    return self != NULL && is_good_mark(self, mark) ? rewind_to(self, &mark) : tn_refuse(EINVAL);
 }
 
 bool TNArenaReset(TNAllocatorRef arena) {
-    tn_arena *const self = tn_allocator_as_kind(__func__, arena, &arena_kind.context);
+    tn_arena *const self = tn_as_arena(__func__, arena);
     return self != NULL && reset(self);
 }

@@ -36,6 +36,8 @@ typedef struct tn_chunk {
 } tn_chunk;
 
 typedef struct tn_gap tn_gap;
+typedef struct tn_clean_up tn_clean_up;
+typedef struct tn_register tn_register;
 
 typedef struct {
     struct TNAllocator base;
@@ -48,6 +50,9 @@ typedef struct {
     tn_index idle_singles;
     tn_index roomy; /* Blocks that have grown, and were given room to grow further. */
     tn_gap *gaps;
+    tn_clean_up *clean_ups; /* The latest first. */
+    bool ends_with_users;   /* They are due when the last user's reference goes. */
+    tn_register *objects;   /* Made for the first, on a debug allocator. */
     tn_records records;
     TNIndex first_size;
     TNIndex max_idle;
@@ -72,6 +77,28 @@ static inline void tn_arena_forbid(const tn_arena *self, const char *start, cons
         tn_mark_forbidden(start, end - start);
     }
 }
+
+/* arena.c */
+
+/* A user's argument as an arena, or NULL after reporting misuse. */
+tn_arena *tn_as_arena(const char *function, TNAllocatorRef allocator);
+
+/* The present position. No later call takes the arena back before it, except a rewind. */
+TNArenaMark tn_arena_set_floor(tn_arena *self);
+
+/* clean_ups.c. Call these without the lock. */
+
+/* Runs those that were added after `mark`, the latest first. */
+void tn_arena_clean_up(tn_arena *self, TNArenaMark mark);
+void tn_arena_lose_users(void *info);
+
+/* residents.c, for an arena on a debug allocator. Call these without the lock. */
+
+void tn_arena_note_object(tn_arena *self, const void *block, const TNRequest *request);
+void tn_arena_forget_object(tn_arena *self, const void *block);
+
+/* With `for_good`, it frees the register too. */
+void tn_arena_forget_objects(tn_arena *self, bool for_good);
 
 /* chunks.c. The first four are called with the lock held; the first three let go of it for a while. */
 

@@ -25,10 +25,6 @@ static tn_index *index_for(const tn_debug *self, const void *block) {
     return tn_unconst(TN_INDEX_FOR(self->indexes, (uintptr_t)block));
 }
 
-static tn_debug_record *find_record(const tn_debug *self, const void *block) {
-    return tn_index_find(index_for(self, block), (uintptr_t)block);
-}
-
 static TNIndex front_size(const tn_debug_record *record) {
     return record->guarded ? tn_max(GUARD_SIZE, record->request.alignment) : 0;
 }
@@ -105,6 +101,7 @@ static TNIndex retire(tn_debug *self, const char *function, tn_debug_record *rec
         tn_debug_report_fault(self, function, &fault);
     }
     tn_deallocate(self->base.parent, tn_debug_block(record) - front_size(record), &outer);
+    tn_debug_forget_history(self, record);
     tn_records_free(&self->records, record, sizeof *record);
     return outer.size + (TNIndex)sizeof *record;
 }
@@ -195,7 +192,7 @@ static void note_stranger(const void *block, tn_debug_fault *fault) {
     for (const tn_link *link = all_debug_allocators.first; link != NULL; link = link->next) {
         const tn_debug *const other = TN_RECORD_OF(link, tn_debug, link);
         tn_lock_acquire(&other->lock);
-        const tn_debug_record *const record = find_record(other, block);
+        const tn_debug_record *const record = tn_debug_find_record(other, block);
         if (record != NULL) {
             note(fault, kTNDebugWrongAllocator, record, "it came from debug allocator \"%s\"", other->base.name);
         }
@@ -227,7 +224,7 @@ static tn_debug_record *check_return(tn_debug *self, const char *function, const
     tn_debug_fault fault;
     bool faulty = true;
     tn_lock_acquire(&self->lock);
-    tn_debug_record *record = find_record(self, block);
+    tn_debug_record *record = tn_debug_find_record(self, block);
     const bool is_stranger = record == NULL;
     if (record != NULL && record->freed) {
         note(&fault, kTNDebugDoubleFree, record, "it was freed already");
@@ -249,7 +246,7 @@ static tn_debug_record *check_return(tn_debug *self, const char *function, const
 static void quarantine(tn_debug *self, const char *function, void *block, void *stream) {
     const tn_kept_stack *const stack = tn_depot_capture(&self->depot, tn_records_try);
     tn_lock_acquire(&self->lock);
-    tn_debug_record *const record = find_record(self, block);
+    tn_debug_record *const record = tn_debug_find_record(self, block);
     if (record == NULL || record->freed) {
         tn_lock_release(&self->lock);
         check_return(self, function, block, NULL);
@@ -268,6 +265,8 @@ static void quarantine(tn_debug *self, const char *function, void *block, void *
         return;
     }
     if (record->guarded) {
+        record->dead_type =
+            (record->request.hint & kTNHintObject) != 0 ? tn_type_in_block(block, record->request.size) : 0;
         memset(block, FREED_BYTE, (size_t)record->request.size);
     }
     record->freed = true;
@@ -345,7 +344,7 @@ static void deallocate(void *block, void *info) {
 static TNIndex block_size(const void *block, void *info) {
     const tn_debug *const self = info;
     tn_lock_acquire(&self->lock);
-    const tn_debug_record *const record = find_record(self, block);
+    const tn_debug_record *const record = tn_debug_find_record(self, block);
     const TNIndex size = record != NULL && !record->freed ? record->request.size : -1;
     tn_lock_release(&self->lock);
     return size;
@@ -387,6 +386,7 @@ static void destroy(const void *info) {
         retire(self, "TNRelease", tn_debug_record_at(tn_list_take_first(&self->live)));
     }
     tn_depot_destroy(&self->depot);
+    tn_depot_destroy(&self->history_depot);
 }
 
 static const tn_kind debug_kind = {
@@ -417,17 +417,33 @@ TNAllocatorRef TNDebugAllocatorCreate(TNAllocatorRef parent, const TNDebugOption
     if (self == NULL) {
         return NULL;
     }
-    self->base.flags &= ~(unsigned)kTNContextFreshIsClear;
+    self->base.flags &= ~(unsigned)(kTNContextFreshIsClear | TN_TRAIT_ON_MALLOC | TN_TRAIT_HAS_STAND_INS);
+    self->base.flags |= TN_TRAIT_DEBUGGED;
+    atomic_store(&tn_the_inspector, &tn_debug_inspector);
     self->options = *options;
     self->options.quarantineSize = tn_or_default(options->quarantineSize, DEFAULT_QUARANTINE);
     self->marked = tn_marks_wanted();
     self->statistics = (TNAllocatorStatistics){.limit = -1, .numArenaExtensions = -1, .numArenaShrinkages = -1};
     tn_records_init(&self->records, self->base.parent);
     tn_depot_init(&self->depot, &self->records);
+    tn_records_init(&self->history_records, &tn_system_allocator);
+    tn_depot_init(&self->history_depot, &self->history_records);
     tn_lock_acquire(&all_lock);
     tn_list_prepend(&all_debug_allocators, &self->link);
     tn_lock_release(&all_lock);
     return tn_tree_join(&self->base);
+}
+
+tn_debug *tn_as_debug(TNAllocatorRef allocator) {
+    return allocator->kind == &debug_kind ? tn_unconst(allocator) : NULL;
+}
+
+bool TNDebugSetKeepsHistory(TNAllocatorRef debug, bool keepsHistory) {
+    tn_debug *const self = tn_allocator_as_kind(__func__, debug, &debug_kind.context);
+    if (self != NULL) {
+        self->keeps_history = keepsHistory;
+    }
+    return self != NULL;
 }
 
 TNIndex TNDebugReportLeaks(TNAllocatorRef debug) {
@@ -455,7 +471,7 @@ static TNIndex check_list(const tn_debug *self, const char *function, const tn_l
             faults++;
         }
         tn_lock_acquire(&self->lock);
-        record = find_record(self, block);
+        record = tn_debug_find_record(self, block);
         if (record == NULL || record->freed != freed) {
             record = tn_debug_record_at(list->first);
             restarts++;
@@ -472,23 +488,29 @@ TNIndex TNDebugCheckBlocks(TNAllocatorRef debug) {
                : 0;
 }
 
-static tn_debug *copy_next_to_report(void) {
-    tn_debug *self = NULL;
+tn_debug *tn_debug_copy_first(bool (*is_it)(tn_debug *debug, void *context), void *context) {
+    tn_debug *found = NULL;
     tn_lock_acquire(&all_lock);
-    for (const tn_link *link = all_debug_allocators.first; link != NULL && self == NULL; link = link->next) {
+    for (const tn_link *link = all_debug_allocators.first; link != NULL && found == NULL; link = link->next) {
         tn_debug *const each = TN_RECORD_OF(link, tn_debug, link);
-        if (each->options.reportAtExit && tn_allocator_retain_unless_ending(&each->base)) {
-            each->options.reportAtExit = false;
-            self = each;
-        }
+        tn_lock_acquire(&each->lock);
+        found = is_it(each, context) && tn_retain_unless_ending(&each->base.object) ? each : NULL;
+        tn_lock_release(&each->lock);
     }
     tn_lock_release(&all_lock);
-    return self;
+    return found;
+}
+
+static bool takes_turn_to_report(tn_debug *debug, void *context) {
+    (void)context;
+    const bool reports = debug->options.reportAtExit;
+    debug->options.reportAtExit = false;
+    return reports;
 }
 
 /* It runs after the program's atexit functions and destructors, in which libraries free what they held. */
 __attribute__((destructor(102))) static void report_at_exit(void) {
-    for (tn_debug *self = NULL; (self = copy_next_to_report()) != NULL; TNRelease(self)) {
+    for (tn_debug *self = NULL; (self = tn_debug_copy_first(takes_turn_to_report, NULL)) != NULL; TNRelease(self)) {
         TNDebugCheckBlocks(&self->base);
         tn_debug_report_leaks(self);
     }

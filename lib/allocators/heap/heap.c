@@ -465,7 +465,7 @@ static void set_up(tn_heap *heap, const TNHeapOptions *options, TNIndex usual_id
                         .regionSize = tn_min(tn_or_default(options->regionSize, DEFAULT_REGION_SIZE), TN_MAX_SIZE),
                         .events = options->events};
     heap->idle_budget.adaptive = options->maxIdleBytes == 0;
-    heap->marked = heap->base.memory.hostAccessible && tn_marks_wanted();
+    heap->marked = tn_declare_marks(&heap->base);
     heap->hoards = tn_hoards(&heap->base);
     heap->budget = heap->options.limit;
     tn_declare_cutter(&heap->base);

@@ -38,6 +38,14 @@ tn_heap *tn_pool_heap_at(const tn_pool *pool, size_t number) {
     return number == 0 || heap != &pool->heap ? heap : NULL;
 }
 
+bool tn_pool_has_many_heaps(const tn_pool *pool) {
+    size_t number = 1;
+    while (number < pool->shard_count && tn_pool_heap_at(pool, number) == NULL) {
+        number++;
+    }
+    return number < pool->shard_count;
+}
+
 void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request) {
     const size_t number = own_number(pool);
     tn_heap *own = __atomic_load_n(&pool->heaps[number], __ATOMIC_ACQUIRE);

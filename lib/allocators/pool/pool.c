@@ -117,6 +117,18 @@ static void *shrink_as_misfit(tn_pool *pool, void *block, const TNRequest *reque
     return block;
 }
 
+/* Another heap may have room. If none has, the block's own heap has the smaller shortfall to make up. */
+static void *resize_large(tn_pool *pool, void *block, const TNRequest *request, TNIndex new_size) {
+    void *const resized = resize_in_heap(pool, block, request, new_size);
+    if (resized != NULL || errno == EINVAL || tn_shortage_is_final() || !tn_pool_has_many_heaps(pool)) {
+        return resized;
+    }
+    const tn_shortage_state in_place = tn_shortage;
+    void *const moved = tn_resize_by_moving(tn_pool_allocator(pool), block, request, new_size);
+    tn_shortage = moved == NULL ? in_place : tn_shortage;
+    return moved;
+}
+
 static void *resize_block(void *block, const TNRequest *request, TNIndex new_size, void *info) {
     tn_pool *const pool = info;
     if (is_passed_on(pool, block, request)) {
@@ -131,7 +143,7 @@ static void *resize_block(void *block, const TNRequest *request, TNIndex new_siz
         return block;
     }
     if (!is_small(bin) && !is_small(new_bin) && request->stream == NULL) {
-        return resize_in_heap(pool, block, request, new_size);
+        return resize_large(pool, block, request, new_size);
     }
     void *const moved = tn_resize_by_moving(tn_pool_allocator(pool), block, request, new_size);
     return moved == NULL && new_size < request->size && request->stream == NULL
@@ -386,7 +398,7 @@ TNAllocatorRef TNPoolAllocatorCreate(TNAllocatorRef parent, const TNPoolOptions 
         return NULL;
     }
     struct TNAllocator *const base = &pool->caching.base;
-    pool->marked = base->memory.hostAccessible && tn_marks_wanted();
+    pool->marked = tn_declare_marks(base);
     /* Checkers need a block's exact size, which only a header has. */
     pool->mapped = base->memory.hostAccessible && !pool->marked && tn_has(base->parent, TN_TRAIT_UNMAPPED);
     if (pool->mapped) {

@@ -107,6 +107,7 @@ void tn_pool_destroy_store(tn_pool *pool);
 /* Each heap once, and NULL for the other numbers below `shard_count`. */
 tn_heap *tn_pool_heap_at(const tn_pool *pool, size_t number);
 
+bool tn_pool_has_many_heaps(const tn_pool *pool);
 tn_heap *tn_pool_heap_of(tn_pool *pool, void *block);
 void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request);
 void tn_pool_deallocate_large(tn_pool *pool, void *block);
