@@ -109,7 +109,7 @@ static void fill_in(registered_class *entry, TNTypeID type, const TNClass1 *defi
     entry->definition.base.name = memcpy(entry->name, base->name, strlen(base->name) + 1);
     entry->definition.referenceOffsets =
         memcpy(entry->offsets, definition->referenceOffsets, (size_t)definition->referenceCount * sizeof(TNIndex));
-    entry->class = (tn_class){type, base->size, base->alignment, NULL, 0};
+    entry->class = (tn_class){.type = type, .size = base->size, .alignment = base->alignment};
     if (base->finalize != NULL || definition->referenceCount > 0) {
         entry->class.finalize = finalize_instance;
         entry->class.link_offset = tn_round_up(base->size, sizeof(void *));

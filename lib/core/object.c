@@ -14,13 +14,8 @@ static TN_THREAD_LOCAL tn_object **waiting_tail;
 
 _Atomic(const tn_inspector *) tn_the_inspector;
 
-static bool is_counted(const void *object) {
-    return tn_tag_within(object, TN_TAG_STRING, TN_TAG_MUTABLE_SET);
-}
-
 bool tn_is_constant(const void *object) {
-    return tn_tag_within(object, TN_TAG_LITERAL, TN_TAG_NULL) ||
-           (tn_is_allocator(object) && tn_has(object, TN_TRAIT_IMMORTAL));
+    return tn_is_static(object) || (tn_is_allocator(object) && tn_has(object, TN_TRAIT_IMMORTAL));
 }
 
 TNTypeID tn_type_of(const void *object) {
@@ -28,7 +23,7 @@ TNTypeID tn_type_of(const void *object) {
         return TN_TYPE_STRING;
     }
     const bool has_header =
-        (is_counted(object) && tn_tag_of(object) % 8 != 0) || tn_is_allocator(object) || tn_is_constant(object);
+        (tn_is_counted(object) && tn_tag_of(object) % 8 != 0) || tn_is_allocator(object) || tn_is_constant(object);
     return has_header ? ((const tn_object *)object)->class->type : 0;
 }
 
@@ -72,7 +67,7 @@ TN_INLINE void free_object(tn_object *object, TNIndex size) {
     }
 }
 
-static void finalize_and_free(tn_object *object) {
+TN_INLINE void finalize_and_free(tn_object *object) {
     const TNIndex size = object->class->finalize(object);
     if (size > 0) {
         free_object(object, size);
@@ -113,11 +108,11 @@ void tn_note_reference(const tn_object *object, bool is_retain) {
     }
 }
 
-TN_NOINLINE static TNTypeRef retain_with_care(TNTypeRef object) {
+TN_NOINLINE TNTypeRef tn_retain_with_care(TNTypeRef object) {
     if (!tn_check_object("TNRetain", object)) {
         return NULL;
     }
-    if (is_counted(object)) {
+    if (tn_is_counted(object)) {
         tn_note_reference(object, true);
         tn_count_up(tn_unconst(object), 1);
     } else if (!tn_is_constant(object)) {
@@ -127,11 +122,7 @@ TN_NOINLINE static TNTypeRef retain_with_care(TNTypeRef object) {
 }
 
 TNTypeRef TNRetain(TNTypeRef object) {
-    if (TN_LIKELY(is_counted(object) && (TN_PEEK(((const tn_object *)object)->watch) & TN_WATCH_DEBUG) == 0)) {
-        tn_count_up(tn_unconst(object), 1);
-        return object;
-    }
-    return tn_tag_within(object, TN_TAG_LITERAL, TN_TAG_NULL) ? object : retain_with_care(object);
+    return tn_retain(object);
 }
 
 bool tn_retain_unless_ending(tn_object *object) {
@@ -147,7 +138,7 @@ bool tn_retain_unless_ending(tn_object *object) {
 
 TN_INLINE void end(tn_object *object) {
     if (object->class->finalize == NULL) {
-        free_object(object, object->class->size);
+        free_object(object, object->class->size + (object->flags & object->class->size_mask));
     } else {
         destroy(object);
     }
@@ -174,8 +165,8 @@ TN_NOINLINE static void release_watched(tn_object *object) {
 }
 
 void TNRelease(TNTypeRef object) {
-    if (TN_UNLIKELY(!is_counted(object))) {
-        if (!tn_tag_within(object, TN_TAG_LITERAL, TN_TAG_NULL)) {
+    if (TN_UNLIKELY(!tn_is_counted(object))) {
+        if (!tn_is_static(object)) {
             release_uncounted(object);
         }
         return;

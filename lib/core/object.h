@@ -8,7 +8,7 @@
 #ifndef TN_CORE_OBJECT_H
 #define TN_CORE_OBJECT_H
 
-#include "platform/compiler.h"
+#include "platform/thread.h"
 
 #include <stdatomic.h>
 #include <tenure/class.h>
@@ -61,6 +61,7 @@ typedef struct {
     TNIndex (*finalize)(tn_object *object);
     /* Where a spare pointer is, to queue an object whose finalizer may nest; 0 if it cannot nest. */
     TNIndex link_offset;
+    unsigned char size_mask; /* These bits of an object's flags add to `size`. */
 } tn_class;
 
 /* Who needs to hear of an object's references. */
@@ -100,6 +101,15 @@ static inline bool tn_is_allocator(const void *object) {
 
 static inline bool tn_is_container(const void *object) {
     return tn_tag_within(object, TN_TAG_ARRAY, TN_TAG_MUTABLE_SET);
+}
+
+static inline bool tn_is_counted(const void *object) {
+    return tn_tag_within(object, TN_TAG_STRING, TN_TAG_MUTABLE_SET);
+}
+
+/* A constant, other than a built-in allocator. */
+static inline bool tn_is_static(const void *object) {
+    return tn_tag_within(object, TN_TAG_LITERAL, TN_TAG_NULL);
 }
 
 bool tn_is_constant(const void *object);
@@ -199,11 +209,32 @@ static inline bool tn_check_buffer(const char *function, const void *buffer, TNI
 /* Releases a half-made object, keeps errno, and returns NULL. */
 void *tn_abandon(TNTypeRef object);
 
-static inline void tn_count_up(tn_object *object, uint32_t amount) {
-    const uint32_t before = atomic_fetch_add_explicit(&object->count, amount, memory_order_relaxed);
+/* Returns what the count was. A locked instruction waits for every store before it, and one thread needs none. */
+TN_INLINE uint32_t tn_count_add(tn_object *object, uint32_t amount, memory_order order) {
+    if (!tn_thread_is_alone()) {
+        return atomic_fetch_add_explicit(&object->count, amount, order);
+    }
+    const uint32_t before = atomic_load_explicit(&object->count, memory_order_relaxed);
+    atomic_store_explicit(&object->count, before + amount, memory_order_relaxed);
+    return before;
+}
+
+TN_INLINE void tn_count_up(tn_object *object, uint32_t amount) {
+    const uint32_t before = tn_count_add(object, amount, memory_order_relaxed);
     if (TN_UNLIKELY((uint64_t)before + amount >= TN_COUNT_SATURATED)) {
         atomic_store_explicit(&object->count, TN_COUNT_PINNED, memory_order_relaxed);
     }
+}
+
+TNTypeRef tn_retain_with_care(TNTypeRef object);
+
+/* TNRetain(), in line. */
+TN_INLINE TNTypeRef tn_retain(TNTypeRef object) {
+    if (TN_LIKELY(tn_is_counted(object) && (TN_PEEK(((const tn_object *)object)->watch) & TN_WATCH_DEBUG) == 0)) {
+        tn_count_up(tn_unconst(object), 1);
+        return object;
+    }
+    return tn_is_static(object) ? object : tn_retain_with_care(object);
 }
 
 /* For an object found through a list that its end unlinks it from, under that list's lock. */
@@ -211,7 +242,7 @@ bool tn_retain_unless_ending(tn_object *object);
 
 /* Returns whether that was the last reference. */
 static inline bool tn_count_down(tn_object *object) {
-    const uint32_t before = atomic_fetch_sub_explicit(&object->count, 1, memory_order_acq_rel);
+    const uint32_t before = tn_count_add(object, UINT32_MAX, memory_order_acq_rel);
     if (TN_UNLIKELY(before >= TN_COUNT_SATURATED)) {
         atomic_store_explicit(&object->count, TN_COUNT_PINNED, memory_order_relaxed);
     }

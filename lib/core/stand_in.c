@@ -52,11 +52,11 @@ void *tn_stand_in_destroy(void *stand_in, TNIndex size) {
     return block;
 }
 
-void *tn_block_behind(TNAllocatorRef allocator, void *memory, TNIndex size) {
-    if (!tn_has_stand_ins(allocator) || memory == NULL) {
-        return memory;
+void *tn_stand_in_get_block(void *stand_in, TNIndex size) {
+    if (stand_in == NULL) {
+        return NULL;
     }
-    void *const block = detach(memory, size);
-    attach(memory, size, block);
+    void *const block = detach(stand_in, size);
+    attach(stand_in, size, block);
     return block;
 }

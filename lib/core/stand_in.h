@@ -23,8 +23,8 @@ void *tn_stand_in_resize(TNAllocatorRef allocator, void *stand_in, TNIndex old_s
 /* Returns the block that it stood for. */
 void *tn_stand_in_destroy(void *stand_in, TNIndex size);
 
-/* The allocator's own block for an object or its storage, which may be NULL. */
-void *tn_block_behind(TNAllocatorRef allocator, void *memory, TNIndex size);
+/* The block that it stands for. NULL gives NULL. */
+void *tn_stand_in_get_block(void *stand_in, TNIndex size);
 
 /* Memory in which a container keeps references. */
 TN_INLINE void *tn_allocate_storage(TNAllocatorRef allocator, TNIndex size) {

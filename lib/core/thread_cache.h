@@ -111,6 +111,10 @@ TN_INLINE bool tn_cache_move_resident(TNAllocatorRef allocator, TNIndex size, vo
                       (change > 0 ? TNInlinePop(bin, block) : TNInlinePush(bin, *block));
     if (TN_LIKELY(done)) {
         tn_cache_from_inline(cache)->residents += change;
+        if (change > 0) {
+            /* An object is written at once, and a locked retain soon waits for that. */
+            __builtin_prefetch(bin->head, 1);
+        }
     }
     TNInlineLeave(cache);
     return done;

@@ -8,9 +8,6 @@
 #ifdef __linux__
 #include <sys/syscall.h>
 #endif
-#ifdef HAVE_SYS_SINGLE_THREADED_H
-#include <sys/single_threaded.h>
-#endif
 
 enum { NUMBER_COUNT = 16384, PROBES = 2 };
 
@@ -169,14 +166,6 @@ void tn_thread_forget_others(void) {
         }
     }
     atomic_fetch_add(&exit_count, 1);
-}
-
-bool tn_thread_is_alone(void) {
-#ifdef HAVE_SYS_SINGLE_THREADED_H
-    return __libc_single_threaded != 0;
-#else
-    return false;
-#endif
 }
 
 int tn_thread_forbid_cancel(void) {

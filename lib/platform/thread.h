@@ -6,6 +6,10 @@
 
 #include <stdatomic.h>
 
+#ifdef HAVE_SYS_SINGLE_THREADED_H
+#include <sys/single_threaded.h>
+#endif
+
 typedef enum {
     TN_THREAD_ENDED, /* The number is free for the next thread. */
     TN_THREAD_LIVE,
@@ -68,7 +72,13 @@ void tn_thread_at_exit(void (*hook)(void));
 void tn_thread_forget_others(void);
 
 /* Whether the process is known never to have had a second thread. */
-bool tn_thread_is_alone(void);
+TN_INLINE bool tn_thread_is_alone(void) {
+#ifdef HAVE_SYS_SINGLE_THREADED_H
+    return __libc_single_threaded != 0;
+#else
+    return false;
+#endif
+}
 
 /* Whether tn_thread_fence_all() works here. */
 bool tn_thread_can_fence_all(void);

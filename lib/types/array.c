@@ -13,8 +13,8 @@ void tn_array_clear(struct TNArray *array) {
     const TNIndex capacity = lead + array->room;
     array->values = NULL;
     array->count = array->room = array->lead = 0;
-    for (TNIndex i = 0; tn_array_callbacks(array)->release != NULL && i < count; i++) {
-        tn_array_callbacks(array)->release(array->object.allocator, values[i]);
+    for (TNIndex i = 0; (array->object.flags & TN_ARRAY_RELEASES) != 0 && i < count; i++) {
+        tn_release_value(tn_array_callbacks(array), array->object.allocator, values[i]);
     }
     if (array->object.tag == TN_TAG_MUTABLE_ARRAY && capacity > 0) {
         tn_deallocate_storage(array->object.allocator, values - lead, tn_slots_size(capacity));

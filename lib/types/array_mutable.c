@@ -24,8 +24,9 @@ static bool grow(TNMutableArrayRef array, TNIndex needed) {
     const TNIndex old_size = size;
     TNAllocatorRef allocator = array->object.allocator;
     const void **const old = size > 0 ? array->values - array->lead : NULL;
-    const void **buffer = tn_grow_buffer(allocator, tn_block_behind(allocator, old, size), &size,
-                                         tn_size_with_items(0, needed, sizeof(void *)), sizeof(void *));
+    const void **buffer =
+        tn_grow_buffer(allocator, tn_has_stand_ins(allocator) ? tn_stand_in_get_block(old, size) : old, &size,
+                       tn_size_with_items(0, needed, sizeof(void *)), sizeof(void *));
     if (buffer != NULL && tn_has_stand_ins(allocator)) {
         buffer = tn_stand_in_resize(allocator, old, old_size, buffer, size);
     }
@@ -242,7 +243,7 @@ static TNMutableArrayRef create(const char *function, TNAllocatorRef allocator, 
         return tn_fail(EINVAL);
     }
     TNMutableArrayRef array = tn_array_create_empty(function, allocator, TN_TAG_MUTABLE_ARRAY, callbacks, 0);
-    return array == NULL || make_room(array, capacity, false) ? array : tn_abandon(array);
+    return array == NULL || capacity == 0 || make_room(array, capacity, false) ? array : tn_abandon(array);
 }
 
 TNMutableArrayRef TNArrayCreateMutable(TNAllocatorRef allocator, TNIndex capacity, const TNArrayCallBacks *callBacks) {
@@ -275,7 +276,7 @@ TN_NOINLINE static bool append_slowly(TNMutableArrayRef array, const void *value
         return false;
     }
     if (array->count < array->room && tn_array_callbacks(array)->retain == tn_retain_object && value != NULL) {
-        array->values[array->count] = TNRetain(value);
+        array->values[array->count] = tn_retain(value);
         return array->values[array->count] != NULL && ++array->count > 0;
     }
     return replace(array, NULL, &value, 1);

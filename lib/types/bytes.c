@@ -7,7 +7,7 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-enum { SMALLEST_BUFFER = 32, LEAST_FRESH_ZEROS = 64 << 10 };
+enum { SMALLEST_BUFFER = 32, LARGEST_MOVED = 16 << 10, LEAST_FRESH_ZEROS = 64 << 10 };
 
 void *tn_grow_buffer(TNAllocatorRef allocator, void *buffer, TNIndex *size, TNIndex needed, TNIndex step) {
     if (needed > TN_MAX_SIZE) {
@@ -16,6 +16,15 @@ void *tn_grow_buffer(TNAllocatorRef allocator, void *buffer, TNIndex *size, TNIn
     const TNIndex least = tn_max(needed, tn_with_headroom(*size, *size / 32 & -step));
     const TNIndex doubled = tn_max(tn_max(tn_with_headroom(*size, *size), least), SMALLEST_BUFFER);
     TNRequest request = {.size = *size};
+    void *cached = NULL;
+    /* A pool would move a small block anyway, and what is in this thread's cache is there to spare. */
+    if (doubled <= LARGEST_MOVED &&
+        tn_try_cache(allocator, &(TNRequest){.size = tn_round_up(doubled, TN_ALIGNMENT)}, &cached)) {
+        tn_copy_short(cached, buffer, (size_t)*size);
+        tn_deallocate(allocator, buffer, &request);
+        *size = tn_round_up(doubled, TN_ALIGNMENT);
+        return cached;
+    }
     buffer =
         tn_obtain(allocator, buffer, &request, least, TNAllocatorGetPreferredSizeForSize(allocator, doubled, 0), step);
     *size = request.size;
@@ -104,9 +113,24 @@ size_t tn_choose_seed(void) {
     return atomic_load(&tn_chosen_seed);
 }
 
+static uint64_t load_four(const unsigned char *bytes) {
+    return (uint64_t)bytes[0] | (uint64_t)bytes[1] << 8 | (uint64_t)bytes[2] << 16 | (uint64_t)bytes[3] << 24;
+}
+
 TNHashCode tn_bytes_hash(tn_bytes bytes) {
-    return bytes.length > 0 ? (TNHashCode)XXH3_64bits_withSeed(bytes.start, (size_t)bytes.length, tn_hash_seed())
-                            : tn_hash_seed();
+    const unsigned char *const start = (const unsigned char *)bytes.start;
+    const TNIndex length = bytes.length;
+    if (length > 8) {
+        return (TNHashCode)XXH3_64bits_withSeed(start, (size_t)length, tn_hash_seed());
+    }
+    uint64_t word = 0;
+    if (length >= 4) {
+        word = load_four(start) | load_four(start + length - 4) << 8 * (length - 4);
+    } else if (length > 0) {
+        word = start[0] | (uint64_t)start[length / 2] << 8 * (length / 2) |
+               (uint64_t)start[length - 1] << 8 * (length - 1);
+    }
+    return tn_word_hash(word, length);
 }
 
 TNIndex tn_bytes_find_first(tn_bytes bytes, tn_bytes wanted) {

@@ -63,6 +63,11 @@ static inline TNHashCode tn_scramble(TNHashCode value) {
     return tn_mix(value ^ tn_hash_seed());
 }
 
+/* For up to 8 bytes, the first of them lowest in `word`. */
+static inline TNHashCode tn_word_hash(uint64_t word, TNIndex length) {
+    return tn_mix(word ^ tn_hash_seed()) + (size_t)length;
+}
+
 TNHashCode tn_bytes_hash(tn_bytes bytes);
 
 /* Offsets of a match, or kTNNotFound, as for an empty `wanted`. */

@@ -8,7 +8,7 @@
 
 const void *tn_retain_object(TNAllocatorRef allocator, const void *value) {
     (void)allocator;
-    return TNRetain(value);
+    return tn_retain(value);
 }
 
 const void *tn_retain_string_copy(TNAllocatorRef allocator, const void *value) {

@@ -49,19 +49,23 @@ static inline bool tn_retain_null(const tn_callbacks *callbacks, TNAllocatorRef 
 }
 
 /* Replaces `*value` with what the container should store. */
-static inline bool tn_retain_value(const tn_callbacks *callbacks, TNAllocatorRef allocator, const void **value) {
+TN_INLINE bool tn_retain_value(const tn_callbacks *callbacks, TNAllocatorRef allocator, const void **value) {
     if (callbacks->retain == NULL) {
         return true;
     }
     if (TN_UNLIKELY(*value == NULL)) {
         return tn_retain_null(callbacks, allocator, value);
     }
-    *value = callbacks->retain(allocator, *value);
+    *value = callbacks->retain == tn_retain_object ? tn_retain(*value) : callbacks->retain(allocator, *value);
     return TN_LIKELY(*value != NULL) || tn_refuse(ENOMEM);
 }
 
-static inline void tn_release_value(const tn_callbacks *callbacks, TNAllocatorRef allocator, const void *value) {
-    if (callbacks->release != NULL) {
+TN_INLINE void tn_release_value(const tn_callbacks *callbacks, TNAllocatorRef allocator, const void *value) {
+    if (callbacks->release == tn_release_object) {
+        if (!tn_is_static(value)) {
+            TNRelease(value);
+        }
+    } else if (callbacks->release != NULL) {
         callbacks->release(allocator, value);
     }
 }

@@ -46,6 +46,9 @@ TNDictionaryRef TNDictionaryCreate(TNAllocatorRef allocator, const void *const *
 TNMutableDictionaryRef TNDictionaryCreateMutable(TNAllocatorRef allocator, TNIndex capacity,
                                                  const TNDictionaryKeyCallBacks *keyCallBacks,
                                                  const TNDictionaryValueCallBacks *valueCallBacks) {
+    if (keyCallBacks == &kTNTypeDictionaryKeyCallBacks && valueCallBacks == &kTNTypeDictionaryValueCallBacks) {
+        return (void *)tn_table_create_for_objects(__func__, allocator, capacity);
+    }
     tn_table_callbacks callbacks;
     return convert(keyCallBacks, valueCallBacks, &callbacks)
                ? (void *)tn_table_create(__func__, allocator, TN_TAG_MUTABLE_DICTIONARY, capacity, &callbacks)

@@ -26,6 +26,14 @@ TN_INLINE unsigned tn_group_match(tn_group group, unsigned byte) {
     return tn_group_match_vacant(_mm_cmpeq_epi8(group, _mm_set1_epi32((int)(byte * 0x01010101U))));
 }
 
+/* Stores all of the group: loading it after a store to one byte would wait for that to reach the cache. */
+TN_INLINE void tn_group_set(unsigned char *control, tn_group group, unsigned offset, unsigned byte) {
+    const __m128i offsets = _mm_setr_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+    const __m128i chosen = _mm_cmpeq_epi8(offsets, _mm_set1_epi32((int)(offset * 0x01010101U)));
+    const __m128i bytes = _mm_set1_epi32((int)(byte * 0x01010101U));
+    _mm_storeu_si128((void *)control, _mm_or_si128(_mm_andnot_si128(chosen, group), _mm_and_si128(chosen, bytes)));
+}
+
 #else
 
 typedef struct {
@@ -39,6 +47,11 @@ TN_INLINE tn_group tn_group_load(const unsigned char *control) {
     group = (tn_group){{__builtin_bswap64(group.halves[0]), __builtin_bswap64(group.halves[1])}};
 #endif
     return group;
+}
+
+TN_INLINE void tn_group_set(unsigned char *control, tn_group group, unsigned offset, unsigned byte) {
+    (void)group;
+    control[offset] = (unsigned char)byte;
 }
 
 TN_INLINE unsigned tn_gather_high_bits(uint64_t bytes) {

@@ -5,12 +5,12 @@
 #include "types/held.h"
 #include "types/unicode.h"
 
+static TNIndex short_size(TNIndex length) {
+    return (TNIndex)sizeof(struct TNString) + length + 1;
+}
+
 static TNIndex finalize(tn_object *object) {
-    const struct TNString *const string = (struct TNString *)object;
-    const tn_long_string *const full = tn_as_long_string(string);
-    if (full == NULL) {
-        return (TNIndex)sizeof *string + object->flags + 1;
-    }
+    const tn_long_string *const full = (tn_long_string *)object;
     if (full->deallocator != NULL) {
         tn_bytes_disown(full->deallocator, full->bytes);
     } else if (object->tag == TN_TAG_STRING) {
@@ -21,7 +21,9 @@ static TNIndex finalize(tn_object *object) {
     return sizeof *full;
 }
 
-static const tn_class string_class = {.type = TN_TYPE_STRING, .finalize = finalize};
+static const tn_class long_class = {.type = TN_TYPE_STRING, .finalize = finalize};
+static const tn_class short_class = {
+    .type = TN_TYPE_STRING, .size = sizeof(struct TNString) + 1, .size_mask = UCHAR_MAX};
 
 TNTypeID TNStringGetTypeID(void) {
     return TN_TYPE_STRING;
@@ -80,7 +82,7 @@ bool tn_text_get_part(const char *function, const tn_text *text, TNRange range, 
 
 tn_long_string *tn_string_create_long(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex extra) {
     tn_long_string *const string =
-        tn_object_create(function, allocator, tag, &string_class, tn_size_with_items(sizeof *string, extra, 1));
+        tn_object_create(function, allocator, tag, &long_class, tn_size_with_items(sizeof *string, extra, 1));
     if (string != NULL) {
         memset(&string->base.object + 1, 0, sizeof *string - sizeof(tn_object));
         string->base.object.flags = TN_STRING_IS_LONG;
@@ -89,28 +91,28 @@ tn_long_string *tn_string_create_long(const char *function, TNAllocatorRef alloc
     return string;
 }
 
+TN_INLINE struct TNString *set_up_short(struct TNString *string, TNIndex length) {
+    atomic_init(&string->hash, 0);
+    string->object.flags = (unsigned char)length;
+    ((char *)(string + 1))[length] = '\0';
+    return string;
+}
+
 struct TNString *tn_string_create_blank(const char *function, TNAllocatorRef allocator, TNIndex length,
                                         TNIndex utf16_length) {
-    struct TNString *string = NULL;
     if (length == utf16_length && length < TN_STRING_IS_LONG) {
-        string =
-            tn_object_create(function, allocator, TN_TAG_STRING, &string_class, (TNIndex)sizeof *string + length + 1);
-        if (string == NULL) {
-            return NULL;
-        }
-        atomic_init(&string->hash, 0);
-        string->object.flags = (unsigned char)length;
-    } else {
-        tn_long_string *const full = tn_string_create_long(function, allocator, TN_TAG_STRING, length + 1);
-        if (full == NULL) {
-            return NULL;
-        }
-        full->utf16_length = utf16_length;
-        string = &full->base;
-        full->bytes = (tn_bytes){(char *)(full + 1), length};
+        struct TNString *const string =
+            tn_object_create(function, allocator, TN_TAG_STRING, &short_class, short_size(length));
+        return string != NULL ? set_up_short(string, length) : NULL;
     }
-    tn_string_bytes(string).start[length] = '\0';
-    return string;
+    tn_long_string *const full = tn_string_create_long(function, allocator, TN_TAG_STRING, length + 1);
+    if (full == NULL) {
+        return NULL;
+    }
+    full->utf16_length = utf16_length;
+    full->bytes = (tn_bytes){(char *)(full + 1), length};
+    full->bytes.start[length] = '\0';
+    return &full->base;
 }
 
 static void *make(const char *function, TNAllocatorRef allocator, tn_bytes bytes, TNIndex utf16_length) {
@@ -130,14 +132,33 @@ static bool text_from_c_string(const char *function, const char *utf8, tn_text *
            tn_text_from_bytes(function, utf8, (TNIndex)strlen(utf8), text);
 }
 
-TNStringRef TNStringCreateWithCString(TNAllocatorRef allocator, const char *utf8) {
+TN_NOINLINE static TNStringRef check_and_create(const char *function, TNAllocatorRef allocator, const void *utf8,
+                                                TNIndex length) {
     tn_text text;
-    return text_from_c_string(__func__, utf8, &text) ? tn_string_create(__func__, allocator, &text) : NULL;
+    return tn_text_from_bytes(function, utf8, length, &text) ? tn_string_create(function, allocator, &text) : NULL;
+}
+
+/* A block from this thread's cache runs no callback, so the text need not be held. */
+TN_INLINE TNStringRef create_with_bytes(const char *function, TNAllocatorRef allocator, const char *utf8,
+                                        TNIndex length) {
+    void *block = NULL;
+    if (utf8 == NULL || (size_t)length >= TN_STRING_IS_LONG || !tn_is_ascii(tn_bytes_make(utf8, length)) ||
+        !tn_cache_take_resident(allocator, short_size(length), &block)) {
+        return check_and_create(function, allocator, utf8, length);
+    }
+    struct TNString *const string = tn_object_init(block, allocator, TN_TAG_STRING, &short_class);
+    tn_copy_short((char *)(string + 1), utf8, (size_t)length);
+    return set_up_short(string, length);
+}
+
+TNStringRef TNStringCreateWithCString(TNAllocatorRef allocator, const char *utf8) {
+    return tn_check_given(__func__, utf8 != NULL, "the C string")
+               ? create_with_bytes(__func__, allocator, utf8, (TNIndex)strlen(utf8))
+               : NULL;
 }
 
 TNStringRef TNStringCreateWithBytes(TNAllocatorRef allocator, const void *utf8, TNIndex length) {
-    tn_text text;
-    return tn_text_from_bytes(__func__, utf8, length, &text) ? tn_string_create(__func__, allocator, &text) : NULL;
+    return create_with_bytes(__func__, allocator, utf8, length);
 }
 
 TNStringRef TNStringCreateWithCStringNoCopy(TNAllocatorRef allocator, const char *utf8, TNAllocatorRef deallocator) {

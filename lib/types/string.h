@@ -61,10 +61,22 @@ static inline tn_bytes tn_string_bytes(TNStringRef string) {
 
 TNHashCode tn_string_compute_hash(TNStringRef string);
 
-static inline TNHashCode tn_string_hash(TNStringRef string) {
-    const TNHashCode hash =
-        tn_tag_of(string) != TN_TAG_LITERAL ? atomic_load_explicit(&string->hash, memory_order_relaxed) : 0;
-    return TN_LIKELY(hash != 0) ? hash : tn_string_compute_hash(string);
+/* A short literal, the usual key, is hashed as it is measured. */
+TN_INLINE TNHashCode tn_string_hash(TNStringRef string) {
+    if (tn_tag_of(string) != TN_TAG_LITERAL) {
+        const TNHashCode hash = atomic_load_explicit(&string->hash, memory_order_relaxed);
+        return TN_LIKELY(hash != 0) ? hash : tn_string_compute_hash(string);
+    }
+    const unsigned char *const text = (const unsigned char *)string + 1;
+    uint64_t word = 0;
+#pragma GCC unroll 8
+    for (int length = 0; length < 8; length++) {
+        if (text[length] == '\0') {
+            return tn_word_hash(word, length);
+        }
+        word |= (uint64_t)text[length] << 8 * length;
+    }
+    return tn_string_compute_hash(string);
 }
 
 bool tn_literal_get_text(const char *function, TNStringRef string, tn_text *text);

@@ -6,7 +6,7 @@
 #include "types/held.h"
 #include "types/string.h"
 
-static void release_entry(const tn_table *table, const void *key, const void *value) {
+TN_INLINE void release_entry(const tn_table *table, const void *key, const void *value) {
     tn_release_value(&tn_table_callbacks_of(table)->values, table->object.allocator, value);
     tn_release_value(&tn_table_callbacks_of(table)->keys, table->object.allocator, key);
 }
@@ -29,15 +29,20 @@ static void release_removed(const tn_table *table, const void *key, const void *
 }
 
 /* For a set, this is the key again, for which there are no value callbacks. */
-static const void *value_in(const tn_table *table, const void *const *slot) {
+TN_INLINE const void *value_in(const tn_table *table, const void *const *slot) {
     return slot[tn_table_width(table) - 1];
 }
 
-static void release_all(const tn_table *table) {
+/* The callbacks are copied, since the compiler cannot know that they stay as they are. */
+TN_INLINE void release_all(const tn_table *table) {
+    const tn_callbacks keys = {.release = tn_table_callbacks_of(table)->keys.release};
+    const tn_callbacks values = {.release = tn_table_callbacks_of(table)->values.release};
     for (size_t first = 0; first <= table->group_mask; first += TN_GROUP_SIZE) {
         for (unsigned full = tn_table_full_slots(table, first); full != 0; full &= full - 1) {
             const void *const *const slot = tn_table_slot(table, first + (unsigned)__builtin_ctz(full));
-            release_entry(table, *slot, value_in(table, slot));
+            const void *const key = *slot;
+            tn_release_value(&values, table->object.allocator, value_in(table, slot));
+            tn_release_value(&keys, table->object.allocator, key);
         }
     }
 }
@@ -78,19 +83,18 @@ static TNIndex finalize(tn_object *object) {
 #define CLASSES(type, values) \
     { CLASS(type, NOTHING, NULL, values), CLASS(type, OBJECTS, TNHash, values), CLASS(type, COPIES, TNHash, values) }
 
+/* By whether the values are objects, and then by the keys: nothing, objects, or copies of strings. */
+static const tn_table_class dictionary_classes[2][3] = {CLASSES(TN_TYPE_DICTIONARY, NOTHING),
+                                                        CLASSES(TN_TYPE_DICTIONARY, OBJECTS)};
+static const tn_table_class set_classes[3] = CLASSES(TN_TYPE_SET, NOTHING);
+
 /* The shared class that these callbacks would have if they were the standard ones. */
 static const tn_table_class *likeliest_class(tn_tag tag, const tn_table_callbacks *callbacks) {
-    static const tn_table_class of_sets[] = CLASSES(TN_TYPE_SET, NOTHING);
-    static const tn_table_class with_pointers[] = CLASSES(TN_TYPE_DICTIONARY, NOTHING);
-    static const tn_table_class with_objects[] = CLASSES(TN_TYPE_DICTIONARY, OBJECTS);
     const int keys = (callbacks->keys.retain != NULL) + (callbacks->keys.retain == tn_retain_string_copy);
-    if (tag >= TN_TAG_SET) {
-        return &of_sets[keys];
-    }
-    return callbacks->values.retain != NULL ? &with_objects[keys] : &with_pointers[keys];
+    return tag >= TN_TAG_SET ? &set_classes[keys] : &dictionary_classes[callbacks->values.retain != NULL][keys];
 }
 
-static unsigned flags_for(const tn_table_callbacks *callbacks) {
+TN_INLINE unsigned flags_for(const tn_table_callbacks *callbacks) {
     const tn_callbacks *const keys = &callbacks->keys;
     const tn_callbacks *const values = &callbacks->values;
     const bool owns =
@@ -102,29 +106,43 @@ static unsigned flags_for(const tn_table_callbacks *callbacks) {
            (values->release != NULL ? TN_TABLE_RELEASES_VALUES : 0U);
 }
 
-tn_table *tn_table_create(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
-                          const tn_table_callbacks *callbacks) {
+/* `own` is NULL if the shared class has the callbacks. */
+TN_INLINE tn_table *create(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
+                           const tn_table_class *shared, const tn_table_callbacks *own) {
     if (capacity < 0) {
         return tn_fail(EINVAL);
     }
-    const tn_table_class *const shared = likeliest_class(tag, callbacks);
-    const bool has_own_class = callbacks->hash != shared->callbacks.hash ||
-                               !tn_same_callbacks(&callbacks->keys, &shared->callbacks.keys) ||
-                               !tn_same_callbacks(&callbacks->values, &shared->callbacks.values);
-    tn_table *const table = tn_object_create(function, allocator, tag, &shared->class, size_of(has_own_class));
+    tn_table *const table = tn_object_create(function, allocator, tag, &shared->class, size_of(own != NULL));
     if (table == NULL) {
         return NULL;
     }
-    table->object.flags = (unsigned char)(flags_for(callbacks) | (has_own_class ? TN_HAS_OWN_CLASS : 0U));
-    if (has_own_class) {
-        tn_table_class *const own = (void *)(table + 1);
-        *own = (tn_table_class){shared->class, *callbacks};
-        table->object.class = &own->class;
+    if (own != NULL) {
+        tn_table_class *const class = (void *)(table + 1);
+        *class = (tn_table_class){shared->class, *own};
+        table->object.class = &class->class;
+        table->object.flags = (unsigned char)(flags_for(own) | TN_HAS_OWN_CLASS);
+    } else {
+        const bool just_retains = shared->callbacks.keys.retain == tn_retain_object;
+        table->object.flags =
+            (unsigned char)(flags_for(&shared->callbacks) | (just_retains ? TN_TABLE_JUST_RETAINS : 0U));
     }
-    table->seed = (uint32_t)tn_mix((uintptr_t)table ^ tn_hash_seed());
+    table->seed = (uint32_t)tn_scramble((uintptr_t)table);
     table->additions = 0;
     tn_table_forget_storage(table);
     return capacity == 0 || tn_table_reserve(table, capacity) ? table : tn_abandon(table);
+}
+
+tn_table *tn_table_create(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
+                          const tn_table_callbacks *callbacks) {
+    const tn_table_class *const shared = likeliest_class(tag, callbacks);
+    const bool is_standard = callbacks->hash == shared->callbacks.hash &&
+                             tn_same_callbacks(&callbacks->keys, &shared->callbacks.keys) &&
+                             tn_same_callbacks(&callbacks->values, &shared->callbacks.values);
+    return create(function, allocator, tag, capacity, shared, is_standard ? NULL : callbacks);
+}
+
+tn_table *tn_table_create_for_objects(const char *function, TNAllocatorRef allocator, TNIndex capacity) {
+    return create(function, allocator, TN_TAG_MUTABLE_DICTIONARY, capacity, &dictionary_classes[1][1], NULL);
 }
 
 typedef struct {
@@ -169,14 +187,6 @@ const void **tn_table_find_by_callbacks(const tn_table *table, const void *key) 
     return find_with_hash(table, key, &hash);
 }
 
-const void **tn_table_find_slowly(const char *function, const tn_table *table, size_t width, const void *key) {
-    const tn_tag tag = width == TN_SET_WIDTH ? TN_TAG_SET : TN_TAG_DICTIONARY;
-    TNHashCode hash = 0;
-    return tn_check_tags(function, table, tag, tag + 1, width == TN_SET_WIDTH ? TN_TYPE_SET : TN_TYPE_DICTIONARY)
-               ? find_with_hash(table, key, &hash)
-               : NULL;
-}
-
 TN_INLINE bool retain_entry(const tn_table *table, const void **key, const void **value) {
     if (!tn_retain_value(&tn_table_callbacks_of(table)->values, table->object.allocator, value)) {
         return false;
@@ -196,7 +206,8 @@ TN_INLINE void store_entry(const tn_table *table, const void **slot, const void 
 /* Adds a key that is absent and already retained. */
 TN_INLINE bool insert(tn_table *table, const void *key, const void *value, TNHashCode hash) {
     if (TN_UNLIKELY(table->count + table->tombstones >= table->max_count)) {
-        if (!tn_table_reserve(table, table->count + 1)) {
+        /* A table that was given no capacity skips the smallest, which it would soon have to leave. */
+        if (!tn_table_reserve(table, tn_max(table->count + 1, table->max_count == 0 ? TN_SMALL_TABLE : 0))) {
             return false;
         }
         if (table->tombstones > 0 &&
@@ -206,11 +217,11 @@ TN_INLINE bool insert(tn_table *table, const void *key, const void *value, TNHas
     }
     const tn_probe probe = tn_probe_start(table, hash);
     const size_t index = tn_table_find_vacancy(table, probe);
+    table->tombstones -= table->control[index] == TN_SLOT_DELETED;
     store_entry(table, tn_table_slot(table, index), key, value);
     if (tn_table_keeps_hashes(table)) {
         *tn_table_hash_at(table, index) = (uint32_t)hash;
     }
-    table->tombstones -= table->control[index] == TN_SLOT_DELETED;
     table->count++;
     table->additions++;
     table->control[index] = (unsigned char)probe.byte;
@@ -298,7 +309,48 @@ TN_NOINLINE static bool put_with_care(tn_table *table, const void *key, const vo
                : done;
 }
 
-bool tn_table_put(tn_table *table, const void *key, const void *value, tn_put_mode mode) {
+/*
+ * For a table that just retains. A string that matches no control byte of a group with a vacancy is new, unless there
+ * are tombstones, and then nothing can need memory or fail.
+ */
+TN_INLINE bool put_object(tn_table *table, size_t width, const void *key, const void *value, tn_put_mode mode) {
+    const bool retains_value = (table->object.flags & TN_TABLE_RELEASES_VALUES) != 0;
+    if (TN_UNLIKELY(!tn_is_string(key) || (retains_value && !tn_is_counted(value) && !tn_is_static(value)) ||
+                    (mode & TN_PUT_ADD) == 0 || table->tombstones > 0) ||
+        (table->count == table->max_count && (table->count > 0 || !tn_table_start_from_cache(table)))) {
+        return put_with_care(table, key, value, mode);
+    }
+    const TNHashCode hash = tn_table_shorten(tn_string_hash(key));
+    const tn_probe probe = tn_probe_start(table, hash);
+    unsigned char *const control = table->control + probe.first;
+    const tn_group group = tn_group_load(control);
+    const unsigned vacant = tn_group_match_vacant(group);
+    if (TN_UNLIKELY(tn_group_match(group, probe.byte) != 0) || TN_UNLIKELY(vacant == 0)) {
+        return put_with_care(table, key, value, mode);
+    }
+    const size_t index = probe.first + (unsigned)__builtin_ctz(vacant);
+    table->slots[index * width + width - 1] = value;
+    table->slots[index * width] = key;
+    *tn_table_hash_at(table, index) = (uint32_t)hash;
+    table->count++;
+    table->additions++;
+    tn_group_set(control, group, (unsigned)__builtin_ctz(vacant), probe.byte);
+    tn_retain(key);
+    if (retains_value) {
+        tn_retain(value);
+    }
+    return true;
+}
+
+bool tn_table_put_in_dictionary(tn_table *table, const void *key, const void *value, tn_put_mode mode) {
+    return put_object(table, TN_DICTIONARY_WIDTH, key, value, mode);
+}
+
+bool tn_table_put_in_set(tn_table *table, const void *key, const void *value, tn_put_mode mode) {
+    return put_object(table, TN_SET_WIDTH, key, value, mode);
+}
+
+bool tn_table_put_in_any(tn_table *table, const void *key, const void *value, tn_put_mode mode) {
     if (table->object.flags != (TN_TABLE_BY_IDENTITY | TN_TABLE_OWNS_NOTHING) ||
         TN_UNLIKELY(table->count == table->max_count)) {
         return put_with_care(table, key, value, mode);

@@ -30,6 +30,9 @@ typedef struct {
     tn_table_callbacks callbacks;
 } tn_table_class;
 
+/* The most slots in a table that is smaller than a group. */
+enum { TN_SMALL_TABLE = TN_GROUP_SIZE / 2 - 1 };
+
 /* The header's flags. */
 enum {
     TN_TABLE_BY_IDENTITY = 1,  /* Keys have no `equal` or `hash`. */
@@ -37,7 +40,8 @@ enum {
     TN_TABLE_OWNS_NOTHING = 4, /* There is no `retain` or `release`. */
     TN_TABLE_KEEPS_HASHES = 8,
     TN_TABLE_RELEASES_KEYS = 16,
-    TN_TABLE_RELEASES_VALUES = 32
+    TN_TABLE_RELEASES_VALUES = 32,
+    TN_TABLE_JUST_RETAINS = 64 /* Its keys have the standard callbacks for objects, and its values those or none. */
 };
 
 typedef struct {
@@ -62,7 +66,7 @@ static inline const tn_table_callbacks *tn_table_callbacks_of(const tn_table *ta
 }
 
 static inline TNIndex tn_table_capacity(const tn_table *table) {
-    return table->max_count < TN_GROUP_SIZE / 2 ? table->max_count : (TNIndex)table->group_mask + TN_GROUP_SIZE;
+    return table->max_count <= TN_SMALL_TABLE ? table->max_count : (TNIndex)table->group_mask + TN_GROUP_SIZE;
 }
 
 static inline bool tn_table_keeps_hashes(const tn_table *table) {
@@ -143,20 +147,36 @@ TN_INLINE bool tn_is_same_key(const tn_table *table, size_t index, const void *k
 
 const void **tn_table_find_by_callbacks(const tn_table *table, const void *key);
 
-const void **tn_table_find_slowly(const char *function, const tn_table *table, size_t width, const void *key);
-
 /* The key's slot, or NULL, in what a user passed as a table. All but the commonest case is one call away. */
 TN_INLINE const void **tn_table_find_checked(const char *function, const tn_table *table, size_t width,
                                              const void *key) {
     const tn_tag tag = width == TN_SET_WIDTH ? TN_TAG_SET : TN_TAG_DICTIONARY;
-    return tn_tag_within(table, tag, tag + 1) && (table->object.flags & TN_TABLE_BY_IDENTITY) != 0
-               ? tn_table_search(table, width, (uintptr_t)key, key, tn_is_same_key)
-               : tn_table_find_slowly(function, table, width, key);
+    if (TN_UNLIKELY(!tn_tag_within(table, tag, tag + 1))) {
+        tn_misuse_type(function, table, width == TN_SET_WIDTH ? TN_TYPE_SET : TN_TYPE_DICTIONARY);
+        return NULL;
+    }
+    if ((table->object.flags & TN_TABLE_BY_IDENTITY) != 0) {
+        return tn_table_search(table, width, (uintptr_t)key, key, tn_is_same_key);
+    }
+    /* A literal keeps no hash, but is mostly the very key that was put in. Small tables fill from the first slot. */
+    if (table->max_count <= TN_SMALL_TABLE && (table->object.flags & TN_TABLE_OF_OBJECTS) != 0 &&
+        tn_tag_within(key, TN_TAG_LITERAL, TN_TAG_LITERAL)) {
+        for (size_t i = 0; i < (size_t)table->count; i++) {
+            if (table->slots[i * width] == key && table->control[i] <= TN_SLOT_HASH_MASK) {
+                return &table->slots[i * width];
+            }
+        }
+    }
+    return tn_table_find_by_callbacks(table, key);
 }
 
 /* `tag` is that of a dictionary or a set. */
 tn_table *tn_table_create(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
                           const tn_table_callbacks *callbacks);
+
+/* The same for a mutable dictionary with the standard callbacks for objects. */
+tn_table *tn_table_create_for_objects(const char *function, TNAllocatorRef allocator, TNIndex capacity);
+
 tn_table *tn_table_create_copy(const char *function, TNAllocatorRef allocator, tn_tag tag, TNIndex capacity,
                                const tn_table *original);
 
@@ -165,7 +185,19 @@ tn_table *tn_table_create_filled(const char *function, TNAllocatorRef allocator,
                                  const tn_table_callbacks *callbacks, const void *const *keys,
                                  const void *const *values, TNIndex count);
 
-bool tn_table_put(tn_table *table, const void *key, const void *value, tn_put_mode mode);
+/* The first two are for a table that just retains. */
+bool tn_table_put_in_dictionary(tn_table *table, const void *key, const void *value, tn_put_mode mode);
+bool tn_table_put_in_set(tn_table *table, const void *key, const void *value, tn_put_mode mode);
+bool tn_table_put_in_any(tn_table *table, const void *key, const void *value, tn_put_mode mode);
+
+TN_INLINE bool tn_table_put(tn_table *table, const void *key, const void *value, tn_put_mode mode) {
+    if ((table->object.flags & TN_TABLE_JUST_RETAINS) == 0) {
+        return tn_table_put_in_any(table, key, value, mode);
+    }
+    return tn_table_width(table) == TN_SET_WIDTH ? tn_table_put_in_set(table, key, value, mode)
+                                                 : tn_table_put_in_dictionary(table, key, value, mode);
+}
+
 void tn_table_remove(tn_table *table, const void *key);
 void tn_table_clear(tn_table *table);
 
@@ -190,14 +222,26 @@ const void **tn_table_next(const char *function, const tn_table *table, size_t s
 
 /* Storage, for table.c. */
 bool tn_table_reserve(tn_table *table, TNIndex count);
+/* Gives a table that has no block a small one, if this thread's cache has it. */
+bool tn_table_start_from_cache(tn_table *table);
 void tn_table_purge(tn_table *table);
-void tn_table_forget_storage(tn_table *table);
 void tn_table_free_storage(const tn_table *table);
 TNIndex tn_table_storage_size(const tn_table *table);
 
-/* Copies all but the reference count, which other threads may be changing. */
+static inline void tn_table_forget_storage(tn_table *table) {
+    static const uint64_t no_slots[3] = {0x8080808080808080U, 0x8080808080808080U, 0};
+    table->control = tn_unconst(no_slots);
+    table->slots = NULL;
+    table->group_mask = 0;
+    table->count = table->max_count = table->tombstones = 0;
+}
+
+/* Copies what it takes to read the entries and to free the block. */
 static inline void tn_table_snapshot(const tn_table *table, tn_table *copy) {
-    memcpy(&copy->control, &table->control, sizeof *copy - offsetof(tn_table, control));
+    copy->control = table->control;
+    copy->slots = table->slots;
+    copy->group_mask = table->group_mask;
+    copy->max_count = table->max_count;
     copy->object.tag = table->object.tag;
     copy->object.flags = table->object.flags;
     copy->object.allocator = table->object.allocator;

@@ -22,19 +22,11 @@ TNIndex tn_table_storage_size(const tn_table *table) {
 }
 
 static TNIndex next_capacity(TNIndex capacity) {
-    return capacity == SMALLEST_CAPACITY ? TN_GROUP_SIZE / 2 - 1 : tn_max(2 * capacity, TN_GROUP_SIZE);
+    return capacity == SMALLEST_CAPACITY ? TN_SMALL_TABLE : tn_max(2 * capacity, TN_GROUP_SIZE);
 }
 
 static TNIndex max_count_of(TNIndex capacity) {
     return capacity - capacity / 8;
-}
-
-void tn_table_forget_storage(tn_table *table) {
-    static const uint64_t no_slots[3] = {0x8080808080808080U, 0x8080808080808080U, 0};
-    table->control = tn_unconst(no_slots);
-    table->slots = NULL;
-    table->group_mask = 0;
-    table->count = table->max_count = table->tombstones = 0;
 }
 
 void tn_table_free_storage(const tn_table *table) {
@@ -78,6 +70,27 @@ static void copy_entries(const tn_table *from, const tn_table *to) {
     }
 }
 
+/* The control and overflow bytes are left to the caller. */
+TN_INLINE void lay_out(tn_table *table, void *block, TNIndex capacity) {
+    table->slots = block;
+    table->control = (unsigned char *)block + (size_t)capacity * entry_size(table);
+    table->group_mask = (size_t)(control_size(capacity) - TN_GROUP_SIZE);
+    table->max_count = max_count_of(capacity);
+    table->tombstones = 0;
+}
+
+bool tn_table_start_from_cache(tn_table *table) {
+    void *block = NULL;
+    if (!tn_try_cache(table->object.allocator, &(TNRequest){.size = storage_size(table, TN_SMALL_TABLE)}, &block)) {
+        return false;
+    }
+    lay_out(table, block, TN_SMALL_TABLE);
+    __builtin_prefetch((char *)block + TN_CACHE_LINE, 1);
+    memset(table->control, TN_SLOT_EMPTY, TN_GROUP_SIZE);
+    *tn_table_overflow_at(table, 0) = 0;
+    return true;
+}
+
 bool tn_table_reserve(tn_table *table, TNIndex count) {
     if (count <= table->max_count) {
         return true;
@@ -96,17 +109,13 @@ bool tn_table_reserve(tn_table *table, TNIndex count) {
     while (preferred <= TN_MAX_SIZE / 4 && storage_size(table, next_capacity(capacity)) <= preferred) {
         capacity = next_capacity(capacity);
     }
-    const void **const slots = tn_allocate_storage(allocator, storage_size(table, capacity));
+    void *const slots = tn_allocate_storage(allocator, storage_size(table, capacity));
     if (slots == NULL) {
         return false;
     }
     tn_table old;
     tn_table_snapshot(table, &old);
-    table->slots = slots;
-    table->control = (unsigned char *)slots + (size_t)capacity * entry_size(table);
-    table->group_mask = (size_t)(control_size(capacity) - TN_GROUP_SIZE);
-    table->max_count = max_count_of(capacity);
-    table->tombstones = 0;
+    lay_out(table, slots, capacity);
     if (table->group_mask == 0) {
         *tn_table_overflow_at(table, 0) = 0;
         copy_entries(&old, table);

@@ -15,6 +15,20 @@ TNIndex tn_utf8_encode(uint32_t character, char *bytes);
 /* The length of the valid UTF-8 at the start of `text`; `utf16_length` gets the same in UTF-16 units. */
 TNIndex tn_utf8_measure(tn_bytes text, TNIndex *utf16_length);
 
+/* Quicker than tn_utf8_measure() for a few bytes. */
+TN_INLINE bool tn_is_ascii(tn_bytes text) {
+    uint64_t all = 0;
+    TNIndex index = 0;
+    for (uint64_t word = 0; index + 8 <= text.length; index += 8) {
+        memcpy(&word, text.start + index, sizeof word);
+        all |= word;
+    }
+    for (; index < text.length; index++) {
+        all |= (unsigned char)text.start[index];
+    }
+    return (all & 0x8080808080808080U) == 0;
+}
+
 enum { TN_REPLACEMENT = 0xfffd, TN_REPLACEMENT_SIZE = 3 };
 
 /* Of a surrogate pair. */

@@ -102,6 +102,7 @@ void sweepRows();
 void arenaRows();
 void objectRows();
 void containerRows();
+void recordBuildRow(const std::string &name);
 void recordRows();
 void stringCallRows();
 void luaRows();

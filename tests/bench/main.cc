@@ -275,7 +275,9 @@ int main(int count, char **arguments) {
         execv("/proc/self/exe", arguments);
     }
     filter = count > 1 ? arguments[1] : "";
-    // glibc, for one, takes short cuts until a second thread has been started.
+    // glibc and Tenure's reference counts take short cuts until a second thread has been started. Only one row has
+    // them.
+    recordBuildRow("record-build-alone");
     std::thread(pause).detach();
     for (const auto group : {poolRows, mixedRows, sweepRows, arenaRows, objectRows, containerRows, recordRows,
                              stringCallRows, luaRows, heapRows}) {
