@@ -1,5 +1,5 @@
 AC_PREREQ([2.69])
-AC_INIT([Tenure], [1.0.0], [], [tenure])
+AC_INIT([Tenure], [1.1.0], [], [tenure])
 AC_CONFIG_SRCDIR([lib/core/allocator.c])
 AC_CONFIG_AUX_DIR([.aux])
 AC_CONFIG_MACRO_DIRS([.aux])
@@ -67,6 +67,7 @@ TN_OPTIONAL([UTF8PROC], [libutf8proc])
 
 dnl Adapters are headers, so these hosts matter only to the tests, examples and benchmarks.
 TN_OPTIONAL([BUDGET_HOSTS], [lua5.4 sqlite3 zlib])
+TN_OPTIONAL([LUA53], [lua5.3])
 TN_OPTIONAL([ZSTD], [libzstd])
 TN_OPTIONAL([OPENSSL], [libcrypto >= 3])
 TN_OPTIONAL([MALLOC_HOSTS], [libcurl expat jansson])

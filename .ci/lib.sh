@@ -8,6 +8,7 @@ TEST_NEEDS='check:module:check g++:command:c++ libutf8proc-dev:module:libutf8pro
     libzstd-dev:module:libzstd libssl-dev:module:libcrypto libcurl4-openssl-dev:module:libcurl
     libexpat1-dev:module:expat libjansson-dev:module:jansson ocl-icd-opencl-dev:module:OpenCL
     pocl-opencl-icd:file:/etc/OpenCL/vendors/pocl.icd google-perftools:command:google-pprof graphviz:command:dot
+    liblua5.3-dev:module:lua5.3 valgrind:command:valgrind clang:command:clang
     python3:command:python3 sqlite3:command:sqlite3 git:command:git jq:command:jq perl:command:perl'
 BENCH_NEEDS='g++:command:c++ libmimalloc-dev:header:mimalloc.h libjemalloc-dev:module:jemalloc
     libgoogle-perftools-dev:module:libtcmalloc_minimal libapr1-dev:module:apr-1 libglib2.0-dev:module:glib-2.0

@@ -30,5 +30,19 @@ docs:
 	SOURCE='$(abs_srcdir)' OUTPUT=doc/reference VERSION=$(VERSION) doxygen $(srcdir)/doc/Doxyfile
 .PHONY: docs
 
+# A manual page for each public function, from the comments in its header.
+functionmandir = $(mandir)/man3
+EXTRA_DIST += doc/man.awk
+all-local: doc/man3/stamp
+doc/man3/stamp: doc/man.awk $(pkginclude_HEADERS) $(adapters_HEADERS)
+	$(AM_V_GEN)rm -rf doc/man3 && $(MKDIR_P) doc/man3 && folder=$$PWD/doc/man3 && cd $(srcdir) && \
+		$(AWK) -v folder="$$folder" -v version=$(VERSION) -f doc/man.awk $(pkginclude_HEADERS) $(adapters_HEADERS)
+	@touch $@
+install-data-local: doc/man3/stamp
+	$(MKDIR_P) '$(DESTDIR)$(functionmandir)'
+	$(INSTALL_DATA) doc/man3/*.3 '$(DESTDIR)$(functionmandir)'
+uninstall-local: doc/man3/stamp
+	cd doc/man3 && for page in *.3; do rm -f '$(DESTDIR)$(functionmandir)'/$$page; done
+
 clean-local:
-	rm -rf doc/reference coverage
+	rm -rf doc/man3 doc/reference coverage

@@ -6,7 +6,8 @@ lib_libtenure_la_CPPFLAGS = $(AM_CPPFLAGS) -DTN_IN_LIBRARY -I$(srcdir)/lib
 lib_libtenure_la_CFLAGS = $(AM_CFLAGS) $(LIBRARY_CFLAGS)
 # current:revision:age. Every release keeps the ABI of the last, so current and age rise together.
 lib_libtenure_la_LDFLAGS = -version-info 2:0:1 $(LIBRARY_LDFLAGS)
-EXTRA_lib_libtenure_la_DEPENDENCIES = lib/libtenure.sym
+# A library records where it will be installed, so each is linked again when the Makefile has a new prefix.
+EXTRA_lib_libtenure_la_DEPENDENCIES = lib/libtenure.sym Makefile
 if HAVE_VERSION_SCRIPT
 lib_libtenure_la_LDFLAGS += -Wl,--version-script=$(srcdir)/lib/libtenure.sym
 endif
@@ -48,6 +49,7 @@ adapters_HEADERS = \
 	include/tenure/adapters/hooks.h \
 	include/tenure/adapters/lua.h \
 	include/tenure/adapters/onnxruntime.h \
+	include/tenure/adapters/onnxruntime_run.h \
 	include/tenure/adapters/onnxruntime_wrap.h \
 	include/tenure/adapters/openssl.h \
 	include/tenure/adapters/sqlite.h \
@@ -55,6 +57,7 @@ adapters_HEADERS = \
 	include/tenure/adapters/zstd.h
 
 lib_libtenure_la_SOURCES = \
+	lib/adapters/callers.c \
 	lib/adapters/hooks.c \
 	lib/allocators/arena/arena.c \
 	lib/allocators/arena/arena.h \
@@ -202,7 +205,15 @@ lib_libtenure_la_SOURCES = \
 	lib/types/writer.c \
 	lib/types/writer.h
 
+cmakedir = $(libdir)/cmake/tenure
+nodist_cmake_DATA = lib/tenure-config.cmake lib/tenure-config-version.cmake
+EXTRA_DIST += lib/tenure-config.cmake.in lib/tenure-config-version.cmake.in
+CLEANFILES += $(nodist_cmake_DATA)
+$(nodist_cmake_DATA): $(srcdir)/lib/tenure-config.cmake.in $(srcdir)/lib/tenure-config-version.cmake.in Makefile
+	$(AM_V_GEN)sed -e 's|@libdir[@]|$(libdir)|' -e 's|@includedir[@]|$(includedir)|' -e 's|@VERSION[@]|$(VERSION)|' \
+		-e 's|@LIBS[@]|$(LIBS)|' -e 's|@UTF8PROC_LIBS[@]|$(UTF8PROC_LIBS)|' $(srcdir)/$@.in >$@
+
 # Automake removes only files. Folders that hold someone else's stay.
 uninstall-hook:
 	-rmdir '$(DESTDIR)$(adaptersdir)' '$(DESTDIR)$(pkgincludedir)' '$(DESTDIR)$(cfincludedir)' \
-		'$(DESTDIR)$(includedir)/tenure-cf' 2>/dev/null
+		'$(DESTDIR)$(includedir)/tenure-cf' '$(DESTDIR)$(cmakedir)' 2>/dev/null

@@ -7,7 +7,8 @@ TEST_LIBS = $(EXPORT_DYNAMIC) tests/libsupport.la lib/libtenure.la $(CHECK_LIBS)
 # A suite that cannot be built stands in TESTS as NAME.skip, so that it is never left out in silence.
 SKIPPED =
 SUITES =
-SCRIPT_TESTS = tests/core/unload.sh tests/report/pprof.sh tests/headers.sh tests/manual.sh tests/word_count.sh
+SCRIPT_TESTS = tests/core/unload.sh tests/report/pprof.sh tests/headers.sh tests/annotations.sh \
+	tests/checkers.sh tests/man_pages.sh tests/manual.sh tests/word_count.sh
 check_PROGRAMS += $(SUITES)
 TESTS += $(SUITES) $(SCRIPT_TESTS) $(SKIPPED)
 TEST_EXTENSIONS = .skip .sh
@@ -18,7 +19,7 @@ LOG_COMPILER = $(TEST_LAUNCHER)
 AM_TESTS_ENVIRONMENT = export CC='$(CC)' CFLAGS='$(CFLAGS)' CXX='$(CXX)' top_srcdir='$(abs_top_srcdir)' \
 	top_builddir='$(abs_top_builddir)' TEST_LAUNCHER='$(TEST_LAUNCHER)' \
 	ONNXRUNTIME_LIBRARY='$(ONNXRUNTIME_LIBRARY)' ORT_DISABLE_TELEMETRY=1 POCL_CACHE_DIR='$(abs_top_builddir)/tests/.libs';
-EXTRA_DIST += tests/data/encoder.trace tests/data/ppocr_det.trace tests/support/skip $(SCRIPT_TESTS)
+EXTRA_DIST += tests/leaker.c tests/data/encoder.trace tests/data/ppocr_det.trace tests/support/skip $(SCRIPT_TESTS)
 EXTRA_DIST += tests/fuzz/containers.c tests/fuzz/format.c tests/fuzz/fuzz.h tests/fuzz/heap.c tests/fuzz/unicode.c \
 	tests/models/cache.pml tests/models/credit.pml tests/support/musl_unwind.c tests/support/valgrind.supp
 CLEANFILES += $(SKIPPED)
@@ -48,7 +49,7 @@ tests_types_test_CFLAGS = $(TEST_CFLAGS)
 tests_types_test_LDADD = $(TEST_LIBS)
 tests_types_test_SOURCES = tests/types/array.c tests/types/data.c tests/types/ledger.h tests/types/nesting.c \
 	tests/types/number.c tests/types/out_of_memory.c tests/types/portable_group.c tests/types/string.c \
-	tests/types/table.c tests/types/eviction.c
+	tests/types/table.c tests/types/eviction.c tests/types/instances.c
 
 tests_allocators_test_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_allocators_test_CFLAGS = $(TEST_CFLAGS)
@@ -58,7 +59,7 @@ tests_allocators_test_SOURCES = tests/allocators/arena.c tests/allocators/confor
 	tests/allocators/pool_threads.c tests/allocators/debug.c tests/allocators/heap.c \
 	tests/allocators/heap_streams.c tests/allocators/scope.c tests/allocators/stress.c tests/allocators/tracking.c \
 	tests/allocators/budget.c tests/allocators/cost.c tests/allocators/disturbance.c tests/allocators/pressure.c \
-	tests/allocators/pool_idle.c
+	tests/allocators/pool_idle.c tests/allocators/debug_objects.c tests/allocators/arena_clean_ups.c
 
 tests_report_test_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_report_test_CFLAGS = $(TEST_CFLAGS)

@@ -12,10 +12,14 @@ printf '3 different words\n        3  b\n        2  a\n        1  caf\303\251\n'
 for file in plain bom-crlf utf16le utf16be; do
     count $file >"$scratch/output"
     head -n 4 "$scratch/output" | cmp - "$scratch/expected"
-    grep 'TNAllocator pool "words"' "$scratch/output"
-    grep 'on custom: malloc, with [1-9][0-9]* bytes live' "$scratch/output"
+    grep '2.0 MiB .* [1-9]  budget (tracking)' "$scratch/output"
+    grep 'B .*  words (pool)' "$scratch/output"
+    grep 'custom: malloc with a meter, which reads [1-9][0-9]* KiB' "$scratch/output"
     grep '; 0 bytes not given back' "$scratch/output"
 done
+
+printf '| a | -- |' >"$scratch/table"
+[ "$(count table | sed -n 1,3p | xargs)" = '3 different words 1 a' ]
 
 refuses() {
     if count "$1" >"$scratch/output" 2>"$scratch/errors"; then

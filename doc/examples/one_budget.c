@@ -1,4 +1,5 @@
 /* SQLite, Lua and zlib under one budget, with a tracker each. With --dot, it prints a graph for Graphviz. */
+#define TN_ANNOTATE
 #include <lauxlib.h>
 #include <lualib.h>
 #include <stdlib.h>
@@ -27,11 +28,11 @@ static void run_script(lua_State *lua, const char *script) {
 }
 
 int main(int argc, char **argv) {
-    TNAllocatorRef program = create_budget(NULL, "program", 16 << 20);
-    TNAllocatorRef for_sqlite = create_budget(program, "SQLite", 8 << 20);
-    TNAllocatorRef for_zlib = create_budget(program, "zlib", 1 << 20);
-    TNAllocatorRef for_lua = create_budget(program, "Lua", 4 << 20);
-    TNAllocatorRef lua_pool = TNPoolAllocatorCreate(for_lua, &(TNPoolOptions){.name = "Lua's objects"});
+    TN_AUTO TNAllocatorRef program = create_budget(NULL, "program", 16 << 20);
+    TN_AUTO TNAllocatorRef for_sqlite = create_budget(program, "SQLite", 8 << 20);
+    TN_AUTO TNAllocatorRef for_zlib = create_budget(program, "zlib", 1 << 20);
+    TN_AUTO TNAllocatorRef for_lua = create_budget(program, "Lua", 4 << 20);
+    TN_AUTO TNAllocatorRef lua_pool = TNPoolAllocatorCreate(for_lua, &(TNPoolOptions){.name = "Lua's objects"});
     require(lua_pool != NULL, "the pool");
 
     sqlite3 *database = NULL;
@@ -55,7 +56,7 @@ int main(int argc, char **argv) {
     if (argc == 2 && strcmp(argv[1], "--dot") == 0) {
         TNAllocatorWriteReport(program, kTNReportDOT, stdout);
     } else {
-        TNAllocatorWriteReport(program, kTNReportText, stdout);
+        TNAllocatorWriteReport(program, kTNReportSummary, stdout);
         putchar('\n');
         run_script(lua, "local hoard = {} while true do hoard = {hoard} end");
         run_script(lua, "return #names .. ' names are still here'");
@@ -67,12 +68,5 @@ int main(int argc, char **argv) {
     deflateEnd(&stream);
     require(sqlite3_close(database) == SQLITE_OK && sqlite3_shutdown() == SQLITE_OK && TNSQLiteUninstall() == SQLITE_OK,
             "closing SQLite");
-    TNRelease(lua_pool);
-    TNRelease(for_lua);
-    TNRelease(for_zlib);
-    TNRelease(for_sqlite);
-    TNAllocatorStatistics left;
-    require(TNAllocatorGetStatistics(program, &left) && left.inUse == 0, "giving everything back");
-    TNRelease(program);
     return EXIT_SUCCESS;
 }

@@ -1,5 +1,5 @@
 /*
- * A small model for trying ONNX Runtime with no files, and the calls that run it. For an input X of any
+ * A small model for trying ONNX Runtime with no files, and the calls that load it. For an input X of any
  * number of rows: Y = Softmax(X * X') * Relu(X * W) * W.
  */
 #ifndef ONNX_MODEL_H
@@ -89,7 +89,19 @@ static inline float *model_numbers(void) {
     return numbers;
 }
 
-static inline OrtStatus *create_session(OrtEnv *environment, bool use_registered_allocator, OrtSession **session) {
+/* With `threads` above 0, the session has that many, and uses the allocator that is registered with the environment. */
+static inline OrtStatus *open_model(OrtEnv *environment, const unsigned char *start, const unsigned char *end,
+                                    int threads, OrtSession **session) {
+    OrtSessionOptions *options = NULL;
+    require_ok(ort->CreateSessionOptions(&options));
+    require_ok(ort->SetIntraOpNumThreads(options, threads > 0 ? threads : 1));
+    require_ok(ort->AddSessionConfigEntry(options, "session.use_env_allocators", threads > 0 ? "1" : "0"));
+    OrtStatus *status = ort->CreateSessionFromArray(environment, start, (size_t)(end - start), options, session);
+    ort->ReleaseSessionOptions(options);
+    return status;
+}
+
+static inline OrtStatus *create_session(OrtEnv *environment, int threads, OrtSession **session) {
     static unsigned char model[MODEL_WIDTH * MODEL_WIDTH * sizeof(float) + 1024];
     unsigned char *const end = model + sizeof model;
     unsigned char *next = put_bytes(end, 9, model_numbers(), MODEL_WIDTH * MODEL_WIDTH * sizeof(float));
@@ -100,28 +112,16 @@ static inline OrtStatus *create_session(OrtEnv *environment, bool use_registered
     next = put_node(put_node(next, "MatMul", "XW", "H"), "Softmax", "S", "A");
     next = wrap(put_node(put_node(next, "MatMul", "XT", "S"), "Transpose", "X", "T"), 7, end);
     next = put_number(wrap(put_number(next, 2, 17), 8, next), 1, 8);
-
-    OrtSessionOptions *options = NULL;
-    require_ok(ort->CreateSessionOptions(&options));
-    require_ok(ort->SetIntraOpNumThreads(options, 1));
-    require_ok(ort->AddSessionConfigEntry(options, "session.use_env_allocators", use_registered_allocator ? "1" : "0"));
-    OrtStatus *status = ort->CreateSessionFromArray(environment, next, (size_t)(end - next), options, session);
-    ort->ReleaseSessionOptions(options);
-    return status;
+    return open_model(environment, next, end, threads, session);
 }
 
-/* On success, `output` is a value to release. */
-static inline OrtStatus *run_model(OrtSession *session, const OrtMemoryInfo *info, int rows, OrtValue **output) {
+/* A value for X, to release. */
+static inline OrtValue *create_input(const OrtMemoryInfo *info, int rows) {
     const int64_t shape[] = {rows, MODEL_WIDTH};
-    const char *const names[] = {"X", "Y"};
     OrtValue *input = NULL;
     require_ok(ort->CreateTensorWithDataAsOrtValue(info, model_numbers(), (size_t)rows * MODEL_WIDTH * sizeof(float),
                                                    shape, 2, ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT, &input));
-    const OrtValue *const inputs[] = {input};
-    *output = NULL;
-    OrtStatus *status = ort->Run(session, NULL, &names[0], inputs, 1, &names[1], 1, output);
-    ort->ReleaseValue(input);
-    return status;
+    return input;
 }
 
 #endif

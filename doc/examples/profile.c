@@ -1,4 +1,5 @@
 /* Writes a heap profile. Usage: profile FILE, and then: pprof --text profile FILE */
+#define TN_ANNOTATE
 #include <stdlib.h>
 #include <tenure/tenure.h>
 
@@ -18,7 +19,7 @@ static void draw_frames(TNAllocatorRef allocator) {
 
 int main(int argc, char **argv) {
     const TNTrackingOptions options = {.name = "game", .sampleInterval = kTNTrackingUsualSampleInterval};
-    TNAllocatorRef tracker = TNTrackingAllocatorCreate(NULL, &options);
+    TN_AUTO TNAllocatorRef tracker = TNTrackingAllocatorCreate(NULL, &options);
     FILE *file = tracker != NULL && argc == 2 ? fopen(argv[1], "w") : NULL;
     if (file == NULL) {
         fputs("usage: profile FILE, where FILE can be written\n", stderr);
@@ -31,6 +32,5 @@ int main(int argc, char **argv) {
     for (int i = 0; i < TEXTURES; i++) {
         TNAllocatorDeallocate(tracker, textures[i]);
     }
-    TNRelease(tracker);
     return fclose(file) == 0 && written ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -1,4 +1,6 @@
-/* Counts a file's words, on a pool that stands on a custom allocator. Usage: word_count FILE */
+/* Counts a file's words on a custom allocator, and then runs into a budget on purpose. Usage: word_count FILE */
+#define TN_ANNOTATE
+#include <ctype.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -30,7 +32,8 @@ static void meter_deallocate(void *block, void *info) {
 }
 
 static TNStringRef meter_describe(const void *info) {
-    return TNStringCreateWithFormat(NULL, "malloc, with %ld bytes live", ((const Meter *)info)->live);
+    return TNStringCreateWithFormat(NULL, "malloc with a meter, which reads %ld KiB",
+                                    ((const Meter *)info)->live / 1024);
 }
 
 /* 2. The work. Running out of memory is an ordinary error: NULL or false, with errno set. */
@@ -47,9 +50,7 @@ static TNStringRef read_text(TNAllocatorRef allocator, const char *path, TNIndex
                                                      kTNEncodingUnicode, bad_offset)
                           : NULL;
     const int error = errno;
-    if (data != NULL) {
-        TNRelease(data);
-    }
+    TNClear(&data);
     if (file != NULL) {
         fclose(file);
     }
@@ -74,23 +75,29 @@ static bool count_words(TNMutableDictionaryRef counts, const char *text) {
         for (length = 0; text[length] != '\0' && space_at(text + length) == 0;) {
             length++;
         }
-        if (length == 0) {
-            continue;
+        if (length > 0) {
+            TN_AUTO TNStringRef word = TNStringCreateWithBytes(TNGetAllocator(counts), text, length);
+            ok = word != NULL &&
+                 TNDictionarySetValue(counts, word, (void *)((intptr_t)TNDictionaryGetValue(counts, word) + 1));
         }
-        TNStringRef word = TNStringCreateWithBytes(TNGetAllocator(counts), text, length);
-        if (word == NULL) {
-            return false;
-        }
-        ok = TNDictionarySetValue(counts, word, (void *)((intptr_t)TNDictionaryGetValue(counts, word) + 1));
-        TNRelease(word);
     }
     return ok;
+}
+
+static bool is_only_punctuation(const char *word) {
+    while (ispunct((unsigned char)*word)) {
+        word++;
+    }
+    return *word == '\0';
 }
 
 static void print_top_ten(TNDictionaryRef counts) {
     TNDictionaryIterator top[11];
     int known = 0;
     for (TNDictionaryIterator entry = TNDictionaryIterate(counts); TNDictionaryNext(&entry);) {
+        if (is_only_punctuation(TNStringGetCString(entry.key))) {
+            continue;
+        }
         int place = known;
         for (; place > 0; place--) {
             const intptr_t lead = (intptr_t)entry.value - (intptr_t)top[place - 1].value;
@@ -118,31 +125,55 @@ static int fail(const char *path, TNIndex bad_offset) {
     return EXIT_FAILURE;
 }
 
-static int run(TNAllocatorRef pool, const char *path) {
+/* 3. A cache that would grow for ever. The budget stops it, the report shows who is to blame, and the program goes on.
+ */
+
+static bool overfill_cache(TNAllocatorRef budget) {
+    TN_AUTO TNAllocatorRef for_cache = TNTrackingAllocatorCreate(budget, &(TNTrackingOptions){.name = "greedy cache"});
+    TN_AUTO TNMutableArrayRef cache =
+        for_cache != NULL ? TNArrayCreateMutable(for_cache, 0, &kTNTypeArrayCallBacks) : NULL;
+    TNAllocatorStatistics now;
+    if (cache == NULL || !TNAllocatorGetStatistics(budget, &now)) {
+        return false;
+    }
+    const TNIndex mebibytes = (now.maxInUse >> 20) + 2;
+    for (bool fits = TNTrackingSetLimit(budget, mebibytes << 20); fits;) {
+        TN_AUTO TNDataRef page = TNDataCreateMutable(for_cache, 4096);
+        fits = page != NULL && TNArrayAppendValue(cache, page);
+    }
+    printf("\nWith a budget of %ld MiB, a greedy cache took %ld pages, and was then refused.\n", mebibytes,
+           TNArrayGetCount(cache));
+    puts("That is an ordinary error, so the program can go on and ask who holds what:\n");
+    return TNAllocatorWriteReport(budget, kTNReportSummary, stdout);
+}
+
+/* 4. Stack the allocators, do the work, and see that everything came back. */
+
+static int run(TNAllocatorRef custom, const char *path) {
+    TN_AUTO TNAllocatorRef budget = TNTrackingAllocatorCreate(custom, &(TNTrackingOptions){.name = "budget"});
+    TN_AUTO TNAllocatorRef for_text =
+        budget != NULL ? TNTrackingAllocatorCreate(budget, &(TNTrackingOptions){.name = "text"}) : NULL;
+    TN_AUTO TNAllocatorRef pool =
+        for_text != NULL ? TNPoolAllocatorCreate(budget, &(TNPoolOptions){.name = "words"}) : NULL;
     TNIndex bad_offset = 0;
-    TNStringRef text = read_text(pool, path, &bad_offset);
+    TN_AUTO TNStringRef text = pool != NULL ? read_text(for_text, path, &bad_offset) : NULL;
     if (text == NULL) {
         return fail(path, bad_offset);
     }
-    int status = EXIT_FAILURE;
-    TNMutableDictionaryRef counts = TNDictionaryCreateMutable(pool, 0, &kTNTypeDictionaryKeyCallBacks, NULL);
     if ((TNIndex)strlen(TNStringGetCString(text)) != TNStringGetLength(text)) {
         fprintf(stderr, "%s: it holds NUL bytes, so it is binary, UTF-32, or UTF-16 with no byte order mark\n", path);
-    } else if (counts == NULL || !count_words(counts, TNStringGetCString(text))) {
-        perror(path);
-    } else {
-        print_top_ten(counts);
-        putchar('\n');
-        status = TNWriteDescription(pool, stdout) ? EXIT_SUCCESS : fail("standard output", 0);
+        return EXIT_FAILURE;
     }
-    if (counts != NULL) {
-        TNRelease(counts);
+    TN_AUTO TNMutableDictionaryRef counts = TNDictionaryCreateMutable(pool, 0, &kTNTypeDictionaryKeyCallBacks, NULL);
+    if (counts == NULL || !count_words(counts, TNStringGetCString(text))) {
+        return fail(path, 0);
     }
-    TNRelease(text);
-    return status;
+    print_top_ten(counts);
+    const bool shown = overfill_cache(budget) &&
+                       puts("\nAll of it came from a custom allocator, which describes itself:\n") >= 0 &&
+                       TNWriteDescription(custom, stdout);
+    return shown ? EXIT_SUCCESS : fail("the report", 0);
 }
-
-/* 3. Stack the allocators, do the work, and see that everything came back. */
 
 int main(int argc, char **argv) {
     if (argc != 2) {
@@ -152,19 +183,10 @@ int main(int argc, char **argv) {
     Meter meter = {0, 0};
     const TNAllocatorContext context = {
         .info = &meter, .copyDescription = meter_describe, .allocate = meter_allocate, .deallocate = meter_deallocate};
-    TNAllocatorRef custom = TNAllocatorCreate(NULL, &context);
-    if (custom == NULL) {
-        return fail("allocator", 0);
-    }
-    TNAllocatorRef pool = TNPoolAllocatorCreate(custom, &(TNPoolOptions){.name = "words"});
-    TNRelease(custom); /* The pool keeps its parent alive. */
-    if (pool == NULL) {
-        return fail("pool", 0);
-    }
-    const int status = run(pool, argv[1]);
-    TNRelease(pool);
+    TN_AUTO TNAllocatorRef custom = TNAllocatorCreate(NULL, &context);
+    const int status = custom != NULL ? run(custom, argv[1]) : fail("allocator", 0);
     if (status == EXIT_SUCCESS) {
-        printf("\n%ld bytes at the peak; %ld bytes not given back\n", meter.peak, meter.live);
+        printf("\n%ld KiB at the peak; %ld bytes not given back\n", meter.peak / 1024, meter.live);
     }
     return meter.live == 0 ? status : EXIT_FAILURE;
 }

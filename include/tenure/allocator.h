@@ -174,7 +174,7 @@ typedef struct {
 typedef void (*TNAllocatorVisitor)(TNAllocatorRef allocator, void *context);
 
 /** Stands for the calling thread's default. */
-#define kTNAllocatorDefault ((TNAllocatorRef)NULL)
+#define kTNAllocatorDefault TN_CAST(TNAllocatorRef, TN_NULL)
 /** Each thread's default until it sets another. It uses malloc. */
 TN_EXPORT_DATA const TNAllocatorRef kTNAllocatorSystemDefault;
 /** Its plain calls are malloc, realloc and free, so their blocks may pass to and from other code. */
@@ -193,7 +193,7 @@ TN_EXPORT TNTypeID TNAllocatorGetTypeID(void);
  * Creates an allocator from a copy of `context`. It lives in one block of `parent`, which it retains.
  * A NULL context, or an unknown version or flag, gives EINVAL before any callback runs.
  */
-TN_EXPORT TNAllocatorRef TNAllocatorCreate(TNAllocatorRef parent, const TNAllocatorContext *context);
+TN_EXPORT TN_RETURNS_OWNED TNAllocatorRef TNAllocatorCreate(TNAllocatorRef parent, const TNAllocatorContext *context);
 
 /**
  * Fills in a version 0 context whose callbacks may be called while the allocator lives. For one made from
@@ -223,7 +223,7 @@ TN_EXPORT TNAllocatorRef TNAllocatorGetDefault(void);
 TN_EXPORT void TNAllocatorSetDefault(TNAllocatorRef allocator);
 
 /** Allocates a plain block. Size 0 gives NULL and is no error; a negative size gives EINVAL. */
-TN_EXPORT void *TNAllocatorAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint);
+TN_EXPORT TN_MUST_USE void *TNAllocatorAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint);
 
 /**
  * Resizes a plain block, keeping its contents. A NULL block allocates; size 0 frees and gives NULL. On
@@ -231,7 +231,8 @@ TN_EXPORT void *TNAllocatorAllocate(TNAllocatorRef allocator, TNIndex size, TNOp
  * that can neither do that nor reallocate always fails.
  * #kTNHintZero clears only a block that is new; TNAllocatorResizeBlock() also clears growth.
  */
-TN_EXPORT void *TNAllocatorReallocate(TNAllocatorRef allocator, void *block, TNIndex size, TNOptionFlags hint);
+TN_EXPORT TN_MUST_USE void *TNAllocatorReallocate(TNAllocatorRef allocator, void *block, TNIndex size,
+                                                  TNOptionFlags hint);
 
 /** Frees a plain block. NULL does nothing. */
 TN_EXPORT void TNAllocatorDeallocate(TNAllocatorRef allocator, void *block);
@@ -246,14 +247,15 @@ TN_EXPORT TNIndex TNAllocatorGetPreferredSizeForSize(TNAllocatorRef allocator, T
  * Allocates a block that meets `request`. Size 0 gives NULL and is no error; a negative size or a bad
  * alignment gives EINVAL. On an arena or a pool the usual case is inlined into the caller.
  */
-TN_EXPORT void *TNAllocatorAllocateBlock(TNAllocatorRef allocator, TNRequest request);
+TN_EXPORT TN_MUST_USE void *TNAllocatorAllocateBlock(TNAllocatorRef allocator, TNRequest request);
 
 /**
  * Resizes the block that was made for `request`, keeping contents and alignment; from then on its request
  * has `newSize`. A NULL block allocates; size 0 frees and gives NULL. With #kTNHintZero, growth is cleared.
  * On failure the block stays valid. Shrinking never fails.
  */
-TN_EXPORT void *TNAllocatorResizeBlock(TNAllocatorRef allocator, void *block, TNRequest request, TNIndex newSize);
+TN_EXPORT TN_MUST_USE void *TNAllocatorResizeBlock(TNAllocatorRef allocator, void *block, TNRequest request,
+                                                   TNIndex newSize);
 
 /**
  * Frees a block, given its request again. NULL does nothing. A block that was allocated on a stream must be

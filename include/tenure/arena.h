@@ -38,13 +38,13 @@ typedef struct {
 enum { kTNArenaMinimumBufferSize = 2048 /**< In bytes. */ };
 
 /** Creates an arena that takes chunks from `parent` and returns them all when it ends. */
-TN_EXPORT TNAllocatorRef TNArenaAllocatorCreate(TNAllocatorRef parent, const TNArenaOptions *options);
+TN_EXPORT TN_RETURNS_OWNED TNAllocatorRef TNArenaAllocatorCreate(TNAllocatorRef parent, const TNArenaOptions *options);
 
 /**
  * Creates an arena that lives in `buffer` and never uses other memory. The buffer is yours again after the
  * last release. One that is too small gives ENOMEM.
  */
-TN_EXPORT TNAllocatorRef TNArenaAllocatorCreateInBuffer(void *buffer, TNIndex size);
+TN_EXPORT TN_RETURNS_OWNED TNAllocatorRef TNArenaAllocatorCreateInBuffer(void *buffer, TNIndex size);
 
 /** The present position. It is good until a reset, or a rewind to an earlier mark. O(1). */
 TN_EXPORT TNArenaMark TNArenaGetMark(TNAllocatorRef arena);
@@ -59,14 +59,14 @@ typedef void (*TNArenaCleanUpFunction)(void *info);
  *
  * @return false with ENOMEM if the arena has no room for the record, or EINVAL if its memory is a device's.
  */
-TN_EXPORT bool TNArenaAddCleanUp(TNAllocatorRef arena, TNArenaCleanUpFunction function, void *info);
+TN_EXPORT TN_MUST_USE bool TNArenaAddCleanUp(TNAllocatorRef arena, TNArenaCleanUpFunction function, void *info);
 
 /**
  * Hands the arena your reference to `object`, from any allocator, to release as a clean-up. Returns `object`.
  *
  * It is made to wrap a Create call: NULL gives NULL and leaves errno alone, and on failure the object is released.
  */
-TN_EXPORT void *TNArenaAutorelease(TNAllocatorRef arena, TNTypeRef object);
+TN_EXPORT TN_MUST_USE void *TNArenaAutorelease(TNAllocatorRef arena, TN_CONSUMED TNTypeRef object);
 
 /**
  * Says what keeps the arena from being reset: how many objects live in it, and which allocators stand on it. If it
@@ -82,11 +82,11 @@ TN_EXPORT bool TNArenaWriteResidents(TNAllocatorRef arena, FILE *file);
  * @return false with EBUSY while any object or allocator lives in the arena, or with EINVAL for a mark from
  *         another arena, from before a reset, or beyond the present position.
  */
-TN_EXPORT bool TNArenaRewind(TNAllocatorRef arena, TNArenaMark mark);
+TN_EXPORT TN_MUST_USE bool TNArenaRewind(TNAllocatorRef arena, TNArenaMark mark);
 
 /** Runs all clean-ups and frees every block. Fails with EBUSY if an object or allocator still lives there. O(chunks).
  */
-TN_EXPORT bool TNArenaReset(TNAllocatorRef arena);
+TN_EXPORT TN_MUST_USE bool TNArenaReset(TNAllocatorRef arena);
 
 TN_END_DECLS
 

@@ -33,18 +33,19 @@ typedef void (*TNArrayApplierFunction)(const void *value, void *context);
 TN_EXPORT TNTypeID TNArrayGetTypeID(void);
 
 /** An immutable array, in one block. */
-TN_EXPORT TNArrayRef TNArrayCreate(TNAllocatorRef allocator, const void *const *values, TNIndex count,
-                                   const TNArrayCallBacks *callBacks);
+TN_EXPORT TN_RETURNS_OWNED TNArrayRef TNArrayCreate(TNAllocatorRef allocator, const void *const *values, TNIndex count,
+                                                    const TNArrayCallBacks *callBacks);
 
 /** An immutable, shallow copy: each value is retained again, for `allocator`. */
-TN_EXPORT TNArrayRef TNArrayCreateCopy(TNAllocatorRef allocator, TNArrayRef array);
+TN_EXPORT TN_RETURNS_OWNED TNArrayRef TNArrayCreateCopy(TNAllocatorRef allocator, TNArrayRef array);
 
 /** An empty array. `capacity` is the number of values to make room for now, not a limit. */
-TN_EXPORT TNMutableArrayRef TNArrayCreateMutable(TNAllocatorRef allocator, TNIndex capacity,
-                                                 const TNArrayCallBacks *callBacks);
+TN_EXPORT TN_RETURNS_OWNED TNMutableArrayRef TNArrayCreateMutable(TNAllocatorRef allocator, TNIndex capacity,
+                                                                  const TNArrayCallBacks *callBacks);
 
 /** A mutable, shallow copy, with `capacity` as in TNArrayCreateMutable(). */
-TN_EXPORT TNMutableArrayRef TNArrayCreateMutableCopy(TNAllocatorRef allocator, TNIndex capacity, TNArrayRef array);
+TN_EXPORT TN_RETURNS_OWNED TNMutableArrayRef TNArrayCreateMutableCopy(TNAllocatorRef allocator, TNIndex capacity,
+                                                                      TNArrayRef array);
 
 /** The number of values. O(1). */
 TN_EXPORT TNIndex TNArrayGetCount(TNArrayRef array);
@@ -75,19 +76,20 @@ TN_EXPORT TNIndex TNArrayBSearchValues(TNArrayRef array, TNRange range, const vo
 TN_EXPORT void TNArrayApplyFunction(TNArrayRef array, TNRange range, TNArrayApplierFunction applier, void *context);
 
 /** Appends `value`, retaining it through the array's callbacks. Amortized O(1). */
-TN_EXPORT bool TNArrayAppendValue(TNMutableArrayRef array, const void *value);
+TN_EXPORT TN_MUST_USE bool TNArrayAppendValue(TNMutableArrayRef array, const void *value);
 
 /** Appends a range of `other`, which may be the same array. */
-TN_EXPORT bool TNArrayAppendArray(TNMutableArrayRef array, TNArrayRef other, TNRange range);
+TN_EXPORT TN_MUST_USE bool TNArrayAppendArray(TNMutableArrayRef array, TNArrayRef other, TNRange range);
 
 /** Inserts before `index`, which may be the count. Costs the distance to the nearer end. */
-TN_EXPORT bool TNArrayInsertValueAtIndex(TNMutableArrayRef array, TNIndex index, const void *value);
+TN_EXPORT TN_MUST_USE bool TNArrayInsertValueAtIndex(TNMutableArrayRef array, TNIndex index, const void *value);
 
 /** Retains `value`, then releases the one it replaces. At the count, it appends. */
-TN_EXPORT bool TNArraySetValueAtIndex(TNMutableArrayRef array, TNIndex index, const void *value);
+TN_EXPORT TN_MUST_USE bool TNArraySetValueAtIndex(TNMutableArrayRef array, TNIndex index, const void *value);
 
 /** Replaces `range` with `count` values, all retained before the old ones are released. */
-TN_EXPORT bool TNArrayReplaceValues(TNMutableArrayRef array, TNRange range, const void *const *values, TNIndex count);
+TN_EXPORT TN_MUST_USE bool TNArrayReplaceValues(TNMutableArrayRef array, TNRange range, const void *const *values,
+                                                TNIndex count);
 
 /** Removes and releases one value. Never allocates. Costs the distance to the nearer end. */
 TN_EXPORT void TNArrayRemoveValueAtIndex(TNMutableArrayRef array, TNIndex index);
@@ -99,8 +101,8 @@ TN_EXPORT void TNArrayRemoveAllValues(TNMutableArrayRef array);
 TN_EXPORT void TNArrayExchangeValuesAtIndices(TNMutableArrayRef array, TNIndex first, TNIndex second);
 
 /** Sorts `range`, stably, in O(n log n). Past 256 values it borrows room for half of them, and so can fail. */
-TN_EXPORT bool TNArraySortValues(TNMutableArrayRef array, TNRange range, TNComparatorFunction comparator,
-                                 void *context);
+TN_EXPORT TN_MUST_USE bool TNArraySortValues(TNMutableArrayRef array, TNRange range, TNComparatorFunction comparator,
+                                             void *context);
 
 TN_END_DECLS
 

@@ -10,6 +10,9 @@
  * - A NULL object, a wrong type, an index out of range or a change to an immutable object is misuse
  *   (see misuse.h).
  * - Any number of threads may read an object. One that is being changed belongs to the changing thread.
+ *
+ * Define `TN_ANNOTATE` before including Tenure, and gcc and clang warn when you ignore a new reference or a failure.
+ * gcc also warns of `free` on an object, and clang's analyzer can follow references.
  */
 #ifndef TENURE_BASE_H
 #define TENURE_BASE_H
@@ -19,12 +22,39 @@
 #include <stdint.h>
 
 /** @cond INTERNAL */
+/* The inline functions are C, and C++ compilers need not say so. */
+#if defined(__cplusplus) && defined(__clang__)
+#define TN_BEGIN_C_STYLE \
+    _Pragma("GCC diagnostic push") _Pragma("GCC diagnostic ignored \"-Wold-style-cast\"") \
+        _Pragma("GCC diagnostic ignored \"-Wzero-as-null-pointer-constant\"")
+#define TN_END_C_STYLE _Pragma("GCC diagnostic pop")
+#elif defined(__cplusplus) && defined(__GNUC__)
+#define TN_BEGIN_C_STYLE \
+    _Pragma("GCC diagnostic push") _Pragma("GCC diagnostic ignored \"-Wold-style-cast\"") \
+        _Pragma("GCC diagnostic ignored \"-Wzero-as-null-pointer-constant\"") \
+            _Pragma("GCC diagnostic ignored \"-Wuseless-cast\"")
+#define TN_END_C_STYLE _Pragma("GCC diagnostic pop")
+#else
+#define TN_BEGIN_C_STYLE
+#define TN_END_C_STYLE
+#endif
+
 #ifdef __cplusplus
-#define TN_BEGIN_DECLS extern "C" {
-#define TN_END_DECLS }
+#define TN_BEGIN_DECLS TN_BEGIN_C_STYLE extern "C" {
+#define TN_END_DECLS \
+    } \
+    TN_END_C_STYLE
+#define TN_CAST(type, value) static_cast<type>(value)
 #else
 #define TN_BEGIN_DECLS
 #define TN_END_DECLS
+#define TN_CAST(type, value) ((type)(value))
+#endif
+
+#if defined(__cplusplus) && __cplusplus >= 201103L
+#define TN_NULL nullptr
+#else
+#define TN_NULL NULL
 #endif
 
 #if defined(__GNUC__)
@@ -39,7 +69,37 @@
 #else
 #define TN_EXPORT TN_EXPORT_DATA
 #endif
+
+#if defined(TN_ANNOTATE) && defined(__clang__)
+#define TN_MUST_USE __attribute__((warn_unused_result))
+#define TN_RETURNS_OWNED TN_MUST_USE __attribute__((cf_returns_retained))
+#define TN_CONSUMED __attribute__((cf_consumed))
+#elif defined(TN_ANNOTATE) && defined(__GNUC__)
+#define TN_MUST_USE __attribute__((warn_unused_result))
+#if __GNUC__ >= 11
+/* It is never defined. Naming TNRelease would make gcc warn of each use of an object that something else still holds.
+ */
+void TNInlineIsNotFreed(const void *object);
+#define TN_RETURNS_OWNED TN_MUST_USE __attribute__((malloc(TNInlineIsNotFreed, 1)))
+#else
+#define TN_RETURNS_OWNED TN_MUST_USE
+#endif
+#define TN_CONSUMED
+#else
+#define TN_MUST_USE
+#define TN_RETURNS_OWNED
+#define TN_CONSUMED
+#endif
 /** @endcond */
+
+#define TN_VERSION_MAJOR 1 /**< The headers' version. A program keeps working with every later one. */
+#define TN_VERSION_MINOR 1 /**< It rises when something is added. */
+#define TN_VERSION_PATCH 0 /**< It rises when something is only mended. */
+
+/** Whether the headers are of this version or a later one. It can be used in `#if`. */
+#define TN_VERSION_AT_LEAST(major, minor, patch) \
+    (TN_VERSION_MAJOR * 1000000L + TN_VERSION_MINOR * 1000L + TN_VERSION_PATCH >= \
+     (major)*1000000L + (minor)*1000L + (patch))
 
 TN_BEGIN_DECLS
 
@@ -54,7 +114,7 @@ typedef const struct TNString *TNStringRef;       /**< A string that you may rea
 typedef struct TNString *TNMutableStringRef;      /**< A string that you may change. */
 
 /** What a search returns when it finds nothing. */
-#define kTNNotFound ((TNIndex)-1)
+#define kTNNotFound (-1L)
 
 /** A run of positions. */
 typedef struct {

@@ -17,6 +17,15 @@ typedef struct {
     /** @endcond */
 } TNObjectHeader;
 
+/** The first member instead, for a class with #kTNClassIsSized. */
+typedef struct {
+    /** @cond INTERNAL */
+    TNObjectHeader reservedHeader;
+    void *reservedLink;
+    TNIndex reservedSize;
+    /** @endcond */
+} TNSizedObjectHeader;
+
 /** A type of your own. Every callback may be NULL. */
 typedef struct {
     TNIndex version;   /**< 0, or 1 in a TNClass1. */
@@ -39,7 +48,9 @@ typedef struct {
 /** Flags for a TNClass1. */
 enum {
     /** An instance equals only itself, whatever it holds. Use it for objects that change while they are keys. */
-    kTNClassComparesByIdentity = 1 << 0
+    kTNClassComparesByIdentity = 1 << 0,
+    /** Instances start with a TNSizedObjectHeader, and may be larger than the class's `size`. */
+    kTNClassIsSized = 1 << 1
 };
 
 /**
@@ -53,7 +64,9 @@ typedef struct {
     TNClass base;                    /**< With a `version` of 1. Pass its address to TNClassRegister(). */
     const TNIndex *referenceOffsets; /**< Each field's `offsetof`. Copied. */
     TNIndex referenceCount;          /**< At most 32. Keep any more in an array. */
-    TNOptionFlags flags;             /**< 0, or #kTNClassComparesByIdentity. */
+    TNOptionFlags flags;             /**< Any of the flags above. */
+    /** Like `copyDescription`, and takes its place for `%@`. May be NULL. */
+    TNStringRef (*copyBriefDescription)(TNTypeRef instance);
 } TNClass1;
 
 /**
@@ -61,10 +74,13 @@ typedef struct {
  *
  * @return The new type, or 0 with errno EINVAL, or ENOMEM past 1024 classes.
  */
-TN_EXPORT TNTypeID TNClassRegister(const TNClass *definition);
+TN_EXPORT TN_MUST_USE TNTypeID TNClassRegister(const TNClass *definition);
 
 /** Creates an instance of a registered type, zeroed after its header. An unknown type gives EINVAL. */
-TN_EXPORT void *TNClassCreateInstance(TNAllocatorRef allocator, TNTypeID type);
+TN_EXPORT TN_RETURNS_OWNED void *TNClassCreateInstance(TNAllocatorRef allocator, TNTypeID type);
+
+/** The same with `size` bytes in all. It gives EINVAL unless the class is sized, and `size` is at least its own. */
+TN_EXPORT TN_RETURNS_OWNED void *TNClassCreateSizedInstance(TNAllocatorRef allocator, TNTypeID type, TNIndex size);
 
 TN_END_DECLS
 

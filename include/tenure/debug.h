@@ -56,7 +56,7 @@ typedef struct {
 } TNDebugOptions;
 
 /** Creates a thread-safe debug allocator. When it ends, it reports its leaks and frees them. */
-TN_EXPORT TNAllocatorRef TNDebugAllocatorCreate(TNAllocatorRef parent, const TNDebugOptions *options);
+TN_EXPORT TN_RETURNS_OWNED TNAllocatorRef TNDebugAllocatorCreate(TNAllocatorRef parent, const TNDebugOptions *options);
 
 /**
  * From now on, keeps where each object is retained and released, or stops doing so. Reports of leaked and dead objects

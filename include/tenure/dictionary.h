@@ -58,22 +58,23 @@ typedef struct {
 TN_EXPORT TNTypeID TNDictionaryGetTypeID(void);
 
 /** An immutable dictionary. Of equal keys, the first is kept. */
-TN_EXPORT TNDictionaryRef TNDictionaryCreate(TNAllocatorRef allocator, const void *const *keys,
-                                             const void *const *values, TNIndex count,
-                                             const TNDictionaryKeyCallBacks *keyCallBacks,
-                                             const TNDictionaryValueCallBacks *valueCallBacks);
+TN_EXPORT TN_RETURNS_OWNED TNDictionaryRef TNDictionaryCreate(TNAllocatorRef allocator, const void *const *keys,
+                                                              const void *const *values, TNIndex count,
+                                                              const TNDictionaryKeyCallBacks *keyCallBacks,
+                                                              const TNDictionaryValueCallBacks *valueCallBacks);
 
 /** An immutable, shallow copy: each key and value is retained again, for `allocator`. */
-TN_EXPORT TNDictionaryRef TNDictionaryCreateCopy(TNAllocatorRef allocator, TNDictionaryRef dictionary);
+TN_EXPORT TN_RETURNS_OWNED TNDictionaryRef TNDictionaryCreateCopy(TNAllocatorRef allocator, TNDictionaryRef dictionary);
 
 /** An empty dictionary. `capacity` is the number of entries to make room for now, not a limit. */
-TN_EXPORT TNMutableDictionaryRef TNDictionaryCreateMutable(TNAllocatorRef allocator, TNIndex capacity,
-                                                           const TNDictionaryKeyCallBacks *keyCallBacks,
-                                                           const TNDictionaryValueCallBacks *valueCallBacks);
+TN_EXPORT TN_RETURNS_OWNED TNMutableDictionaryRef
+TNDictionaryCreateMutable(TNAllocatorRef allocator, TNIndex capacity, const TNDictionaryKeyCallBacks *keyCallBacks,
+                          const TNDictionaryValueCallBacks *valueCallBacks);
 
 /** A mutable, shallow copy, with `capacity` as in TNDictionaryCreateMutable(). */
-TN_EXPORT TNMutableDictionaryRef TNDictionaryCreateMutableCopy(TNAllocatorRef allocator, TNIndex capacity,
-                                                               TNDictionaryRef dictionary);
+TN_EXPORT TN_RETURNS_OWNED TNMutableDictionaryRef TNDictionaryCreateMutableCopy(TNAllocatorRef allocator,
+                                                                                TNIndex capacity,
+                                                                                TNDictionaryRef dictionary);
 
 /** The number of entries. O(1). */
 TN_EXPORT TNIndex TNDictionaryGetCount(TNDictionaryRef dictionary);
@@ -113,13 +114,14 @@ TN_EXPORT TNDictionaryIterator TNDictionaryIterate(TNDictionaryRef dictionary);
 TN_EXPORT bool TNDictionaryNext(TNDictionaryIterator *iterator);
 
 /** Adds the entry if `key` is absent. False means failure, not that the key was there. */
-TN_EXPORT bool TNDictionaryAddValue(TNMutableDictionaryRef dictionary, const void *key, const void *value);
+TN_EXPORT TN_MUST_USE bool TNDictionaryAddValue(TNMutableDictionaryRef dictionary, const void *key, const void *value);
 
 /** Replaces both key and value if `key` is present. False means failure, not that the key was absent. */
-TN_EXPORT bool TNDictionaryReplaceValue(TNMutableDictionaryRef dictionary, const void *key, const void *value);
+TN_EXPORT TN_MUST_USE bool TNDictionaryReplaceValue(TNMutableDictionaryRef dictionary, const void *key,
+                                                    const void *value);
 
 /** Adds or replaces. It retains the value, then the key, and then releases the old ones in that order. */
-TN_EXPORT bool TNDictionarySetValue(TNMutableDictionaryRef dictionary, const void *key, const void *value);
+TN_EXPORT TN_MUST_USE bool TNDictionarySetValue(TNMutableDictionaryRef dictionary, const void *key, const void *value);
 
 /** Removes the entry, if any. Never allocates. */
 TN_EXPORT void TNDictionaryRemoveValue(TNMutableDictionaryRef dictionary, const void *key);

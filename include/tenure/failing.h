@@ -33,7 +33,8 @@ typedef struct {
 } TNFailingOptions;
 
 /** Creates a thread-safe allocator that passes to `parent` whatever it does not fail. */
-TN_EXPORT TNAllocatorRef TNFailingAllocatorCreate(TNAllocatorRef parent, const TNFailingOptions *options);
+TN_EXPORT TN_RETURNS_OWNED TNAllocatorRef TNFailingAllocatorCreate(TNAllocatorRef parent,
+                                                                   const TNFailingOptions *options);
 
 /** Replaces all options but the name, and counts requests and failures from 0 again. Thread-safe. */
 TN_EXPORT bool TNFailingSetOptions(TNAllocatorRef failing, const TNFailingOptions *options);
@@ -80,8 +81,8 @@ typedef struct {
  * failing all from that one on. Stops at the first fault. For n requests it makes 2n + 2 runs, each with a
  * new failing allocator on `parent`.
  */
-TN_EXPORT TNSweepResult TNSweepFailures(TNAllocatorRef parent, TNSweepFunction function, void *context,
-                                        TNOptionFlags options);
+TN_EXPORT TN_MUST_USE TNSweepResult TNSweepFailures(TNAllocatorRef parent, TNSweepFunction function, void *context,
+                                                    TNOptionFlags options);
 
 /** Writes a sweep's result as one sentence. Returns false, with errno set, if writing failed. */
 TN_EXPORT bool TNSweepWriteResult(TNSweepResult result, FILE *file);

@@ -52,7 +52,7 @@ typedef struct {
  * Creates a thread-safe heap. When it ends, it waits for its events and gives all its memory back to
  * `parent`, live blocks included. Work on a stream that no event covers must be done by then.
  */
-TN_EXPORT TNAllocatorRef TNHeapAllocatorCreate(TNAllocatorRef parent, const TNHeapOptions *options);
+TN_EXPORT TN_RETURNS_OWNED TNAllocatorRef TNHeapAllocatorCreate(TNAllocatorRef parent, const TNHeapOptions *options);
 
 /**
  * Tells the heap that all work on `stream` is done, so the blocks freed on it may go anywhere. Call it

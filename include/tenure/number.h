@@ -26,16 +26,16 @@ typedef enum {
 TN_EXPORT TNTypeID TNNumberGetTypeID(void);
 
 /** A number of type #kTNNumberInt64. */
-TN_EXPORT TNNumberRef TNNumberCreateWithInteger(TNAllocatorRef allocator, int64_t value);
+TN_EXPORT TN_RETURNS_OWNED TNNumberRef TNNumberCreateWithInteger(TNAllocatorRef allocator, int64_t value);
 
 /** A number of type #kTNNumberDouble. */
-TN_EXPORT TNNumberRef TNNumberCreateWithDouble(TNAllocatorRef allocator, double value);
+TN_EXPORT TN_RETURNS_OWNED TNNumberRef TNNumberCreateWithDouble(TNAllocatorRef allocator, double value);
 
 /** A number read from `value`, which points at a `type`. */
-TN_EXPORT TNNumberRef TNNumberCreate(TNAllocatorRef allocator, TNNumberType type, const void *value);
+TN_EXPORT TN_RETURNS_OWNED TNNumberRef TNNumberCreate(TNAllocatorRef allocator, TNNumberType type, const void *value);
 
 /** A copy in `allocator`; if the number is already there, it is just retained. */
-TN_EXPORT TNNumberRef TNNumberCreateCopy(TNAllocatorRef allocator, TNNumberRef number);
+TN_EXPORT TN_RETURNS_OWNED TNNumberRef TNNumberCreateCopy(TNAllocatorRef allocator, TNNumberRef number);
 
 /** The type that it was made from. */
 TN_EXPORT TNNumberType TNNumberGetType(TNNumberRef number);

@@ -18,7 +18,7 @@ TN_EXPORT TNTypeRef TNRetain(TNTypeRef object);
  * allocator. It never fails for lack of memory. Containers and instances may nest to any depth: past 64
  * finalizers within finalizers, an object waits until the one that released it has returned.
  */
-TN_EXPORT void TNRelease(TNTypeRef object);
+TN_EXPORT void TNRelease(TN_CONSUMED TNTypeRef object);
 
 #if defined(__GNUC__) || defined(TN_DOCUMENTING)
 /** @cond INTERNAL */
@@ -42,7 +42,7 @@ static inline __attribute__((unused)) void TNInlineReleaseVariable(const void *v
     __extension__({ \
         __typeof__(variable) const tnStolenFrom = (variable); \
         __typeof__(*tnStolenFrom) const tnStolen = *tnStolenFrom; \
-        *tnStolenFrom = NULL; \
+        *tnStolenFrom = TN_NULL; \
         tnStolen; \
     })
 
@@ -90,7 +90,7 @@ TN_EXPORT TNHashCode TNHash(TNTypeRef object);
  * change. A cycle shows as `<cycle>`; nesting past 32 levels, or text past 64 MiB, as `<...>`.
  * NULL gives NULL.
  */
-TN_EXPORT TNStringRef TNCopyDescription(TNTypeRef object);
+TN_EXPORT TN_RETURNS_OWNED TNStringRef TNCopyDescription(TNTypeRef object);
 
 /**
  * Writes the description and a newline to `file`; a string is written bare, NULL as "(null)". It needs

@@ -32,7 +32,7 @@ typedef struct {
 } TNPoolOptions;
 
 /** Creates a thread-safe pool. When it ends, all its memory goes back to `parent`, live blocks included. */
-TN_EXPORT TNAllocatorRef TNPoolAllocatorCreate(TNAllocatorRef parent, const TNPoolOptions *options);
+TN_EXPORT TN_RETURNS_OWNED TNAllocatorRef TNPoolAllocatorCreate(TNAllocatorRef parent, const TNPoolOptions *options);
 
 /**
  * Caps the caches of all threads together, and empties them. It starts at 32 MiB, or at `threadCacheSize` if that is

@@ -17,16 +17,18 @@ TN_BEGIN_DECLS
  * The figures of `subject`, as TNAllocatorVisitFigures() gives them: strings to numbers, all made in
  * `allocator`. They are read before anything is allocated, so the two may be the same.
  */
-TN_EXPORT TNDictionaryRef TNAllocatorCopyFigures(TNAllocatorRef allocator, TNAllocatorRef subject);
+TN_EXPORT TN_RETURNS_OWNED TNDictionaryRef TNAllocatorCopyFigures(TNAllocatorRef allocator, TNAllocatorRef subject);
 
 /** Forms of a report. */
 typedef enum {
     kTNReportText, /**< An aligned table of the main figures. */
     /** Nested objects with "kind", "name", "figures" and "children". Later versions may add members. */
     kTNReportJSON,
-    kTNReportDOT,    /**< A Graphviz graph, with an arrow from each allocator to its parent. */
-    kTNReportSummary /**< A table like the first, with sizes in KiB, MiB and so on, and with refusals. */
+    kTNReportDOT /**< A Graphviz graph, with the root at the top and an arrow from each allocator to its parent. */
 } TNReportFormat;
+
+/** A table like #kTNReportText's, with sizes in KiB, MiB and so on, and with refusals. */
+#define kTNReportSummary TN_CAST(TNReportFormat, 3)
 
 /**
  * Writes `allocator` and all that stand on it, oldest first, with their figures. It takes no memory from

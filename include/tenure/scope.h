@@ -23,7 +23,7 @@ typedef struct {
  * Creates a thread-safe scope. TNAllocatorDeallocateAll() must not overlap its other calls, and fails with
  * EBUSY while any object or allocator lives in it.
  */
-TN_EXPORT TNAllocatorRef TNScopeAllocatorCreate(TNAllocatorRef parent, const TNScopeOptions *options);
+TN_EXPORT TN_RETURNS_OWNED TNAllocatorRef TNScopeAllocatorCreate(TNAllocatorRef parent, const TNScopeOptions *options);
 
 TN_END_DECLS
 

@@ -23,7 +23,8 @@ typedef struct {
  * Creates a thread-safe secure allocator. When it ends, it wipes and frees the blocks still live.
  * A parent whose memory the host may not touch gives EINVAL.
  */
-TN_EXPORT TNAllocatorRef TNSecureAllocatorCreate(TNAllocatorRef parent, const TNSecureOptions *options);
+TN_EXPORT TN_RETURNS_OWNED TNAllocatorRef TNSecureAllocatorCreate(TNAllocatorRef parent,
+                                                                  const TNSecureOptions *options);
 
 TN_END_DECLS
 

@@ -46,18 +46,19 @@ typedef struct {
 TN_EXPORT TNTypeID TNSetGetTypeID(void);
 
 /** An immutable set. Of equal values, the first is kept. */
-TN_EXPORT TNSetRef TNSetCreate(TNAllocatorRef allocator, const void *const *values, TNIndex count,
-                               const TNSetCallBacks *callBacks);
+TN_EXPORT TN_RETURNS_OWNED TNSetRef TNSetCreate(TNAllocatorRef allocator, const void *const *values, TNIndex count,
+                                                const TNSetCallBacks *callBacks);
 
 /** An immutable, shallow copy: each member is retained again, for `allocator`. */
-TN_EXPORT TNSetRef TNSetCreateCopy(TNAllocatorRef allocator, TNSetRef set);
+TN_EXPORT TN_RETURNS_OWNED TNSetRef TNSetCreateCopy(TNAllocatorRef allocator, TNSetRef set);
 
 /** An empty set. `capacity` is the number of members to make room for now, not a limit. */
-TN_EXPORT TNMutableSetRef TNSetCreateMutable(TNAllocatorRef allocator, TNIndex capacity,
-                                             const TNSetCallBacks *callBacks);
+TN_EXPORT TN_RETURNS_OWNED TNMutableSetRef TNSetCreateMutable(TNAllocatorRef allocator, TNIndex capacity,
+                                                              const TNSetCallBacks *callBacks);
 
 /** A mutable, shallow copy, with `capacity` as in TNSetCreateMutable(). */
-TN_EXPORT TNMutableSetRef TNSetCreateMutableCopy(TNAllocatorRef allocator, TNIndex capacity, TNSetRef set);
+TN_EXPORT TN_RETURNS_OWNED TNMutableSetRef TNSetCreateMutableCopy(TNAllocatorRef allocator, TNIndex capacity,
+                                                                  TNSetRef set);
 
 /** The number of members. O(1). */
 TN_EXPORT TNIndex TNSetGetCount(TNSetRef set);
@@ -90,13 +91,13 @@ TN_EXPORT TNSetIterator TNSetIterate(TNSetRef set);
 TN_EXPORT bool TNSetNext(TNSetIterator *iterator);
 
 /** Adds `value` if it is absent. False means failure, not that it was there. */
-TN_EXPORT bool TNSetAddValue(TNMutableSetRef set, const void *value);
+TN_EXPORT TN_MUST_USE bool TNSetAddValue(TNMutableSetRef set, const void *value);
 
 /** Replaces the equal member, if any. False means failure, not that there was none. */
-TN_EXPORT bool TNSetReplaceValue(TNMutableSetRef set, const void *value);
+TN_EXPORT TN_MUST_USE bool TNSetReplaceValue(TNMutableSetRef set, const void *value);
 
 /** Adds `value`, or replaces the equal member. */
-TN_EXPORT bool TNSetSetValue(TNMutableSetRef set, const void *value);
+TN_EXPORT TN_MUST_USE bool TNSetSetValue(TNMutableSetRef set, const void *value);
 
 /** Removes the equal member, if any. Never allocates. */
 TN_EXPORT void TNSetRemoveValue(TNMutableSetRef set, const void *value);

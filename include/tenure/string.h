@@ -17,7 +17,7 @@ TN_BEGIN_DECLS
  * A constant string, from a UTF-8 literal with no NUL in it. It needs no release and may initialize a
  * static variable. Each use costs a pass over its text.
  */
-#define TNSTR(literal) ((TNStringRef)(const void *)("\365" literal ""))
+#define TNSTR(literal) TN_CAST(TNStringRef, TN_CAST(const void *, "\365" literal ""))
 
 /** How text is stored outside a string. */
 typedef enum {
@@ -32,27 +32,30 @@ typedef enum {
 TN_EXPORT TNTypeID TNStringGetTypeID(void);
 
 /** Copies a C string into one block. */
-TN_EXPORT TNStringRef TNStringCreateWithCString(TNAllocatorRef allocator, const char *utf8);
+TN_EXPORT TN_RETURNS_OWNED TNStringRef TNStringCreateWithCString(TNAllocatorRef allocator, const char *utf8);
 
 /** Copies `length` bytes of UTF-8, which may include NULs, into one block. */
-TN_EXPORT TNStringRef TNStringCreateWithBytes(TNAllocatorRef allocator, const void *utf8, TNIndex length);
+TN_EXPORT TN_RETURNS_OWNED TNStringRef TNStringCreateWithBytes(TNAllocatorRef allocator, const void *utf8,
+                                                               TNIndex length);
 
 /**
  * Converts `length` bytes into a string. On EILSEQ, `errorOffset` (unless NULL) gets the offset of the
  * first byte that does not belong.
  */
-TN_EXPORT TNStringRef TNStringCreateByDecoding(TNAllocatorRef allocator, const void *bytes, TNIndex length,
-                                               TNEncoding encoding, TNIndex *errorOffset);
+TN_EXPORT TN_RETURNS_OWNED TNStringRef TNStringCreateByDecoding(TNAllocatorRef allocator, const void *bytes,
+                                                                TNIndex length, TNEncoding encoding,
+                                                                TNIndex *errorOffset);
 
 /**
  * Uses `utf8` in place; it must not change. When the string ends, the buffer goes to
  * TNAllocatorDeallocate() on `deallocator`, which is retained. On failure the buffer is still yours.
  */
-TN_EXPORT TNStringRef TNStringCreateWithCStringNoCopy(TNAllocatorRef allocator, const char *utf8,
-                                                      TNAllocatorRef deallocator);
+TN_EXPORT TN_RETURNS_OWNED TNStringRef TNStringCreateWithCStringNoCopy(TNAllocatorRef allocator, const char *utf8,
+                                                                       TNAllocatorRef deallocator);
 
 /** Copies a part of `string`. */
-TN_EXPORT TNStringRef TNStringCreateWithSubstring(TNAllocatorRef allocator, TNStringRef string, TNRange range);
+TN_EXPORT TN_RETURNS_OWNED TNStringRef TNStringCreateWithSubstring(TNAllocatorRef allocator, TNStringRef string,
+                                                                   TNRange range);
 
 /**
  * Formats as printf does, using no memory but `allocator`'s and what description callbacks take.
@@ -61,27 +64,29 @@ TN_EXPORT TNStringRef TNStringCreateWithSubstring(TNAllocatorRef allocator, TNSt
  * UTF-16. Width and precision count bytes, but never split a character. Up to 128 arguments may be
  * numbered (`%2$s`). `%n`, a malformed format or a number with a precision above 16500 gives EINVAL.
  */
-TN_EXPORT TNStringRef TNStringCreateWithFormat(TNAllocatorRef allocator, const char *format, ...);
+TN_EXPORT TN_RETURNS_OWNED TNStringRef TNStringCreateWithFormat(TNAllocatorRef allocator, const char *format, ...);
 
 /** TNStringCreateWithFormat() for a `va_list`. */
-TN_EXPORT TNStringRef TNStringCreateWithFormatAndArguments(TNAllocatorRef allocator, const char *format,
-                                                           va_list arguments);
+TN_EXPORT TN_RETURNS_OWNED TNStringRef TNStringCreateWithFormatAndArguments(TNAllocatorRef allocator,
+                                                                            const char *format, va_list arguments);
 
 /**
  * The same by CoreFoundation's rules, which tenure-cf follows. `%c` takes Latin 1, and 0 gives nothing. `%n`, a final
  * `%` and a `%s` that is not UTF-8 give nothing. `%C` may give a pair in halves, as in TNStringAppendUTF16(). `%@`
  * shows a real number with 17 digits, or as "0.0", "+infinity" or "-infinity".
  */
-TN_EXPORT TNStringRef TNStringCreateWithCFFormat(TNAllocatorRef allocator, const char *format, va_list arguments);
+TN_EXPORT TN_RETURNS_OWNED TNStringRef TNStringCreateWithCFFormat(TNAllocatorRef allocator, const char *format,
+                                                                  va_list arguments);
 
 /** An immutable copy. An immutable string that owns its text in the same allocator is just retained. */
-TN_EXPORT TNStringRef TNStringCreateCopy(TNAllocatorRef allocator, TNStringRef string);
+TN_EXPORT TN_RETURNS_OWNED TNStringRef TNStringCreateCopy(TNAllocatorRef allocator, TNStringRef string);
 
 /** An empty string. `capacity` is the number of bytes to make room for now, not a limit. */
-TN_EXPORT TNMutableStringRef TNStringCreateMutable(TNAllocatorRef allocator, TNIndex capacity);
+TN_EXPORT TN_RETURNS_OWNED TNMutableStringRef TNStringCreateMutable(TNAllocatorRef allocator, TNIndex capacity);
 
 /** A mutable copy, with `capacity` as in TNStringCreateMutable(). */
-TN_EXPORT TNMutableStringRef TNStringCreateMutableCopy(TNAllocatorRef allocator, TNIndex capacity, TNStringRef string);
+TN_EXPORT TN_RETURNS_OWNED TNMutableStringRef TNStringCreateMutableCopy(TNAllocatorRef allocator, TNIndex capacity,
+                                                                        TNStringRef string);
 
 /** The length in bytes. O(1). */
 TN_EXPORT TNIndex TNStringGetLength(TNStringRef string);
@@ -101,8 +106,8 @@ TN_EXPORT TNIndex TNStringGetIndexForUTF16Index(TNStringRef string, TNIndex utf1
 /** The reverse of TNStringGetIndexForUTF16Index(), at the same cost. */
 TN_EXPORT TNIndex TNStringGetUTF16IndexForIndex(TNStringRef string, TNIndex index);
 
-/** One UTF-16 unit of the text, at the cost of TNStringGetIndexForUTF16Index(). */
-TN_EXPORT uint16_t TNStringGetUTF16Unit(TNStringRef string, TNIndex utf16Index);
+/** One UTF-16 unit of the text, or -1 if the index is outside it. It costs as TNStringGetIndexForUTF16Index() does. */
+TN_EXPORT int32_t TNStringGetUTF16Unit(TNStringRef string, TNIndex utf16Index);
 
 /** The text as TNStringGetCString() gives it, and in `length`, its length in bytes. O(1). */
 TN_EXPORT const char *TNStringGetBytes(TNStringRef string, TNIndex *length);
@@ -120,34 +125,35 @@ TN_EXPORT bool TNStringHasPrefix(TNStringRef string, TNStringRef prefix);
 TN_EXPORT bool TNStringHasSuffix(TNStringRef string, TNStringRef suffix);
 
 /** Appends a string, in amortized time linear in what is added. */
-TN_EXPORT bool TNStringAppend(TNMutableStringRef string, TNStringRef appended);
+TN_EXPORT TN_MUST_USE bool TNStringAppend(TNMutableStringRef string, TNStringRef appended);
 
 /** Appends a C string. */
-TN_EXPORT bool TNStringAppendCString(TNMutableStringRef string, const char *utf8);
+TN_EXPORT TN_MUST_USE bool TNStringAppendCString(TNMutableStringRef string, const char *utf8);
 
 /** Appends `length` bytes of UTF-8. */
-TN_EXPORT bool TNStringAppendBytes(TNMutableStringRef string, const void *utf8, TNIndex length);
+TN_EXPORT TN_MUST_USE bool TNStringAppendBytes(TNMutableStringRef string, const void *utf8, TNIndex length);
 
 /** Appends text formatted as by TNStringCreateWithFormat(). */
-TN_EXPORT bool TNStringAppendFormat(TNMutableStringRef string, const char *format, ...);
+TN_EXPORT TN_MUST_USE bool TNStringAppendFormat(TNMutableStringRef string, const char *format, ...);
 
 /** TNStringAppendFormat() for a `va_list`. */
-TN_EXPORT bool TNStringAppendFormatAndArguments(TNMutableStringRef string, const char *format, va_list arguments);
+TN_EXPORT TN_MUST_USE bool TNStringAppendFormatAndArguments(TNMutableStringRef string, const char *format,
+                                                            va_list arguments);
 
 /** Appends text formatted as by TNStringCreateWithCFFormat(). */
-TN_EXPORT bool TNStringAppendCFFormat(TNMutableStringRef string, const char *format, va_list arguments);
+TN_EXPORT TN_MUST_USE bool TNStringAppendCFFormat(TNMutableStringRef string, const char *format, va_list arguments);
 
 /**
  * Appends `count` UTF-16 units. Half of a surrogate pair becomes U+FFFD. If that is the last unit, and the string's
  * next change appends the other half, the two become their character.
  */
-TN_EXPORT bool TNStringAppendUTF16(TNMutableStringRef string, const uint16_t *units, TNIndex count);
+TN_EXPORT TN_MUST_USE bool TNStringAppendUTF16(TNMutableStringRef string, const uint16_t *units, TNIndex count);
 
 /** Inserts a string before byte `index`. O(length). */
-TN_EXPORT bool TNStringInsert(TNMutableStringRef string, TNIndex index, TNStringRef inserted);
+TN_EXPORT TN_MUST_USE bool TNStringInsert(TNMutableStringRef string, TNIndex index, TNStringRef inserted);
 
 /** Replaces a part. O(length). */
-TN_EXPORT bool TNStringReplace(TNMutableStringRef string, TNRange range, TNStringRef replacement);
+TN_EXPORT TN_MUST_USE bool TNStringReplace(TNMutableStringRef string, TNRange range, TNStringRef replacement);
 
 /** Removes a part. Never allocates. O(length). */
 TN_EXPORT void TNStringDelete(TNMutableStringRef string, TNRange range);

@@ -37,7 +37,8 @@ typedef struct {
 } TNTrackingOptions;
 
 /** Creates a thread-safe tracker. Under a limit, a request counts as in use while the parent considers it. */
-TN_EXPORT TNAllocatorRef TNTrackingAllocatorCreate(TNAllocatorRef parent, const TNTrackingOptions *options);
+TN_EXPORT TN_RETURNS_OWNED TNAllocatorRef TNTrackingAllocatorCreate(TNAllocatorRef parent,
+                                                                    const TNTrackingOptions *options);
 
 /** Changes the limit; 0 removes it. One below the bytes in use frees nothing, but stops growth. Thread-safe. */
 TN_EXPORT bool TNTrackingSetLimit(TNAllocatorRef tracker, TNIndex limit);

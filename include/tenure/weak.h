@@ -19,10 +19,10 @@ TN_EXPORT TNTypeID TNWeakGetTypeID(void);
  * Creates a weak reference to any object, an allocator included. It keeps none of the object's memory. One that is made
  * in the object's own finalizer is empty from the start. O(log weakly held objects).
  */
-TN_EXPORT TNWeakRef TNWeakCreate(TNAllocatorRef allocator, TNTypeRef object);
+TN_EXPORT TN_RETURNS_OWNED TNWeakRef TNWeakCreate(TNAllocatorRef allocator, TNTypeRef object);
 
 /** A new reference to the object, or NULL once its last release has begun. It takes a lock, and no memory. O(1). */
-TN_EXPORT TNTypeRef TNWeakCopyObject(TNWeakRef weak);
+TN_EXPORT TN_RETURNS_OWNED TNTypeRef TNWeakCopyObject(TNWeakRef weak);
 
 TN_END_DECLS
 

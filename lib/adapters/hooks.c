@@ -1,5 +1,5 @@
 /* Blocks for hosts that do not repeat a request: | padding up to the alignment | header | the host's bytes | */
-#include "platform/stack.h"
+#include "platform/thread.h"
 
 #include <limits.h>
 #include <tenure/adapters/hooks.h>
@@ -89,16 +89,8 @@ size_t TNHookGetSize(const void *block) {
     return block != NULL ? (size_t)((const header *)block)[-1].size : 0;
 }
 
-void TNHookThrowToHost(void (*hostFunction)(void)) {
-    const void *address = NULL;
-    memcpy(&address, &hostFunction, sizeof address);
-    const void *const host = tn_module_of(address);
-    tn_stack stack;
-    tn_stack_capture(&stack);
-    for (int i = 0; host != NULL && i < stack.depth; i++) {
-        if (tn_module_of(stack.frames[i]) == host) {
-            tn_throw_bad_alloc();
-        }
-    }
-    errno = ENOMEM;
+TNHookLockFunction TNHookSwapLock(TNHookLockFunction lock) {
+    const TNHookLockFunction previous = tn_thread_host_lock;
+    tn_thread_host_lock = lock;
+    return previous;
 }

@@ -2,8 +2,7 @@
 
 #include <utf8proc.h>
 
-/* As in CF, marks count as diacritics up to Cyrillic. In later scripts they are vowels, or make other letters. */
-enum { FIRST_WITHOUT_DIACRITICS = 0x510, FIRST_MARK = 0x300 };
+enum { FIRST_MARK = 0x300 };
 
 typedef struct {
     int count;
@@ -77,7 +76,7 @@ static void order_marks(cluster *folded) {
 
 static void add_marks(cluster *folded, tn_cf_folder *folder) {
     const int32_t base = folded->characters[0];
-    const bool drops = (folder->options & kCFCompareDiacriticInsensitive) != 0 && base < FIRST_WITHOUT_DIACRITICS;
+    const bool drops = (folder->options & kCFCompareDiacriticInsensitive) != 0 && base < TN_CF_FIRST_WITHOUT_DIACRITICS;
     if (drops) {
         drop_diacritics(folded);
     }

@@ -12,6 +12,8 @@
 enum {
     TN_CF_DECOMPOSING_OPTIONS = kCFCompareNonliteral | kCFCompareDiacriticInsensitive,
     TN_CF_FOLDING_OPTIONS = TN_CF_DECOMPOSING_OPTIONS | kCFCompareCaseInsensitive | kCFCompareWidthInsensitive,
+    /* As in CF, marks count as diacritics up to Cyrillic. In later scripts they are vowels, or make other letters. */
+    TN_CF_FIRST_WITHOUT_DIACRITICS = 0x510,
     /* A longer run of marks is split, as in Unicode's stream-safe format, which allows 30. */
     TN_CF_CLUSTER_LIMIT = 32,
     /* The most characters that one folds to. */

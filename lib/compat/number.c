@@ -79,7 +79,7 @@ static bool convert_to_integer(CFNumberRef number, TNNumberType storage, any_num
         fits = whole >= INT16_MIN && whole <= (is_real ? INT16_MAX : UINT16_MAX);
     } else if (storage == kTNNumberInt32) {
         result->int32 = (int32_t)whole;
-        fits = whole >= INT32_MIN && whole <= (is_real ? INT32_MAX : (int64_t)UINT32_MAX);
+        fits = whole >= INT32_MIN && whole <= INT32_MAX;
     } else {
         result->int64 = whole;
     }
@@ -96,7 +96,8 @@ static bool convert_to_real(CFNumberRef number, TNNumberType storage, any_number
         result->real = real;
     }
     const double stored = storage == kTNNumberFloat ? (double)result->single : result->real;
-    return is_real ? stored == real || isnan(real) : is_same_value(stored, whole);
+    /* As in CF, NaN is exact only if it needs no conversion. */
+    return is_real ? stored == real || storage == TNNumberGetType(number) : is_same_value(stored, whole);
 }
 
 Boolean CFNumberGetValue(CFNumberRef number, CFNumberType type, void *value) {

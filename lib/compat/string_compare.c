@@ -24,23 +24,28 @@ static CFComparisonResult order_of(int32_t first, int32_t second) {
     return (first > second) - (first < second);
 }
 
-/* Digit by digit, so that runs of any length compare exactly. If they are equal, both have been passed. */
-static CFComparisonResult compare_digit_runs(reader *first, reader *second) {
-    while (first->unit == '0') {
-        advance(first);
+static CFIndex skip_zeros(reader *side) {
+    CFIndex count = 0;
+    for (; side->unit == '0'; advance(side)) {
+        count++;
     }
-    while (second->unit == '0') {
-        advance(second);
-    }
+    return count;
+}
+
+/*
+ * Digit by digit, so that runs of any length compare exactly. If they are equal, both have been passed. When it
+ * `breaks_ties`, the shorter of two equal numbers is the lesser.
+ */
+static CFComparisonResult compare_digit_runs(reader *first, reader *second, bool breaks_ties) {
+    const CFIndex more_zeros = skip_zeros(first) - skip_zeros(second);
     CFComparisonResult order = kCFCompareEqualTo;
     for (; at_digit(first) && at_digit(second); advance(first), advance(second)) {
         order = order != kCFCompareEqualTo ? order : order_of(first->unit, second->unit);
     }
-    return at_digit(first) || at_digit(second) ? order_of(at_digit(first), at_digit(second)) : order;
-}
-
-static bool is_continuation(char byte) {
-    return ((unsigned char)byte & 0xc0) == 0x80;
+    if (at_digit(first) || at_digit(second)) {
+        return order_of(at_digit(first), at_digit(second));
+    }
+    return order == kCFCompareEqualTo && breaks_ties ? order_of(more_zeros > 0, more_zeros < 0) : order;
 }
 
 /* Passes the characters that both start with, without decoding them. */
@@ -51,14 +56,22 @@ static void skip_common_prefix(tn_cf_text *first, tn_cf_text *second) {
     while (common < first_size && common < second_size && first->next[common] == second->next[common]) {
         common++;
     }
-    while (is_continuation(first->next[common])) {
+    while (tn_cf_is_continuation(first->next[common])) {
         common--;
     }
     first->next += common;
     second->next += common;
 }
 
-static CFComparisonResult compare(tn_cf_text first_text, tn_cf_text second_text, CFStringCompareFlags options) {
+static bool has_only_marks(reader *side, bool of_any_script) {
+    while (tn_cf_is_mark(side->unit) && (of_any_script || side->unit < TN_CF_FIRST_WITHOUT_DIACRITICS)) {
+        advance(side);
+    }
+    return side->unit == TN_CF_END;
+}
+
+static CFComparisonResult compare(tn_cf_text first_text, tn_cf_text second_text, CFStringCompareFlags options,
+                                  bool breaks_ties) {
     if ((options & (TN_CF_FOLDING_OPTIONS | kCFCompareNumerically)) == 0 && first_text.head == 0) {
         skip_common_prefix(&first_text, &second_text);
     }
@@ -66,31 +79,109 @@ static CFComparisonResult compare(tn_cf_text first_text, tn_cf_text second_text,
     reader second;
     start(&first, first_text, options);
     start(&second, second_text, options);
-    for (;;) {
+    for (bool at_start = true;; at_start = false) {
         if ((options & kCFCompareNumerically) != 0 && at_digit(&first) && at_digit(&second)) {
-            const CFComparisonResult order = compare_digit_runs(&first, &second);
+            const CFComparisonResult order = compare_digit_runs(&first, &second, breaks_ties);
             if (order != kCFCompareEqualTo) {
                 return order;
             }
-        } else if (first.unit != second.unit || first.unit == TN_CF_END) {
-            return order_of(first.unit, second.unit);
-        } else {
+        } else if (first.unit == second.unit && first.unit != TN_CF_END) {
             advance(&first);
             advance(&second);
+        } else {
+            const CFComparisonResult order = order_of(first.unit, second.unit);
+            const bool ignores_rest = (options & kCFCompareDiacriticInsensitive) != 0 &&
+                                      (first.unit == TN_CF_END || second.unit == TN_CF_END) &&
+                                      has_only_marks(&first, at_start) && has_only_marks(&second, at_start);
+            return ignores_rest ? kCFCompareEqualTo : order;
         }
     }
 }
 
+__attribute__((noinline)) static CFComparisonResult compare_in_full(const tn_cf_text *first, const tn_cf_text *second,
+                                                                    CFStringCompareFlags options) {
+    const CFComparisonResult order = compare(*first, *second, options, false);
+    const bool breaks_tie = order == kCFCompareEqualTo && (options & kCFCompareForcedOrdering) != 0;
+    return breaks_tie ? compare(*first, *second, options & kCFCompareNumerically, true) : order;
+}
+
+/* The first `size` bytes, or eight if there are more, as a word that orders as they do. */
+static inline uint64_t word_at(const char *text, CFIndex size) {
+    uint64_t word = 0;
+    uint32_t halves[2];
+    if (size >= 8) {
+        memcpy(&word, text, sizeof word);
+        return CFSwapInt64BigToHost(word);
+    }
+    if (size >= 4) {
+        memcpy(&halves[0], text, sizeof *halves);
+        memcpy(&halves[1], text + size - 4, sizeof *halves);
+        return (uint64_t)CFSwapInt32BigToHost(halves[0]) << 32 | CFSwapInt32BigToHost(halves[1]);
+    }
+    const unsigned char *const bytes = (const unsigned char *)text;
+    return size > 0 ? (uint64_t)bytes[0] << 16 | (uint64_t)bytes[size / 2] << 8 | bytes[size - 1] : 0;
+}
+
+#define EACH_BYTE(byte) (UINT64_C(0x0101010101010101) * (byte))
+
+/* For ASCII. The sums set a byte's high bit if it is at least 'A', and if it is past 'Z'. */
+static inline uint64_t lower_case(uint64_t word) {
+    return word | (((word + EACH_BYTE(0x80 - 'A')) & ~(word + EACH_BYTE(0x7f - 'Z')) & EACH_BYTE(0x80)) >> 2);
+}
+
+enum { UNDECIDED = 2 };
+
+static inline CFComparisonResult compare_words(uint64_t a, uint64_t b, CFStringCompareFlags options) {
+    if (((a | b) & EACH_BYTE(0x80)) != 0) {
+        return UNDECIDED;
+    }
+    if (a != b && (options & kCFCompareCaseInsensitive) != 0) {
+        a = lower_case(a);
+        b = lower_case(b);
+    }
+    return (a > b) - (a < b);
+}
+
+/* Most text is decided within ASCII, which no option but case and these two can make equal or reorder. */
+__attribute__((always_inline)) static inline CFComparisonResult compare_ascii(const char *first, CFIndex first_size,
+                                                                              const char *second, CFIndex second_size,
+                                                                              CFStringCompareFlags options) {
+    if ((options & (kCFCompareNumerically | kCFCompareForcedOrdering)) != 0) {
+        return UNDECIDED;
+    }
+    const CFIndex common = first_size < second_size ? first_size : second_size;
+    CFComparisonResult order = compare_words(word_at(first, common), word_at(second, common), options);
+    for (CFIndex done = 8; order == kCFCompareEqualTo && done < common; done += 8) {
+        const CFIndex offset = done < common - 8 ? done : common - 8;
+        order = compare_words(word_at(first + offset, 8), word_at(second + offset, 8), options);
+    }
+    if (order != kCFCompareEqualTo || first_size == second_size) {
+        return order;
+    }
+    const bool goes_on_in_ascii = (unsigned char)(first_size > common ? first : second)[common] < 0x80;
+    return goes_on_in_ascii ? order_of(first_size > common, second_size > common) : UNDECIDED;
+}
+
 CFComparisonResult CFStringCompareWithOptions(CFStringRef first, CFStringRef second, CFRange range,
                                               CFStringCompareFlags options) {
-    tn_cf_text first_text;
-    tn_cf_text second_text;
-    if (!tn_cf_text_of_range(CF_FUNCTION, first, range, &first_text) || !tn_cf_text_of_string(second, &second_text)) {
+    tn_cf_text a;
+    tn_cf_text b;
+    if (!tn_cf_text_of_range(CF_FUNCTION, first, range, &a) || !tn_cf_text_of_string(second, &b)) {
         return kCFCompareEqualTo;
     }
-    const CFComparisonResult order = compare(first_text, second_text, options);
-    const bool breaks_tie = order == kCFCompareEqualTo && (options & kCFCompareForcedOrdering) != 0;
-    return breaks_tie ? compare(first_text, second_text, 0) : order;
+    const CFComparisonResult order =
+        (a.head | a.tail) == 0 ? compare_ascii(a.next, a.end - a.next, b.next, b.end - b.next, options) : UNDECIDED;
+    return order != UNDECIDED ? order : compare_in_full(&a, &b, options);
+}
+
+CFComparisonResult CFStringCompare(CFStringRef first, CFStringRef second, CFStringCompareFlags options) {
+    CFIndex sizes[2];
+    const char *const a = TNStringGetBytes(first, &sizes[0]);
+    const char *const b = a != NULL ? TNStringGetBytes(second, &sizes[1]) : NULL;
+    const CFComparisonResult order = b != NULL ? compare_ascii(a, sizes[0], b, sizes[1], options) : kCFCompareEqualTo;
+    return order != UNDECIDED ? order
+                              : compare_in_full(&(tn_cf_text){.next = a, .end = a + sizes[0]},
+                                                &(tn_cf_text){.next = b, .end = b + sizes[1]}, options);
 }
 
 /* Where a match that starts with `text` ends, or NULL. It cannot end within a cluster. */
@@ -134,7 +225,7 @@ static bool find_last(tn_cf_text *text, tn_cf_text wanted, CFStringCompareFlags 
     for (const char *next = text->end; next > text->next && reach >= 0;) {
         do {
             next--;
-        } while (is_continuation(*next));
+        } while (tn_cf_is_continuation(*next));
         tn_cf_text candidate = {.next = next, .end = text->end};
         const char *const end = match(candidate, wanted, options);
         if (end != NULL && (!anchored || end == text->end)) {

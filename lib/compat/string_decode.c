@@ -23,13 +23,15 @@ static void skip(source *input, CFIndex count) {
     input->length -= count;
 }
 
-static void follow_byte_order_mark(source *input) {
-    input->encoding.big_endian = false;
-    const bool has_unit = input->length >= input->encoding.unit_size;
-    input->encoding.big_endian = !has_unit || unit_at(input, 0) != TN_CF_BYTE_ORDER_MARK;
-    if (has_unit && unit_at(input, 0) == TN_CF_BYTE_ORDER_MARK) {
-        skip(input, input->encoding.unit_size);
+static void follow_byte_order_mark(source *input, bool otherwise_big_endian) {
+    for (int big_endian = 0; big_endian <= 1 && input->length > 0; big_endian++) {
+        input->encoding.big_endian = big_endian;
+        if (unit_at(input, 0) == TN_CF_BYTE_ORDER_MARK) {
+            skip(input, input->encoding.unit_size);
+            return;
+        }
     }
+    input->encoding.big_endian = otherwise_big_endian;
 }
 
 static bool append_character(CFMutableStringRef string, UTF32Char character) {
@@ -44,9 +46,6 @@ static bool append_character(CFMutableStringRef string, UTF32Char character) {
 /* For Mac Roman and UTF-32, which Tenure does not decode. Each unit of theirs is a character. */
 static CFStringRef create_by_character(CFAllocatorRef allocator, const source *input) {
     const int size = input->encoding.unit_size;
-    if (input->length % size != 0) {
-        return tn_cf_fail(EILSEQ);
-    }
     CFMutableStringRef scratch = TNStringCreateMutable(allocator, input->length / size);
     bool done = scratch != NULL;
     for (CFIndex offset = 0; done && offset < input->length; offset += size) {
@@ -65,9 +64,9 @@ CFStringRef CFStringCreateWithBytes(CFAllocatorRef allocator, const UInt8 *bytes
     if (found == NULL || length < 0 || !tn_cf_check(CF_FUNCTION, bytes != NULL || length == 0, "the buffer is NULL")) {
         return tn_cf_fail(EINVAL);
     }
-    source input = {bytes, length, *found};
-    if (isExternal && found->marked) {
-        follow_byte_order_mark(&input);
+    source input = {bytes, length - length % found->unit_size, *found};
+    if (found->marked && (isExternal || found->unit_size == sizeof(UTF32Char))) {
+        follow_byte_order_mark(&input, isExternal || found->big_endian);
     }
     if (encoding == kCFStringEncodingMacRoman || found->unit_size == sizeof(UTF32Char)) {
         return create_by_character(allocator, &input);

@@ -84,11 +84,6 @@ CFArrayRef CFStringCreateArrayBySeparatingStrings(CFAllocatorRef allocator, CFSt
     return NULL;
 }
 
-/* Reports misuse unless it is a mutable string, so that a later EINVAL is known to be about the text. */
-static bool is_mutable(CFMutableStringRef string) {
-    return TNStringAppendBytes(string, "", 0);
-}
-
 /* `invalid` is the cause that goes with EINVAL. */
 static void report_failed_append(const char *function, const char *invalid) {
     if (errno == ENOMEM) {
@@ -99,7 +94,7 @@ static void report_failed_append(const char *function, const char *invalid) {
 }
 
 void CFStringAppendCString(CFMutableStringRef string, const char *text, CFStringEncoding encoding) {
-    if (!is_mutable(string) || !tn_cf_check(CF_FUNCTION, text != NULL, "the C string is NULL")) {
+    if (!tn_cf_is_mutable(string) || !tn_cf_check(CF_FUNCTION, text != NULL, "the C string is NULL")) {
         return;
     }
     if (tn_cf_is_plain_ascii(text, encoding)) {
@@ -124,7 +119,7 @@ CFStringRef CFStringCreateWithFormatAndArguments(CFAllocatorRef allocator, CFDic
     (void)options;
     tn_cf_text text;
     return tn_cf_text_of_string(format, &text) && is_whole_c_string(&text)
-               ? TNStringCreateWithFormatAndArguments(allocator, text.next, arguments)
+               ? TNStringCreateWithCFFormat(allocator, text.next, arguments)
                : tn_cf_fail(EINVAL);
 }
 
@@ -132,9 +127,9 @@ void CFStringAppendFormatAndArguments(CFMutableStringRef string, CFDictionaryRef
                                       va_list arguments) {
     (void)options;
     tn_cf_text text;
-    if (is_mutable(string) && tn_cf_text_of_string(format, &text) &&
+    if (tn_cf_is_mutable(string) && tn_cf_text_of_string(format, &text) &&
         tn_cf_check(CF_FUNCTION, is_whole_c_string(&text), "the format has a NUL in it") &&
-        !TNStringAppendFormatAndArguments(string, text.next, arguments)) {
+        !TNStringAppendCFFormat(string, text.next, arguments)) {
         report_failed_append(CF_FUNCTION, "the format is malformed, or does not suit its arguments");
     }
 }

@@ -1,6 +1,6 @@
 /* A string's text, read out as units or as bytes. */
 #include "encoding.h"
-#include "text.h"
+#include "fold.h"
 
 #include <utf8proc.h>
 
@@ -14,10 +14,16 @@ typedef struct {
     CFIndex used;
 } output;
 
-UniChar CFStringGetCharacterAtIndex(CFStringRef string, CFIndex position) {
+__attribute__((cold, noinline)) static UniChar refuse_position(const char *function, CFStringRef string,
+                                                               CFIndex position) {
     tn_cf_text text;
-    return tn_cf_text_of_range(CF_FUNCTION, string, CFRangeMake(position, 1), &text) ? (UniChar)tn_cf_take_unit(&text)
-                                                                                     : 0;
+    tn_cf_text_of_range(function, string, CFRangeMake(position, 1), &text);
+    return 0;
+}
+
+UniChar CFStringGetCharacterAtIndex(CFStringRef string, CFIndex position) {
+    const int32_t unit = TNStringGetUTF16Unit(string, position);
+    return unit >= 0 ? (UniChar)unit : refuse_position(CF_FUNCTION, string, position);
 }
 
 void CFStringGetCharacters(CFStringRef string, CFRange range, UniChar *buffer) {
@@ -28,6 +34,19 @@ void CFStringGetCharacters(CFStringRef string, CFRange range, UniChar *buffer) {
             buffer[i] = (UniChar)tn_cf_take_unit(&text);
         }
     }
+}
+
+void CFStringInitInlineBuffer(CFStringRef string, CFStringInlineBuffer *buffer, CFRange range) {
+    tn_cf_text text;
+    if (!tn_cf_check(CF_FUNCTION, buffer != NULL, "the buffer is NULL")) {
+        return;
+    }
+    const bool is_good = tn_cf_text_of_range(CF_FUNCTION, string, range, &text);
+    buffer->theString = string;
+    buffer->directUniCharBuffer = NULL;
+    buffer->directCStringBuffer = is_good ? CFStringGetCStringPtr(string, kCFStringEncodingASCII) : NULL;
+    buffer->rangeToBuffer = is_good ? range : CFRangeMake(0, 0);
+    buffer->bufferedRangeStart = buffer->bufferedRangeEnd = 0;
 }
 
 static bool takes_whole_characters(const tn_cf_encoding *encoding) {
@@ -68,18 +87,41 @@ static bool put(output *out, int32_t value) {
     return true;
 }
 
+/* Joins `value` and the mark that follows it, if a single-byte encoding has the two as one. */
+static bool compose(const tn_cf_encoding *encoding, int32_t *value, tn_cf_text *text) {
+    if (takes_whole_characters(encoding) || encoding->unit_size != 1 || (unsigned char)*text->next < 0x80) {
+        return false;
+    }
+    tn_cf_text ahead = *text;
+    int32_t both[2] = {*value, tn_cf_take_character(&ahead)};
+    if (!tn_cf_is_mark(both[1]) || utf8proc_normalize_utf32(both, 2, UTF8PROC_COMPOSE | UTF8PROC_STABLE) != 1 ||
+        tn_cf_to_single_byte(encoding->name, both[0]) < 0) {
+        return false;
+    }
+    *value = both[0];
+    *text = ahead;
+    return true;
+}
+
 /* Returns how many units went out. */
 static CFIndex convert(tn_cf_text text, bool is_external, output *out) {
     if (out->encoding == NULL || (is_external && out->encoding->marked && !put(out, TN_CF_BYTE_ORDER_MARK))) {
         return 0;
     }
-    int32_t (*const take)(tn_cf_text *) =
-        takes_whole_characters(out->encoding) ? tn_cf_take_character : tn_cf_take_unit;
+    /* CF loses a pair as two units in ASCII and Latin 1, but as one character in Mac Roman. */
+    const bool by_unit = !takes_whole_characters(out->encoding) && out->encoding->name != kCFStringEncodingMacRoman;
     CFIndex converted = 0;
-    for (int32_t value = take(&text); value != TN_CF_END && put(out, value); value = take(&text)) {
-        converted += value > UINT16_MAX ? 2 : 1;
+    for (;;) {
+        int32_t value = (by_unit ? tn_cf_take_unit : tn_cf_take_character)(&text);
+        if (value == TN_CF_END) {
+            return converted;
+        }
+        const CFIndex units = (value > UINT16_MAX ? 2 : 1) + compose(out->encoding, &value, &text);
+        if (!put(out, value)) {
+            return converted;
+        }
+        converted += units;
     }
-    return converted;
 }
 
 CFIndex CFStringGetBytes(CFStringRef string, CFRange range, CFStringEncoding encoding, UInt8 lossByte,

@@ -9,14 +9,6 @@ static int32_t decode(const char **next) {
     return character;
 }
 
-bool tn_cf_text_of_string(CFStringRef string, tn_cf_text *text) {
-    const char *const start = TNStringGetCString(string);
-    if (start != NULL) {
-        *text = (tn_cf_text){.next = start, .end = start + TNStringGetLength(string)};
-    }
-    return start != NULL;
-}
-
 /* Finds the character that holds unit `position`. If that is its second unit, gives both in `pair`. */
 static const char *locate(CFStringRef string, const char *start, CFIndex position, UniChar pair[2]) {
     const TNIndex offset = TNStringGetIndexForUTF16Index(string, position);
@@ -65,6 +57,16 @@ int32_t tn_cf_take_character(tn_cf_text *text) {
     const int32_t unit = *half != 0 ? *half : TN_CF_END;
     *half = 0;
     return unit;
+}
+
+int32_t tn_cf_take_last_character(tn_cf_text *text) {
+    if (text->next == text->end) {
+        return TN_CF_END;
+    }
+    do {
+        text->end--;
+    } while (tn_cf_is_continuation(*text->end));
+    return decode(&(const char *){text->end});
 }
 
 int32_t tn_cf_take_unit(tn_cf_text *text) {

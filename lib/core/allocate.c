@@ -106,6 +106,9 @@ static bool rerun_call(tn_task *task) {
 
 /* An older context with no children lets the calls that it makes recover by themselves, as they always could. */
 static void *recover(call *self, tn_attempt attempt) {
+    if (!tn_fallback_admit(self->allocator)) {
+        return NULL;
+    }
     errno = ENOMEM;
     self->task.run = rerun_call;
     const bool is_ours =

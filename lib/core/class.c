@@ -72,7 +72,7 @@ static TNIndex finalize_instance(tn_object *object) {
         tn_count_down(object);
         return 0;
     }
-    return object->class->size;
+    return tn_class_is_sized(definition) ? tn_instance_size(object, definition) : object->class->size;
 }
 
 static bool is_valid(const TNClass *definition) {
@@ -95,7 +95,7 @@ static bool sort_offsets(const TNClass1 *definition, TNIndex sorted[MAX_REFERENC
             sorted[place] = sorted[place - 1];
         }
         sorted[place] = offset;
-        if (offset < (TNIndex)sizeof(tn_object) || offset > definition->base.size - (TNIndex)sizeof(void *) ||
+        if (offset < tn_class_header_size(definition) || offset > definition->base.size - (TNIndex)sizeof(void *) ||
             offset % (TNIndex) _Alignof(void *) != 0 || (place > 0 && sorted[place - 1] == offset)) {
             return false;
         }
@@ -110,7 +110,10 @@ static void fill_in(registered_class *entry, TNTypeID type, const TNClass1 *defi
     entry->definition.referenceOffsets =
         memcpy(entry->offsets, definition->referenceOffsets, (size_t)definition->referenceCount * sizeof(TNIndex));
     entry->class = (tn_class){.type = type, .size = base->size, .alignment = base->alignment};
-    if (base->finalize != NULL || definition->referenceCount > 0) {
+    if (tn_class_is_sized(definition)) {
+        entry->class.finalize = finalize_instance;
+        entry->class.link_offset = offsetof(TNSizedObjectHeader, reservedLink);
+    } else if (base->finalize != NULL || definition->referenceCount > 0) {
         entry->class.finalize = finalize_instance;
         entry->class.link_offset = tn_round_up(base->size, sizeof(void *));
         entry->class.size = entry->class.link_offset + (TNIndex)sizeof(void *);
@@ -125,7 +128,9 @@ static TNTypeID add_class(const TNClass *given, bool is_own) {
     if (given->version == 1) {
         memcpy(&definition, given, sizeof definition);
     }
-    if (!sort_offsets(&definition, offsets) || (definition.flags & ~(TNOptionFlags)kTNClassComparesByIdentity) != 0) {
+    if (!sort_offsets(&definition, offsets) ||
+        (definition.flags & ~(TNOptionFlags)(kTNClassComparesByIdentity | kTNClassIsSized)) != 0 ||
+        given->size < tn_class_header_size(&definition)) {
         return tn_refuse(EINVAL);
     }
     definition.referenceOffsets = offsets;
@@ -149,14 +154,25 @@ TNTypeID tn_class_register_own(const TNClass *definition) {
     return add_class(definition, true);
 }
 
-void *TNClassCreateInstance(TNAllocatorRef allocator, TNTypeID type) {
-    const registered_class *const entry = find(type);
-    if (entry == NULL) {
-        return tn_fail(EINVAL);
-    }
-    tn_object *const object = tn_object_create(__func__, allocator, TN_TAG_INSTANCE, &entry->class, entry->class.size);
+static void *create(const char *function, TNAllocatorRef allocator, const registered_class *entry, TNIndex size) {
+    tn_object *const object = tn_object_create(function, allocator, TN_TAG_INSTANCE, &entry->class, size);
     if (object != NULL) {
-        memset(object + 1, 0, (size_t)entry->class.size - sizeof *object);
+        memset(object + 1, 0, (size_t)size - sizeof *object);
+    }
+    if (object != NULL && tn_class_is_sized(&entry->definition)) {
+        ((TNSizedObjectHeader *)(void *)object)->reservedSize = size;
     }
     return object;
+}
+
+void *TNClassCreateInstance(TNAllocatorRef allocator, TNTypeID type) {
+    const registered_class *const entry = find(type);
+    return entry != NULL ? create(__func__, allocator, entry, entry->class.size) : tn_fail(EINVAL);
+}
+
+void *TNClassCreateSizedInstance(TNAllocatorRef allocator, TNTypeID type, TNIndex size) {
+    const registered_class *const entry = find(type);
+    return entry != NULL && tn_class_is_sized(&entry->definition) && size >= entry->class.size
+               ? create(__func__, allocator, entry, size)
+               : tn_fail(EINVAL);
 }

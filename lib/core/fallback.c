@@ -11,6 +11,20 @@ static void *refuse_plain(TNIndex size, TNOptionFlags hint, void *info) {
     return NULL;
 }
 
+bool tn_fallback_admit(TNAllocatorRef allocator) {
+    static _Atomic(TNAllocatorRef) last_warned;
+    if (allocator->plain.allocate != refuse_plain) {
+        return true;
+    }
+    if (atomic_exchange(&last_warned, allocator) != allocator) {
+        fprintf(stderr, "tenure: an allocator was asked for memory, but its context has no %s\n",
+                tn_context_of(allocator)->base.version == 0
+                    ? "allocate callback. If it has an allocateBlock callback, set base.version to 1 or 2."
+                    : "allocate or allocateBlock callback.");
+    }
+    return tn_refuse(EINVAL);
+}
+
 static void ignore_plain(void *block, void *info) {
     (void)block, (void)info;
 }

@@ -9,6 +9,9 @@
 
 #include "core/allocator.h"
 
+/* For a request that has been refused. If the context could meet none, this says so on stderr and gives EINVAL. */
+bool tn_fallback_admit(TNAllocatorRef allocator);
+
 /* Fills in `plain` and `request` from the context, `info` and `memory`. */
 void tn_fallback_bind(struct TNAllocator *allocator);
 

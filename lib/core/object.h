@@ -148,6 +148,20 @@ TNTypeID tn_type_in_block(const void *block, TNIndex size);
 const TNClass1 *tn_instance_definition(const void *instance);
 const TNClass1 *tn_class_definition(TNTypeID type);
 
+static inline bool tn_class_is_sized(const TNClass1 *definition) {
+    return (definition->flags & kTNClassIsSized) != 0;
+}
+
+static inline TNIndex tn_class_header_size(const TNClass1 *definition) {
+    return (TNIndex)(tn_class_is_sized(definition) ? sizeof(TNSizedObjectHeader) : sizeof(TNObjectHeader));
+}
+
+/* The bytes of its header and fields. */
+static inline TNIndex tn_instance_size(const void *instance, const TNClass1 *definition) {
+    return tn_class_is_sized(definition) ? ((const TNSizedObjectHeader *)instance)->reservedSize
+                                         : definition->base.size;
+}
+
 /* One of the references that an instance's class names. */
 static inline TNTypeRef tn_instance_reference(const void *instance, const TNClass1 *definition, size_t number) {
     TNTypeRef reference = NULL;

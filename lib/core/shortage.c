@@ -140,7 +140,15 @@ static bool has_helped(recovery *self) {
 
 static void call_for_pressure(void *context) {
     pressure *const latest = &((recovery *)context)->latest;
+    tn_host_lock *const lock = TNSteal(&tn_thread_host_lock);
+    if (lock != NULL) {
+        lock(false);
+    }
     latest->agreed = latest->limit->kind->context.relieve(latest->shortfall, latest->limit->info);
+    if (lock != NULL) {
+        lock(true);
+    }
+    tn_thread_host_lock = lock;
 }
 
 static void stop_watching(const pressure *latest) {

@@ -15,6 +15,7 @@ tn_thread tn_threads[NUMBER_COUNT];
 TN_THREAD_LOCAL tn_thread *tn_this_thread;
 TN_THREAD_LOCAL size_t TNInlineCacheSlot;
 TN_THREAD_LOCAL unsigned tn_thread_own_errands;
+TN_THREAD_LOCAL tn_host_lock *tn_thread_host_lock;
 
 static TN_THREAD_LOCAL void (*exit_hook)(void);
 static TN_THREAD_LOCAL bool goes_without_number;

@@ -56,6 +56,10 @@ static inline tn_thread_state tn_thread_get_state(size_t number) {
     return (tn_thread_state)atomic_load(&tn_threads[number].state);
 }
 
+/* A lock of a host's that this thread holds, and lets go of while a pressure callback runs. */
+typedef void tn_host_lock(bool take);
+extern TN_THREAD_LOCAL tn_host_lock *tn_thread_host_lock;
+
 /* While it is above 0, libc allocates for Tenure's own needs, which must not be charged to the thread's default. */
 extern TN_THREAD_LOCAL unsigned tn_thread_own_errands;
 

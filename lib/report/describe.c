@@ -188,7 +188,15 @@ static void describe_allocator(tn_writer *writer, TNAllocatorRef allocator, TNIn
     }
 }
 
-static void describe_composite(tn_writer *writer, const void *object, TNIndex indent) {
+static void describe_instance(tn_writer *writer, const void *object, TNIndex indent, bool briefly) {
+    const TNClass1 *const definition = tn_instance_definition(object);
+    if (!(briefly && write_from_callback(writer, "", definition->copyBriefDescription, object, indent)) &&
+        !write_from_callback(writer, "", definition->base.copyDescription, object, indent)) {
+        write_address(writer, definition->base.name, object);
+    }
+}
+
+static void describe_composite(tn_writer *writer, const void *object, TNIndex indent, bool briefly) {
     ancestor self = {object, innermost, 0, 0, writer};
     if (self.outer != NULL) {
         self.depth = self.outer->depth + 1;
@@ -213,8 +221,8 @@ static void describe_composite(tn_writer *writer, const void *object, TNIndex in
         describe_array(writer, object, indent);
     } else if (tn_is_container(object)) {
         describe_table(writer, object, indent);
-    } else if (!write_from_callback(writer, "", tn_instance_definition(object)->base.copyDescription, object, indent)) {
-        write_address(writer, TNGetTypeName(type), object);
+    } else {
+        describe_instance(writer, object, indent, briefly);
     }
     innermost = self.outer;
 }
@@ -244,11 +252,11 @@ static void describe(tn_writer *writer, const void *object, TNIndex indent) {
         tn_write(writer, "null");
         break;
     default:
-        describe_composite(writer, object, indent);
+        describe_composite(writer, object, indent, false);
     }
 }
 
-void tn_describe_briefly(const char *function, tn_writer *writer, const void *object) {
+static void describe_briefly(const char *function, tn_writer *writer, const void *object) {
     if (object == NULL) {
         tn_write(writer, "(null)");
     } else if (!tn_check_object(function, object)) {
@@ -257,6 +265,14 @@ void tn_describe_briefly(const char *function, tn_writer *writer, const void *ob
         tn_write_bytes(writer, tn_string_bytes(object));
     } else {
         describe(writer, object, 0);
+    }
+}
+
+void tn_describe_in_format(const char *function, tn_writer *writer, const void *object) {
+    if (tn_tag_within(object, TN_TAG_INSTANCE, TN_TAG_INSTANCE)) {
+        describe_composite(writer, object, 0, true);
+    } else {
+        describe_briefly(function, writer, object);
     }
 }
 
@@ -270,7 +286,7 @@ static void write_in_full(tn_composition *self, tn_writer *writer) {
 }
 
 static void write_briefly(tn_composition *self, tn_writer *writer) {
-    tn_describe_briefly(self->function, writer, ((portrait *)self)->object);
+    describe_briefly(self->function, writer, ((portrait *)self)->object);
     tn_write(writer, "\n");
 }
 

@@ -4,6 +4,6 @@
 #include "types/writer.h"
 
 /* Writes a string bare, NULL as "(null)", and any other object as its description. */
-void tn_describe_briefly(const char *function, tn_writer *writer, const void *object);
+void tn_describe_in_format(const char *function, tn_writer *writer, const void *object);
 
 #endif

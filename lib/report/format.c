@@ -161,7 +161,7 @@ static void write_text(const char *function, tn_writer *writer, const tn_convers
                        const void *text) {
     const TNIndex start = writer->text.length;
     if (conversion->letter == '@' || text == NULL) {
-        tn_describe_briefly(function, writer, text);
+        tn_describe_in_format(function, writer, text);
     } else if (conversion->letter == 'S') {
         write_utf16_text(writer, text, limit);
     } else if (conversion->wide) {

@@ -99,8 +99,8 @@ bool TNAllocatorWriteReport(TNAllocatorRef allocator, TNReportFormat format, FIL
     } else if (format == kTNReportJSON) {
         tn_tree_walk(allocator, &(tn_tree_visitor){enter_json, leave_json}, &(json_state){&writer, false});
     } else {
-        tn_write(&writer,
-                 "digraph allocators {\n  node [shape=box, style=rounded, fontname=\"sans-serif\", fontsize=11];\n");
+        tn_write(&writer, "digraph allocators {\n  rankdir=BT;\n  node [shape=box, style=rounded, "
+                          "fontname=\"sans-serif\", fontsize=11];\n");
         tn_tree_walk(allocator, &(tn_tree_visitor){enter_dot, NULL}, &writer);
         tn_write(&writer, "}\n");
     }

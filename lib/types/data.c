@@ -91,6 +91,13 @@ static bool change(TNMutableDataRef data, const TNRange *where, tn_bytes source)
         (data->limit > 0 && source.length - range.length > data->limit - data->bytes.length)) {
         return tn_refuse(ENOMEM);
     }
+    if (source.length < range.length) {
+        data->object.flags = 0;
+    }
+    if (source.start == NULL && where == NULL && data->object.flags == TN_DATA_NEVER_SHRANK) {
+        data->bytes.length += source.length;
+        return true;
+    }
     return tn_bytes_replace(data->object.allocator, &data->bytes, &data->capacity, range, source, 0);
 }
 
@@ -128,8 +135,12 @@ static void *make_mutable(const char *function, TNAllocatorRef allocator, tn_byt
     }
     data->limit = limit;
     /* With a limit the bytes never move, which programs that keep their address count on. */
-    const bool ready = tn_bytes_reserve(data->object.allocator, &data->bytes, &data->capacity, limit);
-    return ready && change(data, NULL, bytes) ? data : tn_abandon(data);
+    if (limit > 0) {
+        data->bytes.start = tn_allocate(data->object.allocator, &(TNRequest){.size = limit, .hint = kTNHintZero});
+        data->capacity = limit;
+        data->object.flags = TN_DATA_NEVER_SHRANK;
+    }
+    return (limit == 0 || data->bytes.start != NULL) && change(data, NULL, bytes) ? data : tn_abandon(data);
 }
 
 TNMutableDataRef TNDataCreateMutable(TNAllocatorRef allocator, TNIndex capacity) {
@@ -144,12 +155,18 @@ TNIndex TNDataGetLength(TNDataRef data) {
     return check(__func__, data) ? data->bytes.length : 0;
 }
 
+/* CoreFoundation programs take NULL from mutable data for a failure. */
+static uint8_t *bytes_of(TNDataRef data) {
+    static uint8_t none[TN_ALIGNMENT];
+    return data->bytes.start != NULL || data->object.tag == TN_TAG_DATA ? (uint8_t *)data->bytes.start : none;
+}
+
 const uint8_t *TNDataGetBytePtr(TNDataRef data) {
-    return check(__func__, data) ? (const uint8_t *)data->bytes.start : NULL;
+    return check(__func__, data) ? bytes_of(data) : NULL;
 }
 
 uint8_t *TNDataGetMutableBytePtr(TNMutableDataRef data) {
-    return check_mutable(__func__, data) ? (uint8_t *)data->bytes.start : NULL;
+    return check_mutable(__func__, data) ? bytes_of(data) : NULL;
 }
 
 void TNDataGetBytes(TNDataRef data, TNRange range, uint8_t *buffer) {
@@ -177,7 +194,9 @@ TNRange TNDataFind(TNDataRef data, TNDataRef wanted, TNRange range, TNOptionFlag
 static bool run_set_length(tn_task *task) {
     const tn_edit *const edit = (tn_edit *)task;
     TNMutableDataRef data = edit->object;
-    data->bytes.length = tn_min(data->bytes.length, edit->detail);
+    if (edit->detail < data->bytes.length) {
+        return change(data, &(TNRange){edit->detail, data->bytes.length - edit->detail}, (tn_bytes){NULL, 0});
+    }
     return change(data, NULL, (tn_bytes){NULL, edit->detail - data->bytes.length});
 }
 

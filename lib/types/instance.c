@@ -26,8 +26,8 @@ static bool has_plain_fields(const TNClass1 *definition) {
 /* The bytes before a reference, and after the one before it; or after the last. */
 static tn_bytes fields_before(const void *instance, const TNClass1 *definition, TNIndex number) {
     const TNIndex *const offsets = definition->referenceOffsets;
-    const TNIndex start = number > 0 ? offsets[number - 1] + (TNIndex)sizeof(void *) : (TNIndex)sizeof(tn_object);
-    const TNIndex end = number < definition->referenceCount ? offsets[number] : definition->base.size;
+    const TNIndex start = number > 0 ? offsets[number - 1] + (TNIndex)sizeof(void *) : tn_class_header_size(definition);
+    const TNIndex end = number < definition->referenceCount ? offsets[number] : tn_instance_size(instance, definition);
     return tn_bytes_make((const char *)instance + start, end - start);
 }
 

@@ -218,14 +218,24 @@ const char *TNStringGetCString(TNStringRef string) {
     return tn_string_get_text(__func__, string, &text) ? text.bytes.start : NULL;
 }
 
-const char *TNStringGetBytes(TNStringRef string, TNIndex *length) {
-    tn_text text = {{NULL, 0}, 0};
-    if (!tn_check_given(__func__, length != NULL, "length")) {
+TN_NOINLINE static const char *get_bytes_of_literal(TNStringRef string, TNIndex *length) {
+    static const char function[] = "TNStringGetBytes";
+    tn_text text;
+    if (!tn_check_given(function, length != NULL, "length")) {
         return NULL;
     }
-    const bool is_text = tn_string_get_text(__func__, string, &text);
+    const bool is_text = tn_literal_get_text(function, string, &text);
     *length = is_text ? text.bytes.length : 0;
     return is_text ? text.bytes.start : NULL;
+}
+
+const char *TNStringGetBytes(TNStringRef string, TNIndex *length) {
+    if (TN_UNLIKELY(!tn_is_stored_string(string) || length == NULL)) {
+        return get_bytes_of_literal(string, length);
+    }
+    const tn_bytes bytes = tn_string_bytes(string);
+    *length = bytes.length;
+    return bytes.start;
 }
 
 static bool get_texts(const char *function, TNStringRef first, TNStringRef second, tn_text texts[2]) {

@@ -115,31 +115,33 @@ TNIndex TNStringGetUTF16IndexForIndex(TNStringRef string, TNIndex index) {
     return locate(string, &text, index, false).unit;
 }
 
-TN_NOINLINE static uint16_t find_unit(TNStringRef string, TNIndex index) {
-    static const char function[] = "TNStringGetUTF16Unit";
+TN_NOINLINE static int32_t find_unit(TNStringRef string, TNIndex index) {
     /* A literal's length is not known, and need not be if it is ASCII this far. */
     if (tn_tag_within(string, TN_TAG_LITERAL, TN_TAG_LITERAL)) {
         const signed char *const letters = (const signed char *)string + 1;
         for (TNIndex i = 0; letters[i] > 0; i++) {
             if (i == index) {
-                return (uint16_t)letters[i];
+                return (unsigned char)letters[i];
             }
         }
     }
     tn_text text;
-    if (!tn_string_get_text(function, string, &text) || !tn_check_index(function, index, text.utf16_length)) {
+    if (!tn_string_get_text("TNStringGetUTF16Unit", string, &text)) {
         return 0;
+    }
+    if ((size_t)index >= (size_t)text.utf16_length) {
+        return -1;
     }
     const position place = locate(string, &text, index, true);
     uint32_t character = 0;
     tn_decode((tn_bytes){text.bytes.start + place.byte, text.bytes.length - place.byte}, kTNEncodingUTF8, &character);
     if (character <= UINT16_MAX) {
-        return (uint16_t)character;
+        return (int32_t)character;
     }
-    return (uint16_t)(place.unit == index ? 0xd800 + ((character - 0x10000) >> 10) : 0xdc00 + (character & 0x3ff));
+    return (int32_t)(place.unit == index ? 0xd800 + ((character - 0x10000) >> 10) : 0xdc00 + (character & 0x3ff));
 }
 
-uint16_t TNStringGetUTF16Unit(TNStringRef string, TNIndex utf16Index) {
+int32_t TNStringGetUTF16Unit(TNStringRef string, TNIndex utf16Index) {
     if (TN_LIKELY(tn_is_stored_string(string))) {
         const tn_bytes bytes = tn_string_bytes(string);
         const tn_long_string *const full = tn_as_long_string(string);

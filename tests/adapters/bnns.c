@@ -95,3 +95,29 @@ static bool run_whole_graph(TNAllocatorRef allocator, void *unused) {
 TEST(every_failure_reaches_bnns_as_an_error) {
     REQUIRE_SWEEP(run_whole_graph, NULL, 0);
 }
+
+static const char *const reusing_stacks[] = {"0d", "Bp", "Ba", "Bh", "S"};
+
+/* Items keep their pointers across free-all, and some stay unused for many rounds. */
+TEST_EACH(no_stale_pointer_makes_two_items_share_a_block, COUNT_OF(reusing_stacks)) {
+    TN_AUTO TNAllocatorRef allocator = create_stack(reusing_stacks[each]);
+    TNBNNSContext *const context = TNBNNSContextCreate(allocator);
+    void *items[12] = {NULL};
+    TNIndex sizes[COUNT_OF(items)] = {0};
+    uint64_t seed = 3;
+    for (int step = 0; step < 6000; step++) {
+        if (random_below(&seed, 3) == 0) {
+            TNBNNSFreeAll(context, sizeof *context);
+            memset(sizes, 0, sizeof sizes);
+        }
+        const TNIndex chosen = random_below(&seed, COUNT_OF(items));
+        const TNIndex size = 64 << random_below(&seed, 2);
+        REQUIRE_EQUAL(TNBNNSReallocate(context, sizeof *context, &items[chosen], 16, (size_t)size), 0);
+        REQUIRE(sizes[chosen] == 0 || has_pattern(items[chosen], 64, (unsigned)chosen));
+        fill_pattern(items[chosen], sizes[chosen] = size, (unsigned)chosen);
+        for (int i = 0; i < COUNT_OF(items); i++) {
+            REQUIRE(has_pattern(items[i], sizes[i], (unsigned)i));
+        }
+    }
+    TNBNNSContextRelease(context);
+}

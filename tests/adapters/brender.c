@@ -4,7 +4,12 @@
 #include <setjmp.h>
 #include <tenure/adapters/brender.h>
 
-static br_allocator standard;
+static void *allocate_by_default(br_size_t size, br_uint_8 type) {
+    static char block[8];
+    return size <= sizeof block && type > 0 ? block : NULL;
+}
+
+static br_allocator standard = {.allocate = allocate_by_default};
 static br_allocator *current;
 
 br_allocator *BrAllocatorSet(br_allocator *allocator) {
@@ -13,8 +18,13 @@ br_allocator *BrAllocatorSet(br_allocator *allocator) {
     return previous;
 }
 
+/* BRender starts by allocating. */
 static void begin(void) {
     current = current != NULL ? current : &standard;
+    void *const anchor = current->allocate(8, 20);
+    if (current != &standard) {
+        current->free(anchor);
+    }
 }
 
 static void end(void) {
@@ -46,14 +56,19 @@ TEST(classes_reach_the_tracker_and_every_member_works) {
         end();
     }
     REQUIRE(TNBRenderUninstall() && TNBRenderInstall(NULL, NULL, NULL) && current->inquire(1) > 100000);
-    REQUIRE(TNBRenderUninstall() && current == &standard);
+    REQUIRE(TNBRenderUninstall());
+    begin();
+    REQUIRE(current == &standard);
     TNRelease(budget);
 }
 
-TEST(pitfall_14_installing_after_begin_is_an_error) {
+TEST_EACH(pitfall_14_installing_after_begin_is_an_error, 2) {
+    REQUIRE(each == 0 || (TNBRenderInstall(NULL, NULL, NULL) && TNBRenderUninstall()));
     begin();
     REQUIRE_ERROR(!TNBRenderInstall(NULL, NULL, NULL), EBUSY);
     REQUIRE(current == &standard);
+    end();
+    REQUIRE(TNBRenderInstall(NULL, NULL, NULL) && TNBRenderUninstall());
 }
 
 static jmp_buf escape;

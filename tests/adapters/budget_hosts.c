@@ -60,6 +60,43 @@ TEST(sqlite_works_hits_its_limit_and_carries_on) {
     REQUIRE(sqlite3_open(":memory:", &database) == SQLITE_OK && sqlite3_close(database) == SQLITE_OK);
 }
 
+static const char *const sort_rows =
+    "PRAGMA threads = 2; PRAGMA cache_size = 10; "
+    "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT 4000) "
+    "SELECT count(*) FROM (SELECT zeroblob(400) || i AS b FROM n ORDER BY -i LIMIT -1 OFFSET 1)";
+
+static void sort_in_own_database(int index, void *statuses) {
+    sqlite3 *database = NULL;
+    long count = 0;
+    int status = sqlite3_open(":memory:", &database);
+    status = status != SQLITE_OK ? status : sqlite3_exec(database, sort_rows, keep_number, &count, NULL);
+    REQUIRE(status == SQLITE_OK ? count == 3999 : status == SQLITE_NOMEM);
+    REQUIRE_EQUAL(sqlite3_close(database), SQLITE_OK);
+    ((int *)statuses)[index] = status;
+}
+
+static bool ask_sqlite_for_room(TNAllocatorRef budget, TNIndex shortfall, void *database) {
+    (void)budget, (void)shortfall;
+    const sqlite3_int64 before = sqlite3_memory_used();
+    return sqlite3_db_release_memory(*(sqlite3 **)database) == SQLITE_OK && sqlite3_memory_used() < before;
+}
+
+TEST_EACH(sqlites_threads_run_out_while_a_pressure_callback_calls_sqlite, 2) {
+    sqlite3 *idle = NULL;
+    TN_AUTO TNAllocatorRef budget = TNTrackingAllocatorCreate(
+        NULL, &(TNTrackingOptions){.pressure = ask_sqlite_for_room, .pressureInfo = (void *)&idle});
+    int statuses[3];
+    REQUIRE(sqlite3_config(SQLITE_CONFIG_MEMSTATUS, each) == SQLITE_OK && TNSQLiteInstall(budget) == SQLITE_OK);
+    REQUIRE_EQUAL(sqlite3_open(":memory:", &idle), SQLITE_OK);
+    for (TNIndex room = 1000; room < 20 << 20; room *= 2) {
+        tighten(budget, room);
+        run_threads(COUNT_OF(statuses), sort_in_own_database, statuses);
+        REQUIRE(room > 1000 || statuses[0] == SQLITE_NOMEM);
+    }
+    REQUIRE(statuses[0] == SQLITE_OK);
+    REQUIRE(sqlite3_close(idle) == SQLITE_OK && sqlite3_shutdown() == SQLITE_OK && TNSQLiteUninstall() == SQLITE_OK);
+}
+
 TEST(pitfall_14_installing_into_a_running_sqlite_is_an_error) {
     REQUIRE(sqlite3_initialize() == SQLITE_OK && TNSQLiteInstall(NULL) == SQLITE_MISUSE);
 }

@@ -3,5 +3,5 @@ set -eu
 output=$(doc/examples/inference "$ONNXRUNTIME_LIBRARY")
 echo "$output"
 [ "$(echo "$output" | grep -c 'rows: done')" = 3 ]
-echo "$output" | grep '2000 rows: .*bad_alloc'
+echo "$output" | grep '2000 rows: out of memory'
 echo "$output" | grep ' 8388608 .*budget (tracking)'

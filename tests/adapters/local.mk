@@ -2,7 +2,7 @@
 ADAPTER_SUITES = tests/adapters-test tests/brender-five-test tests/brender-original-test
 BRENDER_CPPFLAGS = -I$(srcdir)/tests/adapters/brender
 EXTRA_DIST += tests/adapters/brender/brender.h tests/adapters/host.h tests/adapters/inference.sh \
-	tests/adapters/one_budget.sh
+	tests/adapters/one_budget.sh tests/adapters/openssl_fixed_address.sh
 if HAVE_CHECK
 SUITES += $(ADAPTER_SUITES)
 endif
@@ -33,6 +33,16 @@ tests_budget_hosts_test_CPPFLAGS = $(TEST_CPPFLAGS) $(BUDGET_HOSTS_CFLAGS)
 tests_budget_hosts_test_CFLAGS = $(TEST_CFLAGS)
 tests_budget_hosts_test_LDADD = $(TEST_LIBS) $(BUDGET_HOSTS_LIBS)
 
+if HAVE_LUA53
+ADAPTER_SUITES += tests/lua53-test
+else
+SKIPPED += tests/lua53.skip
+endif
+tests_lua53_test_SOURCES = tests/adapters/lua53.c
+tests_lua53_test_CPPFLAGS = $(TEST_CPPFLAGS) $(LUA53_CFLAGS)
+tests_lua53_test_CFLAGS = $(TEST_CFLAGS)
+tests_lua53_test_LDADD = $(TEST_LIBS) $(LUA53_LIBS)
+
 if HAVE_MALLOC_HOSTS
 ADAPTER_SUITES += tests/malloc-hosts-test
 else
@@ -55,6 +65,7 @@ tests_zstd_test_LDADD = $(TEST_LIBS) $(ZSTD_LIBS)
 
 if HAVE_OPENSSL
 ADAPTER_SUITES += tests/openssl-test
+TESTS += tests/adapters/openssl_fixed_address.sh
 else
 SKIPPED += tests/openssl.skip
 endif
@@ -83,7 +94,7 @@ tests_opencl_test_CFLAGS = $(TEST_CFLAGS)
 tests_opencl_test_LDADD = $(TEST_LIBS) $(OPENCL_LIBS)
 
 if HAVE_ONNXRUNTIME
-ADAPTER_SUITES += tests/onnxruntime-test
+ADAPTER_SUITES += tests/onnxruntime-test tests/onnxruntime-threads-test
 TESTS += tests/adapters/inference.sh
 else
 SKIPPED += tests/onnxruntime.skip
@@ -92,3 +103,9 @@ tests_onnxruntime_test_SOURCES = tests/adapters/onnxruntime.c
 tests_onnxruntime_test_CPPFLAGS = $(TEST_CPPFLAGS) $(ONNXRUNTIME_CFLAGS)
 tests_onnxruntime_test_CFLAGS = $(TEST_CFLAGS)
 tests_onnxruntime_test_LDADD = $(TEST_LIBS)
+
+# Built as a program that cannot be unwound, through which nothing may be thrown.
+tests_onnxruntime_threads_test_SOURCES = tests/adapters/onnxruntime_threads.c
+tests_onnxruntime_threads_test_CPPFLAGS = $(TEST_CPPFLAGS) $(ONNXRUNTIME_CFLAGS)
+tests_onnxruntime_threads_test_CFLAGS = $(TEST_CFLAGS) -fno-asynchronous-unwind-tables -fno-unwind-tables
+tests_onnxruntime_threads_test_LDADD = $(TEST_LIBS)

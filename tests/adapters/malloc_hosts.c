@@ -40,6 +40,27 @@ TEST_EACH(libcurl_works_and_hits_its_limit_through_the_macro_or_its_adapter, 2) 
     release_budget(budget);
 }
 
+static void fetch_while_memory_is_short(int index, void *failures) {
+    for (int i = 0; i < 10; i++) {
+        const CURLcode result = fetch_file();
+        ((int *)failures)[index] += result != CURLE_OK;
+    }
+}
+
+TEST(libcurls_threads_that_run_out_get_errors) {
+    TNAllocatorRef budget = create_checked_budget();
+    int failures[4] = {0};
+    REQUIRE_EQUAL(TNCurlInstall(budget, 0), CURLE_OK);
+    for (TNIndex room = 4000; room < 1000000; room *= 2) {
+        tighten(budget, room);
+        run_threads(COUNT_OF(failures), fetch_while_memory_is_short, failures);
+    }
+    REQUIRE(failures[0] > 0 && fetch_file() == CURLE_OK);
+    curl_global_cleanup();
+    REQUIRE(TNCurlUninstall());
+    release_budget(budget);
+}
+
 TEST(pitfall_14_installing_into_a_running_libcurl_is_an_error) {
     REQUIRE(curl_global_init(0) == CURLE_OK);
     REQUIRE_ERROR(TNCurlInstall(NULL, 0) == CURLE_FAILED_INIT, EBUSY);
@@ -55,6 +76,9 @@ static enum XML_Error parse_nested(int depth) {
     int count = 0;
     XML_Parser parser =
         XML_ParserCreate_MM(NULL, &(XML_Memory_Handling_Suite){HostMalloc, HostRealloc, HostFree}, NULL);
+    if (parser == NULL) {
+        return XML_ERROR_NO_MEMORY;
+    }
     XML_SetUserData(parser, &count);
     XML_SetStartElementHandler(parser, count_element);
     for (int i = 0; i < 2 * depth && XML_GetErrorCode(parser) == XML_ERROR_NONE; i++) {
@@ -64,6 +88,26 @@ static enum XML_Error parse_nested(int depth) {
     XML_ParserFree(parser);
     REQUIRE(error != XML_ERROR_NONE || count == depth);
     return error;
+}
+
+static void parse_both(int index, void *unused) {
+    (void)unused;
+    for (int depth = 1 + index; depth < 2000; depth += 97) {
+        json_decref(json_loads("[[1, 2], {\"a\": \"a string that needs a buffer\"}]", 0, NULL));
+        const enum XML_Error error = parse_nested(depth);
+        REQUIRE(error == XML_ERROR_NONE || error == XML_ERROR_NO_MEMORY);
+    }
+}
+
+TEST(parsers_on_threads_share_a_budget) {
+    TNAllocatorRef budget = create_checked_budget();
+    REQUIRE(HostBind(budget));
+    json_set_alloc_funcs(HostMalloc, HostFree);
+    json_object_seed(1);
+    tighten(budget, 200000);
+    run_threads(4, parse_both, NULL);
+    REQUIRE(HostUnbind());
+    release_budget(budget);
 }
 
 TEST(expat_works_and_hits_its_limit) {

@@ -34,6 +34,24 @@ TEST(openssl_works_hits_its_limit_and_carries_on) {
     TNRelease(budget);
 }
 
+static void sign_while_memory_is_short(int index, void *failures) {
+    for (int i = 0; i < 10; i++) {
+        ((int *)failures)[index] += !sign_and_verify();
+    }
+    OPENSSL_thread_stop();
+}
+
+TEST(threads_that_run_out_get_errors) {
+    TN_AUTO TNAllocatorRef budget = create_stack("St");
+    int failures[4] = {0};
+    REQUIRE(TNOpenSSLInstall(budget) && sign_and_verify());
+    for (TNIndex room = 1000; room < 100000; room *= 2) {
+        tighten(budget, room);
+        run_threads(COUNT_OF(failures), sign_while_memory_is_short, failures);
+    }
+    REQUIRE(failures[0] > 0 && TNTrackingSetLimit(budget, 0) && sign_and_verify());
+}
+
 TEST(pitfall_14_installing_after_openssl_has_allocated_is_an_error) {
     OPENSSL_free(OPENSSL_malloc(1));
     REQUIRE_ERROR(!TNOpenSSLInstall(NULL), EBUSY);

@@ -28,3 +28,28 @@ TEST(zstd_works_and_hits_its_limit) {
     REQUIRE_EQUAL(ZSTD_getErrorCode(zstd_round_trip(budget)), ZSTD_error_memory_allocation);
     release_budget(budget);
 }
+
+TEST(started_workers_survive_running_out_at_any_point) {
+    static char original[3 << 20];
+    static char packed[sizeof original];
+    TN_AUTO TNAllocatorRef failing = create_stack("0f");
+    fill_pattern(original, sizeof original, 1);
+    size_t size = 0;
+    int request = 0;
+    do {
+        REQUIRE(TNFailingSetOptions(failing, NULL));
+        ZSTD_CCtx *const context = ZSTD_createCCtx_advanced(TNZstdMakeCustomMem(failing));
+        REQUIRE(!ZSTD_isError(ZSTD_CCtx_setParameter(context, ZSTD_c_nbWorkers, 2)));
+        REQUIRE(!ZSTD_isError(ZSTD_CCtx_setParameter(context, ZSTD_c_jobSize, 1 << 20)));
+        REQUIRE(!ZSTD_isError(ZSTD_compressStream2(context, &(ZSTD_outBuffer){packed, sizeof packed},
+                                                   &(ZSTD_inBuffer){original}, ZSTD_e_continue)));
+        ZSTD_CCtx_reset(context, ZSTD_reset_session_only);
+        REQUIRE(TNFailingSetOptions(failing, &(TNFailingOptions){.mode = kTNFailFromThenOn, .request = ++request}));
+        size = ZSTD_compress2(context, packed, sizeof packed, original, sizeof original);
+        REQUIRE(!ZSTD_isError(size) || ZSTD_getErrorCode(size) == ZSTD_error_memory_allocation);
+        REQUIRE(TNFailingSetOptions(failing, NULL));
+        REQUIRE(!ZSTD_isError(ZSTD_compress2(context, packed, sizeof packed, original, sizeof original)));
+        ZSTD_freeCCtx(context);
+    } while (ZSTD_isError(size));
+    REQUIRE(request > 2);
+}

@@ -33,15 +33,9 @@ TEST(types_have_their_cf_names) {
 }
 
 TEST(show_writes_a_line_to_stderr) {
-    FILE *const file = tmpfile();
-    char line[16] = "";
-    const int saved = dup(STDERR_FILENO);
-    REQUIRE(file != NULL && saved >= 0 && dup2(fileno(file), STDERR_FILENO) >= 0);
-    CFShow(CFSTR("shown"));
-    REQUIRE(dup2(saved, STDERR_FILENO) >= 0 && close(saved) == 0);
-    rewind(file);
-    REQUIRE(fgets(line, sizeof line, file) != NULL && strcmp(line, "shown\n") == 0);
-    fclose(file);
+    char *const text = capture_stderr(CFShow, CFSTR("shown"));
+    ck_assert_str_eq(text, "shown\n");
+    free(text);
 }
 
 static void *allocate_from_info(CFIndex size, CFOptionFlags hint, void *info) {
@@ -129,4 +123,22 @@ TEST(a_default_outlives_its_thread_and_its_maker) {
     CFRelease(home);
     REQUIRE_EQUAL(CFGetRetainCount(home), 1);
     release_home(home);
+}
+
+TEST(byte_orders_are_converted) {
+    const UInt8 bytes[] = {1, 2, 3, 4, 5, 6, 7, 8};
+    uint16_t two = 0;
+    uint32_t four = 0;
+    uint64_t eight = 0;
+    memcpy(&two, bytes, sizeof two);
+    memcpy(&four, bytes, sizeof four);
+    memcpy(&eight, bytes, sizeof eight);
+    REQUIRE(CFSwapInt16BigToHost(two) == 0x102 && CFSwapInt16LittleToHost(two) == 0x201 && CFSwapInt16(0x102) == 0x201);
+    REQUIRE(CFSwapInt32HostToBig(0x1020304) == four && CFSwapInt32HostToLittle(0x4030201) == four);
+    REQUIRE(CFSwapInt64BigToHost(eight) == 0x102030405060708 && CFSwapInt64(1) == 1ULL << 56);
+    REQUIRE_EQUAL(CFByteOrderGetCurrent(), two == 0x201 ? CFByteOrderLittleEndian : CFByteOrderBigEndian);
+    const CFSwappedFloat32 one = CFConvertFloatHostToSwapped(1);
+    REQUIRE(memcmp(&one.v, "\x3f\x80\0", 4) == 0 && CFConvertFloat32SwappedToHost(one) == 1);
+    const CFSwappedFloat64 minus_two = CFConvertFloat64HostToSwapped(-2);
+    REQUIRE(memcmp(&minus_two.v, "\xc0\0\0\0\0\0\0", 8) == 0 && CFConvertDoubleSwappedToHost(minus_two) == -2);
 }

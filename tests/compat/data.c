@@ -45,3 +45,22 @@ TEST(data_is_changed) {
     CFRelease(data);
     release_home(home);
 }
+
+TEST(fixed_data_keeps_what_was_written_past_its_length) {
+    CFMutableDataRef key = CFDataCreateMutable(NULL, 32);
+    REQUIRE(is_all(CFDataGetMutableBytePtr(key), 32, 0));
+    fill_pattern(CFDataGetMutableBytePtr(key), 32, 1);
+    CFDataSetLength(key, 8);
+    CFDataIncreaseLength(key, 24);
+    REQUIRE(has_pattern(CFDataGetBytePtr(key), 32, 1));
+    CFDataSetLength(key, 8);
+    CFDataSetLength(key, 32);
+    REQUIRE(has_pattern(CFDataGetBytePtr(key), 8, 1) && is_all(CFDataGetBytePtr(key) + 8, 24, 0));
+    CFRelease(key);
+}
+
+TEST(empty_mutable_data_has_an_address) {
+    CFMutableDataRef data = CFDataCreateMutable(NULL, 0);
+    REQUIRE(CFDataGetMutableBytePtr(data) != NULL && CFDataGetBytePtr(data) != NULL);
+    CFRelease(data);
+}

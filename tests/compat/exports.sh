@@ -8,7 +8,7 @@ if [ ! -e "$library" ]; then
 fi
 
 declared=$(cat "$top_srcdir"/include/compat/CoreFoundation/*.h |
-    sed -n -e 's/^#define k*CF[A-Za-z]* \(k*TNCF[A-Za-z]*\)$/\1/p' -e 's/^TN_EXPORT .* \(TNCF[A-Za-z]*\)(.*/\1/p' | sort)
+    sed -n -e 's/^#define [k_]*CF[A-Za-z]* \(k*TNCF[A-Za-z]*\)$/\1/p' -e 's/^TN_EXPORT .* \(TNCF[A-Za-z]*\)(.*/\1/p' | sort)
 # Type A is the version's own name.
 exported=$(nm -D --defined-only "$library" | awk '$2 != "A" { sub(/@.*/, "", $3); print $3 }' | sort)
 

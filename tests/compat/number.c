@@ -47,7 +47,9 @@ static const struct {
     {-129, 0, kCFNumberSInt8Type, 127, false},
     {65535, 0, kCFNumberSInt16Type, -1, true},
     {65536, 0, kCFNumberSInt16Type, 0, false},
-    {4294967295, 0, kCFNumberSInt32Type, -1, true},
+    {4294967295, 0, kCFNumberSInt32Type, -1, false},
+    {2147483648, 0, kCFNumberSInt32Type, -2147483648.0, false},
+    {2147483647, 0, kCFNumberSInt32Type, 2147483647, true},
     {4294967297, 0, kCFNumberSInt32Type, 1, false},
     {16777217, 0, kCFNumberFloatType, 16777216, false},
     {9007199254740992, 0, kCFNumberDoubleType, 9007199254740992.0, true},
@@ -100,7 +102,7 @@ TEST(constants_are_shared_and_survive_release) {
     REQUIRE_EQUAL(CFNumberCompare(kCFNumberNegativeInfinity, seen[0], NULL), kCFCompareLessThan);
     REQUIRE_EQUAL(CFNumberCompare(seen[0], kCFNumberNegativeInfinity, NULL), kCFCompareGreaterThan);
     float value = 0;
-    REQUIRE(CFNumberGetValue(kCFNumberNaN, kCFNumberFloatType, &value) && isnan(value));
+    REQUIRE(!CFNumberGetValue(kCFNumberNaN, kCFNumberFloatType, &value) && isnan(value));
 }
 
 TEST(booleans_have_their_values) {

@@ -128,3 +128,35 @@ TEST(an_empty_string_is_no_prefix_or_suffix) {
     REQUIRE(CFStringHasSuffix(text, CFSTR(GRIN)) && !CFStringHasSuffix(text, CFSTR("é")));
     REQUIRE(!CFStringHasPrefix(text, CFSTR("")) && !CFStringHasSuffix(text, CFSTR("")));
 }
+
+TEST(ties_and_lone_marks_are_ordered_as_in_cf) {
+    const CFStringCompareFlags forced = kCFCompareNumerically | kCFCompareForcedOrdering;
+    REQUIRE_EQUAL(CFStringCompare(CFSTR("01"), CFSTR("1"), forced), kCFCompareGreaterThan);
+    REQUIRE_EQUAL(CFStringCompare(CFSTR("1"), CFSTR("01"), forced), kCFCompareLessThan);
+    REQUIRE_EQUAL(CFStringCompare(CFSTR(""), CFSTR("\u0301"), kCFCompareDiacriticInsensitive), kCFCompareEqualTo);
+    REQUIRE_EQUAL(CFStringCompare(CFSTR("\u0301"), CFSTR(""), kCFCompareDiacriticInsensitive), kCFCompareEqualTo);
+}
+
+TEST(ascii_of_any_length_is_ordered_as_by_the_c_library) {
+    static const char letters[] = "aAzZ@[`{0";
+    uint64_t seed = 5;
+    for (int i = 0; i < 20000; i++) {
+        char texts[2][40] = {{0}};
+        for (TNIndex j = random_below(&seed, 39); j-- > 0;) {
+            const TNIndex letter = random_below(&seed, 9);
+            texts[0][j] = letters[letter];
+            texts[1][j] = letters[random_below(&seed, 40) == 0 ? random_below(&seed, 9)
+                                  : letter < 4                 ? letter ^ (i & 1)
+                                                               : letter];
+        }
+        texts[i >> 1 & 1][random_below(&seed, 40)] = 0;
+        CFStringRef first = create_string(NULL, texts[0]);
+        CFStringRef second = create_string(NULL, texts[1]);
+        const int caseless = strcasecmp(texts[0], texts[1]);
+        const int literal = strcmp(texts[0], texts[1]);
+        REQUIRE_EQUAL(CFStringCompare(first, second, kCFCompareCaseInsensitive), (caseless > 0) - (caseless < 0));
+        REQUIRE_EQUAL(CFStringCompare(first, second, 0), (literal > 0) - (literal < 0));
+        CFRelease(first);
+        CFRelease(second);
+    }
+}

@@ -24,12 +24,13 @@ static const struct {
     {BYTES("\xfe\xff\xd8\x3d\xde\x00"), kCFStringEncodingUTF16BE, "\uFEFF" GRIN},
     {BYTES("\x3d\xd8\x00\xde"), kCFStringEncodingUTF16LE, GRIN},
     {BYTES("\x3d\xd8"), kCFStringEncodingUTF16LE, NULL},
-    {BYTES("z"), kCFStringEncodingUTF16, NULL},
+    {BYTES("z"), kCFStringEncodingUTF16, ""},
+    {BYTES("\0yz"), kCFStringEncodingUTF16BE, "y"},
     {BYTES("\xff\xfe\0\0\0\xf6\x01\0"), kCFStringEncodingUTF32, GRIN},
     {BYTES("\0\x01\xf6\0"), kCFStringEncodingUTF32BE, GRIN},
     {BYTES("\0\0\x11\0"), kCFStringEncodingUTF32LE, NULL},
     {BYTES("\xff\xff\xff\xff"), kCFStringEncodingUTF32LE, NULL},
-    {BYTES("z\0\0"), kCFStringEncodingUTF32LE, NULL},
+    {BYTES("y\0\0\0z\0\0"), kCFStringEncodingUTF32LE, "y"},
 };
 
 TEST_EACH(external_bytes_are_decoded, COUNT_OF(decodings)) {
@@ -54,6 +55,11 @@ TEST(characters_are_in_the_machines_order) {
     REQUIRE_TEXT(CFStringCreateWithCString(home, "\xe9", kCFStringEncodingISOLatin1), "é");
     REQUIRE_TEXT(living_in(home, CFStringCreateCopy(home, CFSTR("é"))), "é");
     release_home(home);
+}
+
+TEST(utf32_loses_its_mark_even_if_it_is_not_external) {
+    const UTF32Char units[] = {0xfeff, 'a'};
+    REQUIRE_TEXT(CFStringCreateWithBytes(NULL, (const UInt8 *)units, sizeof units, kCFStringEncodingUTF32, false), "a");
 }
 
 TEST(bad_arguments_are_refused) {

@@ -55,7 +55,6 @@ TEST(a_bad_change_is_reported_and_not_made) {
     REQUIRE_MISUSE(CFStringAppendCString(string, "a", kCFStringEncodingInvalidId), "not available");
     REQUIRE_MISUSE(CFStringAppendCString(string, NULL, kCFStringEncodingUTF8), "NULL");
     REQUIRE_MISUSE(CFStringAppendFormat(string, NULL, CFSTR("%y")), "malformed");
-    REQUIRE_MISUSE(CFStringAppendFormat(string, NULL, CFSTR("%s"), "\xff"), "not valid");
     REQUIRE_MISUSE(CFStringAppendFormat(string, NULL, cut_short), "NUL");
     REQUIRE_MISUSE(CFStringAppendFormat((CFMutableStringRef)cut_short, NULL, CFSTR("a")), "immutable");
     REQUIRE_ERROR(CFStringCreateWithFormat(NULL, NULL, cut_short) == NULL, EINVAL);
@@ -117,4 +116,38 @@ TEST(only_an_array_of_strings_is_joined) {
     REQUIRE_REFUSAL(CFStringCreateByCombiningStrings(NULL, NULL, CFSTR(",")), "expected an array");
     REQUIRE_REFUSAL(CFStringCreateArrayBySeparatingStrings(NULL, CFSTR("a"), NULL), "NULL");
     CFRelease(parts);
+}
+
+TEST(formats_carry_on_where_cf_does) {
+    int untouched = 7;
+    REQUIRE_TEXT(CFStringCreateWithFormat(NULL, NULL, CFSTR("[%c][%c]"), 0xe9, 0), "[é][]");
+    REQUIRE_TEXT(CFStringCreateWithFormat(NULL, NULL, CFSTR("a%n%d%"), &untouched, 1), "a1");
+    REQUIRE_EQUAL(untouched, 7);
+    CFMutableStringRef string = CFStringCreateMutable(NULL, 0);
+    CFStringAppendFormat(string, NULL, CFSTR("<%s>%c"), "\xff", 0xe9);
+    CFStringAppendFormat(string, NULL, CFSTR("%C"), 0xd83d);
+    CFStringAppendFormat(string, NULL, CFSTR("%C"), 0xde00);
+    CFStringAppendFormat(string, NULL, CFSTR("%C%C%C."), 0xd83d, 0xde00, 0xde00);
+    REQUIRE_TEXT(string, "<>é" GRIN GRIN REPLACEMENT ".");
+}
+
+TEST(real_numbers_are_formatted_as_in_cf) {
+    const float values[] = {2147483648.0F, 0, INFINITY, -INFINITY, 0.5F};
+    const char *const texts[] = {"2147483648", "0.0", "+infinity", "-infinity", "0.5"};
+    for (int i = 0; i < COUNT_OF(values); i++) {
+        CFNumberRef number = CFNumberCreate(NULL, kCFNumberFloatType, &values[i]);
+        REQUIRE_TEXT(CFStringCreateWithFormat(NULL, NULL, CFSTR("%@"), number), texts[i]);
+        CFRelease(number);
+    }
+}
+
+TEST(a_pair_may_be_appended_in_halves) {
+    const UniChar units[] = {'a', 0xd83d, 0xde00, 0xd83d, 'b', 0xde00};
+    for (int cut = 0; cut <= COUNT_OF(units); cut++) {
+        CFMutableStringRef string = CFStringCreateMutable(NULL, 0);
+        CFStringAppendCharacters(string, units, cut);
+        REQUIRE_EQUAL(CFStringGetLength(string), cut);
+        CFStringAppendCharacters(string, units + cut, COUNT_OF(units) - cut);
+        REQUIRE_TEXT(string, "a" GRIN REPLACEMENT "b" REPLACEMENT);
+    }
 }

@@ -63,7 +63,7 @@ static const struct {
     {{0, 5}, kCFStringEncodingASCII, 0, 16, 1, 1, "a"},
     {{0, 5}, kCFStringEncodingASCII, '?', 16, 5, 5, "a???z"},
     {{0, 5}, kCFStringEncodingISOLatin1, 0, 16, 2, 2, "a\xe9"},
-    {{0, 5}, kCFStringEncodingMacRoman, '_', 16, 5, 5, "a\x8e__z"},
+    {{0, 5}, kCFStringEncodingMacRoman, '_', 16, 5, 4, "a\x8e_z"},
     {{1, 3}, kCFStringEncodingUTF16BE, 0, 16, 3, 6, "\0\xe9\xd8\x3d\xde\0"},
     {{3, 2}, kCFStringEncodingUTF16LE, 0, 3, 1, 2, "\0\xde"},
     {{2, 3}, kCFStringEncodingUTF32BE, 0, 16, 3, 8, "\0\x01\xf6\0\0\0\0z"},
@@ -78,6 +78,31 @@ TEST_EACH(bytes_stop_at_a_loss_or_a_full_buffer, COUNT_OF(encodings)) {
                   encodings[each].converted);
     REQUIRE_EQUAL(used, encodings[each].used);
     REQUIRE(memcmp(buffer, encodings[each].bytes, (size_t)used) == 0 && buffer[used] == 0);
+}
+
+TEST(a_letter_and_its_mark_become_one_byte) {
+    char bytes[4];
+    REQUIRE(CFStringGetCString(CFSTR("e\u0301z"), bytes, sizeof bytes, kCFStringEncodingISOLatin1));
+    ck_assert_str_eq(bytes, "\xe9z");
+    REQUIRE(CFStringGetCString(CFSTR("e\u0301z"), bytes, sizeof bytes, kCFStringEncodingMacRoman));
+    ck_assert_str_eq(bytes, "\x8ez");
+    REQUIRE(!CFStringGetCString(CFSTR("z\u0301"), bytes, sizeof bytes, kCFStringEncodingISOLatin1));
+}
+
+TEST_EACH(an_inline_buffer_reads_its_range_in_any_order, 2) {
+    CFMutableStringRef string = CFStringCreateMutable(NULL, 0);
+    CFStringPad(string, each == 0 ? CFSTR("abcdefg") : SAMPLE, 400, 0);
+    CFStringInlineBuffer buffer;
+    CFStringInitInlineBuffer(string, &buffer, CFRangeMake(3, 300));
+    uint64_t seed = 1;
+    for (int i = 0; i < 2000; i++) {
+        const CFIndex position = i < 300 ? i : random_below(&seed, 320) - 10;
+        const bool is_inside = position >= 0 && position < 300;
+        REQUIRE_EQUAL(CFStringGetCharacterFromInlineBuffer(&buffer, position),
+                      is_inside ? CFStringGetCharacterAtIndex(string, position + 3) : 0);
+    }
+    REQUIRE(CFStringGetCharactersPtr(string) == NULL);
+    CFRelease(string);
 }
 
 TEST(no_buffer_measures) {

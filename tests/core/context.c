@@ -106,9 +106,9 @@ TEST(every_callback_may_be_missing) {
     TNAllocatorRef allocator = TNAllocatorCreate(NULL, &context.base);
     TNAllocatorStatistics statistics;
     char byte = 0;
-    REQUIRE_ERROR(TNAllocatorAllocate(allocator, 1, 0) == NULL, ENOMEM);
-    REQUIRE_ERROR(TNAllocatorReallocate(allocator, &byte, 1, 0) == NULL, ENOMEM);
-    REQUIRE_ERROR(TNAllocatorAllocateBlock(allocator, (TNRequest){.size = 1}) == NULL, ENOMEM);
+    REQUIRE_ERROR(TNAllocatorAllocate(allocator, 1, 0) == NULL, EINVAL);
+    REQUIRE_ERROR(TNAllocatorReallocate(allocator, &byte, 1, 0) == NULL, EINVAL);
+    REQUIRE_ERROR(TNAllocatorAllocateBlock(allocator, (TNRequest){.size = 1}) == NULL, EINVAL);
     TNAllocatorDeallocate(allocator, &byte);
     REQUIRE(!TNAllocatorGetStatistics(allocator, &statistics) && statistics.inUse == -1);
     REQUIRE_ERROR(!TNAllocatorDeallocateAll(allocator), ENOTSUP);
@@ -120,6 +120,26 @@ TEST(every_callback_may_be_missing) {
     ck_assert_str_eq(TNAllocatorGetKind(allocator), "custom");
     ck_assert_str_eq(TNAllocatorGetName(allocator), "");
     TNRelease(allocator);
+}
+
+static void *allocate_never_called(const TNRequest *request, void *info) {
+    (void)request, (void)info;
+    fail_test(__FILE__, __LINE__, "a callback past the context's version was called");
+}
+
+static void use_context_without_its_version(const void *unused) {
+    (void)unused;
+    const TNAllocatorContext1 context = {.allocateBlock = allocate_never_called};
+    TN_AUTO TNAllocatorRef allocator = TNAllocatorCreate(NULL, &context.base);
+    TN_AUTO TNAllocatorRef on_it = NULL;
+    REQUIRE_ERROR(TNStringCreateWithCString(allocator, "a") == NULL, EINVAL);
+    REQUIRE_ERROR((on_it = TNPoolAllocatorCreate(allocator, NULL)) == NULL, EINVAL);
+}
+
+TEST(a_context_that_can_never_allocate_says_so_once) {
+    char *const text = capture_stderr(use_context_without_its_version, NULL);
+    REQUIRE(strstr(text, "set base.version to 1") != NULL && strchr(text, '\n') == text + strlen(text) - 1);
+    free(text);
 }
 
 TEST(an_allocator_can_live_in_its_own_memory) {

@@ -25,6 +25,9 @@ TEST(constants_keep_their_values) {
                            kTNDataSearchBackwards,
                            kTNDataSearchAnchored,
                            kTNSweepAllowRecovery,
+                           kTNSweepShowFault,
+                           kTNClassComparesByIdentity,
+                           kTNClassIsSized,
                            kTNNotFound,
                            kTNArenaMinimumBufferSize,
                            kTNInlineBumpTag,
@@ -35,8 +38,9 @@ TEST(constants_keep_their_values) {
                            kTNInlineGrain,
                            kTNInlineLargest,
                            *(const unsigned char *)TNSTR("")};
-    const long expected[] = {0xff, 0x100, 0x200, 0x400, 0x800, 1,    2,    4,    8,    16, 32,      64, 0,     1,   2,
-                             3,    1,     2,     1,     -1,    2048, 0xc2, 0xc4, 0xc5, 10, 1 << 20, 16, 65536, 0xf5};
+    const long expected[] = {0xff, 0x100, 0x200, 0x400, 0x800, 1,  2,       4,  8,     16,  32,
+                             64,   0,     1,     2,     3,     1,  2,       1,  16,    1,   2,
+                             -1,   2048,  0xc2,  0xc4,  0xc5,  10, 1 << 20, 16, 65536, 0xf5};
     for (int i = 0; i < COUNT_OF(actual); i++) {
         REQUIRE_EQUAL(actual[i], expected[i]);
     }
@@ -80,4 +84,6 @@ TEST(what_is_inlined_keeps_its_layout) {
     REQUIRE_EQUAL(offsetof(TNInlineBin, room), WORDS(1));
     REQUIRE_EQUAL(offsetof(TNInlinePlainHeader, hint), WORDS(1));
     REQUIRE_EQUAL(sizeof(TNHookBinding), WORDS(2));
+    REQUIRE_EQUAL(sizeof(TNHookThrower), WORDS(4));
+    REQUIRE_EQUAL(sizeof(TNSizedObjectHeader), 8 + WORDS(4));
 }

@@ -1,7 +1,6 @@
 #include "support.h"
 
 #include <math.h>
-#include <unistd.h>
 
 static void check_and_release(TNTypeRef object, const char *text) {
     REQUIRE_TEXT(TNCopyDescription(object), text);
@@ -83,11 +82,18 @@ static TNStringRef own_words(const void *info) {
     return TNStringCreateWithCString(NULL, info);
 }
 
+static void *allocate_nothing(TNIndex size, TNOptionFlags hint, void *info) {
+    (void)size, (void)hint, (void)info;
+    return NULL;
+}
+
 TEST(an_exhausted_default_allocator_can_still_be_printed) {
     char buffer[2048];
     TNAllocatorRef arena = TNArenaAllocatorCreateInBuffer(buffer, sizeof buffer);
     const TNAllocatorContext1 context = {
-        .base = {1, "nothing left", .copyDescription = own_words}, .kind = "dry", .name = "a\"b"};
+        .base = {1, "nothing left", .copyDescription = own_words, .allocate = allocate_nothing},
+        .kind = "dry",
+        .name = "a\"b"};
     TNAllocatorRef dry = adopt(TNAllocatorCreate(arena, &context.base));
     TNAllocatorSetDefault(dry);
     REQUIRE_ERROR(TNCopyDescription(dry) == NULL, ENOMEM);
@@ -99,23 +105,14 @@ TEST(an_exhausted_default_allocator_can_still_be_printed) {
     TNRelease(dry);
 }
 
-static void show_three(FILE *file, const void *context) {
-    FILE *const errors = tmpfile();
-    const int usual = dup(STDERR_FILENO);
-    dup2(fileno(errors), STDERR_FILENO);
+static void show_three(const void *context) {
     TNShow(context);
     TNShow(NULL);
     TNShow(kTNBooleanTrue);
-    dup2(usual, STDERR_FILENO);
-    rewind(errors);
-    for (int letter = 0; (letter = fgetc(errors)) != EOF;) {
-        fputc(letter, file);
-    }
-    fclose(errors);
 }
 
 TEST(show_writes_strings_bare_and_write_errors_are_returned) {
-    char *const text = capture(show_three, TNSTR("100%s"));
+    char *const text = capture_stderr(show_three, TNSTR("100%s"));
     ck_assert_str_eq(text, "100%s\n(null)\ntrue\n");
     free(text);
     FILE *const read_only = fopen("/dev/null", "r");

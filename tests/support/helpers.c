@@ -2,6 +2,7 @@
 #include "support.h"
 
 #include <pthread.h>
+#include <unistd.h>
 
 #ifdef HAVE_VALGRIND_MEMCHECK_H
 #include <valgrind/memcheck.h>
@@ -124,4 +125,27 @@ char *capture(void (*write)(FILE *file, const void *context), const void *contex
     TNAllocatorSetDefault(usual);
     TNRelease(usual);
     return text;
+}
+
+typedef struct {
+    void (*run)(const void *context);
+    const void *context;
+} noisy_call;
+
+static void copy_stderr(FILE *file, const void *context) {
+    const noisy_call *const self = context;
+    FILE *const errors = tmpfile();
+    const int usual = dup(STDERR_FILENO);
+    REQUIRE(errors != NULL && usual >= 0 && dup2(fileno(errors), STDERR_FILENO) >= 0);
+    self->run(self->context);
+    REQUIRE(dup2(usual, STDERR_FILENO) >= 0 && close(usual) == 0);
+    rewind(errors);
+    for (int letter = 0; (letter = fgetc(errors)) != EOF;) {
+        fputc(letter, file);
+    }
+    fclose(errors);
+}
+
+char *capture_stderr(void (*run)(const void *context), const void *context) {
+    return capture(copy_stderr, &(noisy_call){run, context});
 }

@@ -10,7 +10,7 @@ TNAllocatorRef base;
 static Suite *suite;
 static atomic_bool misuse_expected;
 static const char *failure_note;
-static char misuse_seen[1024];
+static char misuse_seen[8192];
 
 void set_failure_note(const char *note) {
     failure_note = note;
@@ -19,7 +19,7 @@ void set_failure_note(const char *note) {
 void fail_test(const char *file, int line, const char *message) {
     /* Check would lose a message from a process that the test has forked. */
     fprintf(stderr, "%s:%d: %s\n", file, line, message);
-    _ck_assert_failed(file, line, "failed", "%s%s%s", message, failure_note != NULL ? ", in " : "",
+    _ck_assert_failed(file, line, "failed", "%.2000s%s%s", message, failure_note != NULL ? ", in " : "",
                       failure_note != NULL ? failure_note : "");
     abort();
 }
@@ -45,6 +45,10 @@ void expect_misuse(void) {
     misuse_expected = true;
 }
 
+const char *latest_misuse(void) {
+    return misuse_seen;
+}
+
 void require_misuse(const char *file, int line, const char *words) {
     if (misuse_expected || strstr(misuse_seen, words) == NULL) {
         fail_test(file, line, misuse_seen);
@@ -63,7 +67,7 @@ void require_text(const char *file, int line, TNStringRef string, const char *te
 }
 
 void require_sweep(const char *file, int line, TNSweepFunction function, void *context, TNOptionFlags options) {
-    const TNSweepResult result = TNSweepFailures(base, function, context, options);
+    const TNSweepResult result = TNSweepFailures(base, function, context, options | kTNSweepShowFault);
     if (result.outcome != kTNSweepPassed || result.requestCount == 0) {
         char message[256];
         snprintf(message, sizeof message, "sweep outcome %d in mode %d at request %ld of %ld", (int)result.outcome,

@@ -127,6 +127,12 @@ bool is_forbidden(const void *address);
 /* What `write` puts in a file, as a C string to free(). */
 char *capture(void (*write)(FILE *file, const void *context), const void *context);
 
+/* What `run` writes to stderr, as a C string to free(). */
+char *capture_stderr(void (*run)(const void *context), const void *context);
+
+/* The whole message of the latest misuse. */
+const char *latest_misuse(void);
+
 TN_END_DECLS
 
 #endif

@@ -218,3 +218,20 @@ TEST(table_misuse_is_caught) {
     TNRelease(set);
     TNRelease(fixed);
 }
+
+TEST(a_constant_finds_a_key_of_any_length_in_a_table_of_any_size) {
+    char constant[80] = "\365";
+    TN_AUTO TNMutableDictionaryRef table = TNDictionaryCreateMutable(NULL, 0, &kTNTypeDictionaryKeyCallBacks, NULL);
+    for (TNIndex length = 0; length < 70; length++) {
+        TN_AUTO TNMutableStringRef key = TNStringCreateMutable(NULL, 0);
+        REQUIRE(TNStringAppendCString(key, constant + 1));
+        TN_AUTO TNStringRef frozen = TNStringCreateCopy(NULL, key);
+        REQUIRE(TNDictionaryGetValue(table, constant) == NULL && TNHash(constant) == TNHash(frozen));
+        REQUIRE(TNDictionaryAddValue(table, length % 2 == 0 ? frozen : key, as_value(length + 1)));
+        char shorter[80] = "\365";
+        for (TNIndex i = 0; i <= length; shorter[++i] = 'k') {
+            REQUIRE(TNDictionaryGetValue(table, shorter) == as_value(i + 1));
+        }
+        constant[length + 1] = 'k';
+    }
+}

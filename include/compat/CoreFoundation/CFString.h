@@ -52,7 +52,7 @@ enum {
     kCFCompareNumerically = 64,           /**< Orders runs of the digits 0 to 9 by value. Searches ignore it. */
     kCFCompareDiacriticInsensitive = 128, /**< Ignores marks on Latin, Greek and Cyrillic letters. */
     kCFCompareWidthInsensitive = 256,     /**< Takes full-width and half-width forms for the usual ones. */
-    kCFCompareForcedOrdering = 512        /**< Breaks a tie by comparing literally. */
+    kCFCompareForcedOrdering = 512        /**< Breaks a tie literally, but with shorter numbers first. */
 };
 
 #define CFStringGetTypeID TNStringGetTypeID
@@ -101,8 +101,9 @@ static inline Boolean CFStringGetSurrogatePairForLongCharacter(UTF32Char charact
 }
 
 /**
- * Converts `length` bytes into a string. UTF-8 loses a leading byte order mark. Plain UTF-16 and UTF-32 are in the
- * machine's order, unless `isExternal`: then they follow their mark, or without one are big-endian.
+ * Converts `length` bytes into a string. UTF-8 loses a leading byte order mark. Plain UTF-32 follows and loses its
+ * mark, as plain UTF-16 does if `isExternal`. With no mark they are big-endian if `isExternal`, and else in the
+ * machine's order. A final part of a unit is dropped.
  */
 #define CFStringCreateWithBytes TNCFStringCreateWithBytes
 TN_EXPORT CFStringRef CFStringCreateWithBytes(CFAllocatorRef allocator, const UInt8 *bytes, CFIndex length,
@@ -150,7 +151,7 @@ TN_EXPORT CFStringRef CFStringCreateWithCharactersNoCopy(CFAllocatorRef allocato
 #define CFStringCreateWithSubstring TNCFStringCreateWithSubstring
 TN_EXPORT CFStringRef CFStringCreateWithSubstring(CFAllocatorRef allocator, CFStringRef string, CFRange range);
 
-/** Formats as TNStringCreateWithFormat() does. `options` is not used. A NUL in the format gives EINVAL. */
+/** Formats as TNStringCreateWithCFFormat() does. `options` is not used. A NUL in the format gives EINVAL. */
 #define CFStringCreateWithFormatAndArguments TNCFStringCreateWithFormatAndArguments
 TN_EXPORT CFStringRef CFStringCreateWithFormatAndArguments(CFAllocatorRef allocator, CFDictionaryRef options,
                                                            CFStringRef format, va_list arguments);
@@ -190,13 +191,63 @@ static inline CFMutableStringRef CFStringCreateMutableCopy(CFAllocatorRef alloca
 #define CFStringGetCharacterAtIndex TNCFStringGetCharacterAtIndex
 TN_EXPORT UniChar CFStringGetCharacterAtIndex(CFStringRef string, CFIndex position);
 
+/** Always NULL, as CF allows: the text is not stored as UTF-16. */
+static inline const UniChar *CFStringGetCharactersPtr(CFStringRef string) {
+    (void)TNStringGetCString(string);
+    return NULL;
+}
+
+/** The integer at the start, after blanks and a sign; 0 if there is none. It stops at the ends of SInt32's range. */
+#define CFStringGetIntValue TNCFStringGetIntValue
+TN_EXPORT SInt32 CFStringGetIntValue(CFStringRef string);
+
+/** The decimal number at the start, after blanks, in any locale; 0 if there is none. */
+#define CFStringGetDoubleValue TNCFStringGetDoubleValue
+TN_EXPORT double CFStringGetDoubleValue(CFStringRef string);
+
 /** Copies the units of `range` into `buffer`. */
 #define CFStringGetCharacters TNCFStringGetCharacters
 TN_EXPORT void CFStringGetCharacters(CFStringRef string, CFRange range, UniChar *buffer);
 
+/** A window on a range of a string, which must live and stay unchanged while it is used. */
+typedef struct {
+    UniChar buffer[64];
+    CFStringRef theString;
+    const UniChar *directUniCharBuffer;
+    const char *directCStringBuffer;
+    CFRange rangeToBuffer;
+    CFIndex bufferedRangeStart;
+    CFIndex bufferedRangeEnd;
+} CFStringInlineBuffer;
+
+/** Sets up `buffer` to read `range` of `string`. */
+#define CFStringInitInlineBuffer TNCFStringInitInlineBuffer
+TN_EXPORT void CFStringInitInlineBuffer(CFStringRef string, CFStringInlineBuffer *buffer, CFRange range);
+
+/** The unit at `position` within the buffer's range, or 0 outside it. */
+static inline UniChar CFStringGetCharacterFromInlineBuffer(CFStringInlineBuffer *buffer, CFIndex position) {
+    const CFIndex room = sizeof buffer->buffer / sizeof(UniChar);
+    if (position < 0 || position >= buffer->rangeToBuffer.length) {
+        return 0;
+    }
+    if (buffer->directCStringBuffer != NULL) {
+        return (UniChar)buffer->directCStringBuffer[buffer->rangeToBuffer.location + position];
+    }
+    if (position < buffer->bufferedRangeStart || position >= buffer->bufferedRangeEnd) {
+        const CFIndex start = position - position % room;
+        const CFIndex count = buffer->rangeToBuffer.length - start < room ? buffer->rangeToBuffer.length - start : room;
+        CFStringGetCharacters(buffer->theString, CFRangeMake(buffer->rangeToBuffer.location + start, count),
+                              buffer->buffer);
+        buffer->bufferedRangeStart = start;
+        buffer->bufferedRangeEnd = start + count;
+    }
+    return buffer->buffer[position - buffer->bufferedRangeStart];
+}
+
 /**
  * Converts `range` until `buffer` is full; a NULL buffer only measures, whatever its `capacity`. A unit that the
- * encoding lacks becomes `lossByte`, or if that is 0, ends the conversion. With `isExternal`, plain UTF-16 and
+ * encoding lacks becomes `lossByte`, or if that is 0, ends the conversion. A letter and its mark become one byte where
+ * the encoding has that. With `isExternal`, plain UTF-16 and
  * UTF-32 start with a byte order mark.
  *
  * @return The units converted. `used`, unless NULL, gets the bytes that they took.
@@ -228,10 +279,8 @@ TN_EXPORT CFComparisonResult CFStringCompareWithOptions(CFStringRef first, CFStr
                                                         CFStringCompareFlags options);
 
 /** Orders two strings. */
-static inline CFComparisonResult CFStringCompare(CFStringRef first, CFStringRef second, CFStringCompareFlags options) {
-    CFRange whole;
-    return TNCFGetWholeRange(first, &whole) ? CFStringCompareWithOptions(first, second, whole, options) : 0;
-}
+#define CFStringCompare TNCFStringCompare
+TN_EXPORT CFComparisonResult CFStringCompare(CFStringRef first, CFStringRef second, CFStringCompareFlags options);
 
 /**
  * Whether `wanted` is within `range`; if so, and `result` is not NULL, stores where. Empty text is never found.
@@ -266,11 +315,18 @@ static inline void CFStringAppend(CFMutableStringRef string, CFStringRef appende
     TNCFCheckChange(__func__, TNStringAppend(string, appended));
 }
 
+/** Appends UTF-16 units as TNStringAppendUTF16() does, so a pair may come one half at a time. */
+static inline void CFStringAppendCharacters(CFMutableStringRef string, const UniChar *units, CFIndex count) {
+    if (TNCFCheckLength(__func__, count)) {
+        TNCFCheckChange(__func__, TNStringAppendUTF16(string, units, count));
+    }
+}
+
 /** Appends a C string. Bad text, or an encoding that is not available, is misuse. */
 #define CFStringAppendCString TNCFStringAppendCString
 TN_EXPORT void CFStringAppendCString(CFMutableStringRef string, const char *text, CFStringEncoding encoding);
 
-/** Appends text formatted as by CFStringCreateWithFormatAndArguments(). A bad format, or bad text, is misuse. */
+/** Appends text formatted as by CFStringCreateWithFormatAndArguments(). A bad format is misuse. */
 #define CFStringAppendFormatAndArguments TNCFStringAppendFormatAndArguments
 TN_EXPORT void CFStringAppendFormatAndArguments(CFMutableStringRef string, CFDictionaryRef options, CFStringRef format,
                                                 va_list arguments);
@@ -304,6 +360,38 @@ static inline void CFStringInsert(CFMutableStringRef string, CFIndex position, C
 static inline void CFStringDelete(CFMutableStringRef string, CFRange range) {
     CFStringReplace(string, range, CFSTR(""));
 }
+
+/** Replaces each match within `range`, and returns how many. With #kCFCompareAnchored, those that follow each other. */
+#define CFStringFindAndReplace TNCFStringFindAndReplace
+TN_EXPORT CFIndex CFStringFindAndReplace(CFMutableStringRef string, CFStringRef wanted, CFStringRef replacement,
+                                         CFRange range, CFStringCompareFlags options);
+
+/** Cuts the string to `length`, or extends it with `padding` over and over, the first time from `position` on. */
+#define CFStringPad TNCFStringPad
+TN_EXPORT void CFStringPad(CFMutableStringRef string, CFStringRef padding, CFIndex length, CFIndex position);
+
+/** Removes `trimmed` from the start as often as it is there, and then from the end. Never allocates. */
+#define CFStringTrim TNCFStringTrim
+TN_EXPORT void CFStringTrim(CFMutableStringRef string, CFStringRef trimmed);
+
+/** Removes Unicode's spaces and line breaks from both ends. Never allocates. */
+#define CFStringTrimWhitespace TNCFStringTrimWhitespace
+TN_EXPORT void CFStringTrimWhitespace(CFMutableStringRef string);
+
+/** There are no locales, so the next three take NULL. */
+typedef const struct __CFLocale *CFLocaleRef; // NOLINT(bugprone-reserved-identifier): the name is CF's
+
+/** Applies Unicode's full mapping to lower case, which may change the length. */
+#define CFStringLowercase TNCFStringLowercase
+TN_EXPORT void CFStringLowercase(CFMutableStringRef string, CFLocaleRef locale);
+
+/** The same for upper case. */
+#define CFStringUppercase TNCFStringUppercase
+TN_EXPORT void CFStringUppercase(CFMutableStringRef string, CFLocaleRef locale);
+
+/** Puts the first letter of each run of letters in title case, and the others in lower case. */
+#define CFStringCapitalize TNCFStringCapitalize
+TN_EXPORT void CFStringCapitalize(CFMutableStringRef string, CFLocaleRef locale);
 
 TN_END_DECLS
 

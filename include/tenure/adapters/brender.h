@@ -27,14 +27,26 @@ typedef struct {
     TNBRenderExhaustionHandler handler;
     void *info;
     br_allocator table;
-    br_allocator *standard; /* BRender's own, if uninstalling has put it in place. */
+    size_t isInstalled;
 } TNBRenderState;
 
 extern TNBRenderState TNBRenderShared;
 TN_HOOK_SHARED TNBRenderState TNBRenderShared;
 
+/*
+ * BRender cannot be put back in the state of having no allocator, by which installing knows that it is not running. So
+ * the table stays in place when it is not installed, and makes way for BRender's own at the first request.
+ */
+TN_HOOK_FUNCTION void *TNBRenderMakeWay(br_size_t size, br_uint_8 type) {
+    BrAllocatorSet(NULL);
+    return BrAllocatorSet(NULL)->allocate(size, type);
+}
+
 TN_HOOK_FUNCTION void *BR_CALLBACK TNBRenderReallocate(void *block, br_size_t size, br_uint_8 type) {
     TNBRenderState *const state = &TNBRenderShared;
+    if (block == NULL && !state->isInstalled) {
+        return TNBRenderMakeWay(size, type);
+    }
     do {
         void *const result = block != NULL ? TNHookReallocate(state->binding.allocator, block, size)
                                            : TNHookBoundAllocate(&state->binding, size, type);
@@ -95,13 +107,13 @@ static inline bool TNBRenderInstall(TNAllocatorRef allocator, TNBRenderExhaustio
     br_allocator *const previous = BrAllocatorSet(&state->table);
     /* Blocks that BRender leaves behind after BrEnd do not stop the same allocator coming back. */
     const bool unchanged = previous == NULL && state->binding.allocator == TNHookResolve(allocator);
-    const bool vacant = previous == NULL || previous == &state->table || previous == state->standard;
+    const bool vacant = previous == NULL || previous == &state->table;
     if (!(vacant || TNHookRefuse(EBUSY)) || !(unchanged || TNHookBind(&state->binding, allocator))) {
-        BrAllocatorSet(previous);
-        state->standard = previous == NULL ? BrAllocatorSet(NULL) : state->standard;
+        BrAllocatorSet(previous != NULL ? previous : &state->table);
+        state->isInstalled = state->isInstalled && previous != NULL;
         return false;
     }
-    state->standard = NULL;
+    state->isInstalled = true;
     state->handler = handler;
     state->info = info;
     return true;
@@ -113,12 +125,7 @@ static inline bool TNBRenderUninstall(void) {
     if (!TNHookUnbind(&state->binding)) {
         return false;
     }
-    br_allocator *const previous = BrAllocatorSet(NULL);
-    if (previous == NULL || previous == &state->table) {
-        state->standard = BrAllocatorSet(NULL);
-    } else {
-        BrAllocatorSet(previous);
-    }
+    state->isInstalled = false;
     return true;
 }
 

@@ -35,6 +35,15 @@ TN_EXPORT size_t TNHookGetSize(const void *block);
  */
 TN_EXPORT void TNHookThrowToHost(void (*hostFunction)(void));
 
+/** Takes a host's lock, or lets go of it. */
+typedef void (*TNHookLockFunction)(bool take);
+
+/**
+ * For a host that calls its hook with a lock held. Until you put the previous function back, which this returns, this
+ * thread lets go of that lock while a pressure callback runs, so the callback may call the host. NULL is no lock.
+ */
+TN_EXPORT TNHookLockFunction TNHookSwapLock(TNHookLockFunction lock);
+
 /**
  * Defines static look-alikes of the C library's functions, for hooks that get no user pointer:
  * `PrefixMalloc`, `PrefixCalloc`, `PrefixRealloc`, `PrefixFree` and `PrefixStrdup`.
@@ -73,6 +82,24 @@ TN_EXPORT void TNHookThrowToHost(void (*hostFunction)(void));
         return TNHookBoundDuplicate(&(binding), text); \
     } \
     struct Prefix##NeedsASemicolon
+
+/*
+ * For a C++ host's hook that must throw. TNHookThrower stands just before the struct that the host passes to its hook.
+ * The three hooks are the library's, so that only frames with unwind tables lie between the throw and the host.
+ */
+typedef struct {
+    void *(*allocate)(void *self, size_t size, TNOptionFlags hint, void *stream);
+    void (*hostFunction)(void);
+    const void *lastCaller;
+    size_t isCalledByHost;
+} TNHookThrower;
+
+TN_EXPORT void *TNHookThrowingAllocate(void *self, size_t size);
+TN_EXPORT void *TNHookThrowingReserve(void *self, size_t size);
+TN_EXPORT void *TNHookThrowingAllocateOnStream(void *self, size_t size, void *stream);
+
+/* Whether a library exports `function` as `name`. A program that is not position-independent sees another address. */
+TN_EXPORT bool TNHookHasName(void (*function)(void), const char *name);
 
 /* For an adapter's global state, so that every file that includes its header has the same. */
 #define TN_HOOK_SHARED __attribute__((weak))

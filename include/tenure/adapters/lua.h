@@ -1,6 +1,6 @@
 /**
  * @file
- * Lua 5.4. Out of memory, Lua collects garbage and tries again, and then raises LUA_ERRMEM; the state lives on.
+ * Lua 5.3 and 5.4. Out of memory, Lua collects garbage and tries again, and then raises LUA_ERRMEM; the state lives on.
  */
 #ifndef TENURE_ADAPTERS_LUA_H
 #define TENURE_ADAPTERS_LUA_H

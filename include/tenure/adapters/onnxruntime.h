@@ -7,19 +7,34 @@
  * or with an alignment in the memory info, ONNX Runtime ignores the allocator and says nothing.
  *
  * ONNX Runtime crashes on NULL during a run. So when memory runs out the adapter throws `std::bad_alloc`, which
- * the runtime turns into an error status; the next run works. Called from anywhere else, it returns NULL.
+ * the runtime turns into an error status; the next run works. Called from your own code, it returns NULL.
+ *
+ * A throw is safe only in a session with one intra-op thread. With more, some kernels allocate inside a parallel loop,
+ * where a throw crashes or hangs the runtime, as its own capped arena does too. Give the adapter an overdraft with
+ * TNOrtAllocatorSetOverdraft(), and run such a session with TNOrtRun(), which throws nothing.
  */
 #ifndef TENURE_ADAPTERS_ONNXRUNTIME_H
 #define TENURE_ADAPTERS_ONNXRUNTIME_H
 
 #include <limits.h>
 #include <onnxruntime_c_api.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <tenure/adapters/hooks.h>
 #include <tenure/scope.h>
 
 TN_BEGIN_DECLS
+
+/** A run that may borrow from the overdraft. Its contents are the adapter's. */
+typedef struct TNOrtWatch {
+    /** @cond INTERNAL */
+    struct TNOrtWatch *next;
+    OrtRunOptions *options;
+    pthread_t thread;
+    bool isStopped;
+    /** @endcond */
+} TNOrtWatch;
 
 /** @cond INTERNAL */
 /* Its matrix kernels need this alignment. On ARM64, one of them reads a little past the end. */
@@ -37,6 +52,10 @@ typedef struct {
     TNAllocatorRef scope; /* Made on first need, for blocks that cannot have a header. */
     TNIndex references;   /* The user's, and one for each block. */
     bool onDevice;
+    TNAllocatorRef overdraft; /* A scope on the user's, or NULL. */
+    TNIndex borrowedBlocks;
+    pthread_mutex_t lock; /* For the watches. */
+    TNOrtWatch *watches;
 } TNOrtAdapter;
 
 TN_HOOK_FUNCTION void TNOrtDropReference(TNOrtAdapter *adapter) {
@@ -45,7 +64,11 @@ TN_HOOK_FUNCTION void TNOrtDropReference(TNOrtAdapter *adapter) {
         if (adapter->scope != NULL) {
             TNRelease(adapter->scope);
         }
-        TNHookDeallocate(TNHookGetHome(allocator), adapter);
+        if (adapter->overdraft != NULL) {
+            TNRelease(adapter->overdraft);
+        }
+        pthread_mutex_destroy(&adapter->lock);
+        TNHookDeallocate(TNHookGetHome(allocator), (TNHookThrower *)(void *)adapter - 1);
         TNRelease(allocator);
     }
 }
@@ -62,36 +85,53 @@ TN_HOOK_FUNCTION TNAllocatorRef TNOrtGetScope(TNOrtAdapter *adapter) {
     return scope;
 }
 
-TN_HOOK_FUNCTION void *TNOrtAllocateWith(OrtAllocator *self, size_t size, TNOptionFlags hint, void *stream) {
+/* Releases a status, and says whether there was none. */
+TN_HOOK_FUNCTION bool TNOrtSucceeded(const OrtApi *api, OrtStatus *status) {
+    if (status != NULL) {
+        api->ReleaseStatus(status);
+    }
+    return status == NULL;
+}
+
+/* Stops this thread's run. A worker may be serving any run, so it stops them all. Returns whether there was one. */
+TN_HOOK_FUNCTION bool TNOrtStopRuns(TNOrtAdapter *adapter) {
+    bool isWorker = true;
+    pthread_mutex_lock(&adapter->lock);
+    for (const TNOrtWatch *watch = adapter->watches; watch != NULL; watch = watch->next) {
+        isWorker = isWorker && !pthread_equal(watch->thread, pthread_self());
+    }
+    for (TNOrtWatch *watch = adapter->watches; watch != NULL; watch = watch->next) {
+        if (!watch->isStopped && (isWorker || pthread_equal(watch->thread, pthread_self()))) {
+            watch->isStopped = true;
+            TNOrtSucceeded(adapter->api, adapter->api->RunOptionsSetTerminate(watch->options));
+        }
+    }
+    const bool found = adapter->watches != NULL;
+    pthread_mutex_unlock(&adapter->lock);
+    return found;
+}
+
+TN_HOOK_FUNCTION void *TNOrtAllocateWith(void *self, size_t size, TNOptionFlags hint, void *stream) {
     TNOrtAdapter *const adapter = (TNOrtAdapter *)self;
     const size_t slack = kTNOrtOverrun + kTNOrtAlignment - 1;
     const size_t padded = size <= LONG_MAX - slack ? (size + slack) / kTNOrtAlignment * kTNOrtAlignment : LONG_MAX;
+    const TNRequest request = {(TNIndex)padded, kTNOrtAlignment, hint, stream};
     void *block = NULL;
-    if (size == 0) {
-        return NULL;
-    }
     /* A header would be a write to a device, or to memory that earlier work on the stream may still be using. */
     if (adapter->onDevice || stream != NULL) {
-        const TNRequest request = {(TNIndex)padded, kTNOrtAlignment, hint, stream};
         TNAllocatorRef scope = TNOrtGetScope(adapter);
         block = scope != NULL ? TNAllocatorAllocateBlock(scope, request) : NULL;
     } else {
         block = TNHookAllocate(adapter->allocator, padded, kTNOrtAlignment, hint);
     }
+    if (block == NULL && adapter->overdraft != NULL && TNOrtStopRuns(adapter)) {
+        block = TNAllocatorAllocateBlock(adapter->overdraft, request);
+        __atomic_fetch_add(&adapter->borrowedBlocks, block != NULL, __ATOMIC_RELAXED);
+    }
     if (block != NULL) {
         __atomic_fetch_add(&adapter->references, 1, __ATOMIC_RELAXED);
-    } else {
-        TNHookThrowToHost((void (*)(void))adapter->api->GetErrorCode);
     }
     return block;
-}
-
-TN_HOOK_FUNCTION void *ORT_API_CALL TNOrtAlloc(OrtAllocator *self, size_t size) {
-    return TNOrtAllocateWith(self, size, 0, NULL);
-}
-
-TN_HOOK_FUNCTION void *ORT_API_CALL TNOrtReserve(OrtAllocator *self, size_t size) {
-    return TNOrtAllocateWith(self, size, kTNHintReserve, NULL);
 }
 
 TN_HOOK_FUNCTION void ORT_API_CALL TNOrtFree(OrtAllocator *self, void *block) {
@@ -100,7 +140,11 @@ TN_HOOK_FUNCTION void ORT_API_CALL TNOrtFree(OrtAllocator *self, void *block) {
         return;
     }
     TNAllocatorRef scope = __atomic_load_n(&adapter->scope, __ATOMIC_ACQUIRE);
-    if (scope != NULL && (adapter->onDevice || TNAllocatorGetBlockSize(scope, block) >= 0)) {
+    if (__atomic_load_n(&adapter->borrowedBlocks, __ATOMIC_RELAXED) > 0 &&
+        TNAllocatorGetBlockSize(adapter->overdraft, block) >= 0) {
+        TNAllocatorDeallocate(adapter->overdraft, block);
+        __atomic_fetch_sub(&adapter->borrowedBlocks, 1, __ATOMIC_RELAXED);
+    } else if (scope != NULL && (adapter->onDevice || TNAllocatorGetBlockSize(scope, block) >= 0)) {
         TNAllocatorDeallocate(scope, block);
     } else {
         TNHookDeallocate(adapter->allocator, block);
@@ -133,10 +177,6 @@ TN_HOOK_FUNCTION OrtStatus *ORT_API_CALL TNOrtGetStats(const OrtAllocator *self,
     *out = figures.pairs;
     return NULL;
 }
-
-TN_HOOK_FUNCTION void *ORT_API_CALL TNOrtAllocOnStream(OrtAllocator *self, size_t size, OrtSyncStream *stream) {
-    return TNOrtAllocateWith(self, size, 0, stream);
-}
 #endif
 
 TN_HOOK_FUNCTION OrtStatus *ORT_API_CALL TNOrtShrink(OrtAllocator *self) NO_EXCEPTION {
@@ -147,14 +187,6 @@ TN_HOOK_FUNCTION OrtStatus *ORT_API_CALL TNOrtShrink(OrtAllocator *self) NO_EXCE
     }
     TNAllocatorTrim(adapter->allocator);
     return NULL;
-}
-
-/* Releases a status, and says whether there was none. */
-TN_HOOK_FUNCTION bool TNOrtSucceeded(const OrtApi *api, OrtStatus *status) {
-    if (status != NULL) {
-        api->ReleaseStatus(status);
-    }
-    return status == NULL;
 }
 
 TN_HOOK_FUNCTION TNMemoryInfo TNOrtDescribeMemory(const OrtApi *api, const OrtMemoryInfo *info) {
@@ -187,22 +219,26 @@ static inline OrtAllocator *TNOrtAllocatorCreate(TNAllocatorRef allocator, const
         errno = EINVAL;
         return NULL;
     }
-    TNOrtAdapter *const adapter =
-        (TNOrtAdapter *)TNHookAllocate(TNHookGetHome(allocator), sizeof *adapter, 0, kTNHintZero);
-    if (adapter == NULL) {
+    TNHookThrower *const thrower = (TNHookThrower *)TNHookAllocate(
+        TNHookGetHome(allocator), sizeof *thrower + sizeof(TNOrtAdapter), 0, kTNHintZero);
+    if (thrower == NULL) {
         return NULL;
     }
+    thrower->allocate = TNOrtAllocateWith;
+    thrower->hostFunction = (void (*)(void))api->GetErrorCode;
+    TNOrtAdapter *const adapter = (TNOrtAdapter *)(void *)(thrower + 1);
+    pthread_mutex_init(&adapter->lock, NULL);
     /* The runtime reads the members of the version that is claimed, so claim no later one than is filled in. */
     adapter->base.version = ORT_API_VERSION < 25 ? ORT_API_VERSION : 25;
-    adapter->base.Alloc = TNOrtAlloc;
+    adapter->base.Alloc = (void *(*)(OrtAllocator *, size_t))TNHookThrowingAllocate;
     adapter->base.Free = TNOrtFree;
     adapter->base.Info = TNOrtInfo;
 #if ORT_API_VERSION >= 18
-    adapter->base.Reserve = TNOrtReserve;
+    adapter->base.Reserve = (void *(*)(OrtAllocator *, size_t))TNHookThrowingReserve;
 #endif
 #if ORT_API_VERSION >= 23
     adapter->base.GetStats = TNOrtGetStats;
-    adapter->base.AllocOnStream = TNOrtAllocOnStream;
+    adapter->base.AllocOnStream = (void *(*)(OrtAllocator *, size_t, OrtSyncStream *))TNHookThrowingAllocateOnStream;
 #endif
 #if ORT_API_VERSION >= 25
     adapter->base.Shrink = TNOrtShrink;
@@ -228,6 +264,7 @@ static inline void TNOrtAllocatorRelease(OrtAllocator *adapter) {
 
 TN_END_DECLS
 
+#include <tenure/adapters/onnxruntime_run.h>
 #include <tenure/adapters/onnxruntime_wrap.h>
 
 #endif

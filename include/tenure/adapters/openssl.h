@@ -41,7 +41,7 @@ static inline bool TNOpenSSLInstall(TNAllocatorRef allocator) {
     CRYPTO_malloc_fn current = NULL;
     CRYPTO_get_mem_functions(&current, NULL, NULL);
     /* OpenSSL would accept a second set, and pass it the first one's blocks. */
-    if (current != CRYPTO_malloc) {
+    if (current != CRYPTO_malloc && !TNHookHasName((void (*)(void))current, "CRYPTO_malloc")) {
         return TNHookRefuse(EBUSY);
     }
     if (!TNHookBind(&TNOpenSSLShared, allocator)) {

@@ -1,6 +1,9 @@
 /**
  * @file
  * SQLite. Out of memory, the statement fails with SQLITE_NOMEM and the connection lives on.
+ *
+ * A pressure callback may call SQLite, and `sqlite3_db_release_memory` in particular. SQLite holds a mutex around its
+ * allocator while it keeps memory statistics, and the adapter lets go of that while the callback runs.
  */
 #ifndef TENURE_ADAPTERS_SQLITE_H
 #define TENURE_ADAPTERS_SQLITE_H
@@ -17,19 +20,47 @@ typedef struct {
     sqlite3_mem_methods previous;
 } TNSQLiteState;
 
+typedef struct {
+    sqlite3_mutex *mutex;
+    TNHookLockFunction lock; /* NULL if SQLite calls the hooks without the mutex. */
+    bool isKnown;
+} TNSQLiteLocking;
+
 extern TNSQLiteState TNSQLiteShared;
 TN_HOOK_SHARED TNSQLiteState TNSQLiteShared;
+extern TNSQLiteLocking TNSQLiteSharedLocking;
+TN_HOOK_SHARED TNSQLiteLocking TNSQLiteSharedLocking;
+
+TN_HOOK_FUNCTION void TNSQLiteLock(bool take) {
+    (take ? sqlite3_mutex_enter : sqlite3_mutex_leave)(TNSQLiteSharedLocking.mutex);
+}
+
+/* SQLite cannot be asked whether it holds the mutex. But its first request comes while it starts, on one thread. */
+TN_HOOK_FUNCTION void TNSQLiteFindLock(TNSQLiteLocking *locking) {
+    const bool isHeld = sqlite3_mutex_try(locking->mutex) != SQLITE_OK;
+    if (!isHeld) {
+        sqlite3_mutex_leave(locking->mutex);
+    }
+    locking->lock = isHeld ? TNSQLiteLock : NULL;
+    locking->isKnown = true;
+}
+
+TN_HOOK_FUNCTION void *TNSQLiteRealloc(void *block, int size) {
+    if (!TNSQLiteSharedLocking.isKnown) {
+        TNSQLiteFindLock(&TNSQLiteSharedLocking);
+    }
+    const TNHookLockFunction outer = TNHookSwapLock(TNSQLiteSharedLocking.lock);
+    void *const result = TNHookBoundReallocate(&TNSQLiteShared.binding, block, (size_t)size);
+    TNHookSwapLock(outer);
+    return result;
+}
 
 TN_HOOK_FUNCTION void *TNSQLiteMalloc(int size) {
-    return TNHookBoundAllocate(&TNSQLiteShared.binding, (size_t)size, 0);
+    return TNSQLiteRealloc(NULL, size);
 }
 
 TN_HOOK_FUNCTION void TNSQLiteFree(void *block) {
     TNHookBoundDeallocate(&TNSQLiteShared.binding, block);
-}
-
-TN_HOOK_FUNCTION void *TNSQLiteRealloc(void *block, int size) {
-    return TNHookBoundReallocate(&TNSQLiteShared.binding, block, (size_t)size);
 }
 
 TN_HOOK_FUNCTION int TNSQLiteSize(void *block) {
@@ -42,6 +73,8 @@ TN_HOOK_FUNCTION int TNSQLiteRoundUp(int size) {
 
 TN_HOOK_FUNCTION int TNSQLiteStart(void *unused) {
     (void)unused;
+    TNSQLiteSharedLocking.mutex = sqlite3_mutex_alloc(SQLITE_MUTEX_STATIC_MEM);
+    TNSQLiteSharedLocking.isKnown = false;
     return SQLITE_OK;
 }
 
