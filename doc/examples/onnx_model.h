@@ -1,5 +1,5 @@
 /*
- * A small model for trying ONNX Runtime with no files, and the calls that load it. For an input X of any
+ * A small model for trying ONNX Runtime with no files, and the calls that run it. For an input X of any
  * number of rows: Y = Softmax(X * X') * Relu(X * W) * W.
  */
 #ifndef ONNX_MODEL_H
@@ -122,6 +122,17 @@ static inline OrtValue *create_input(const OrtMemoryInfo *info, int rows) {
     require_ok(ort->CreateTensorWithDataAsOrtValue(info, model_numbers(), (size_t)rows * MODEL_WIDTH * sizeof(float),
                                                    shape, 2, ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT, &input));
     return input;
+}
+
+/* For a session with one thread. On success, `output` is a value to release. */
+static inline OrtStatus *run_model(OrtSession *session, const OrtMemoryInfo *info, int rows, OrtValue **output) {
+    const char *const names[] = {"X", "Y"};
+    OrtValue *input = create_input(info, rows);
+    const OrtValue *const inputs[] = {input};
+    *output = NULL;
+    OrtStatus *status = ort->Run(session, NULL, &names[0], inputs, 1, &names[1], 1, output);
+    ort->ReleaseValue(input);
+    return status;
 }
 
 #endif

@@ -105,41 +105,52 @@ __attribute__((noinline)) static CFComparisonResult compare_in_full(const tn_cf_
     return breaks_tie ? compare(*first, *second, options & kCFCompareNumerically, true) : order;
 }
 
-/* The first `size` bytes, or eight if there are more, as a word that orders as they do. */
+/* The first `size` bytes, or eight if there are more, as a word that has them in their order in memory. Some may
+ * repeat. */
 static inline uint64_t word_at(const char *text, CFIndex size) {
-    uint64_t word = 0;
-    uint32_t halves[2];
+    union {
+        uint64_t whole;
+        uint32_t halves[2];
+    } word = {0};
     if (size >= 8) {
-        memcpy(&word, text, sizeof word);
-        return CFSwapInt64BigToHost(word);
+        memcpy(&word.whole, text, sizeof word.whole);
+    } else if (size >= 4) {
+        memcpy(&word.halves[0], text, sizeof *word.halves);
+        memcpy(&word.halves[1], text + size - 4, sizeof *word.halves);
+    } else if (size > 0) {
+        const unsigned char *const bytes = (const unsigned char *)text;
+        word.halves[0] =
+            CFSwapInt32HostToBig((uint32_t)bytes[0] << 16 | (uint32_t)bytes[size / 2] << 8 | bytes[size - 1]);
     }
-    if (size >= 4) {
-        memcpy(&halves[0], text, sizeof *halves);
-        memcpy(&halves[1], text + size - 4, sizeof *halves);
-        return (uint64_t)CFSwapInt32BigToHost(halves[0]) << 32 | CFSwapInt32BigToHost(halves[1]);
-    }
-    const unsigned char *const bytes = (const unsigned char *)text;
-    return size > 0 ? (uint64_t)bytes[0] << 16 | (uint64_t)bytes[size / 2] << 8 | bytes[size - 1] : 0;
+    return word.whole;
 }
 
-#define EACH_BYTE(byte) (UINT64_C(0x0101010101010101) * (byte))
+typedef signed char sixteen __attribute__((vector_size(16)));
+typedef uint64_t two_words __attribute__((vector_size(16)));
 
-/* For ASCII. The sums set a byte's high bit if it is at least 'A', and if it is past 'Z'. */
-static inline uint64_t lower_case(uint64_t word) {
-    return word | (((word + EACH_BYTE(0x80 - 'A')) & ~(word + EACH_BYTE(0x7f - 'Z')) & EACH_BYTE(0x80)) >> 2);
+/* The first and the last eight of up to sixteen bytes, with `case_bit` set in each capital letter. */
+static inline two_words fold_ends(const char *text, CFIndex size, signed char case_bit) {
+    const sixteen bytes = (sixteen)(two_words){word_at(text, size), size > 8 ? word_at(text + size - 8, 8) : 0};
+    return (two_words)(bytes | ((bytes >= 'A') & (bytes <= 'Z') & case_bit));
 }
 
 enum { UNDECIDED = 2 };
 
-static inline CFComparisonResult compare_words(uint64_t a, uint64_t b, CFStringCompareFlags options) {
-    if (((a | b) & EACH_BYTE(0x80)) != 0) {
+__attribute__((always_inline)) static inline CFComparisonResult compare_ends(const char *first, const char *second,
+                                                                             CFIndex size, signed char case_bit) {
+    const two_words a = fold_ends(first, size, case_bit);
+    const two_words b = fold_ends(second, size, case_bit);
+    const two_words beyond_ascii = (a | b) & UINT64_C(0x8080808080808080);
+    const two_words trouble = (a ^ b) | beyond_ascii;
+    if ((trouble[0] | trouble[1]) == 0) {
+        return kCFCompareEqualTo;
+    }
+    if ((beyond_ascii[0] | beyond_ascii[1]) != 0) {
         return UNDECIDED;
     }
-    if (a != b && (options & kCFCompareCaseInsensitive) != 0) {
-        a = lower_case(a);
-        b = lower_case(b);
-    }
-    return (a > b) - (a < b);
+    return CFSwapInt64BigToHost(trouble[0] != 0 ? a[0] : a[1]) > CFSwapInt64BigToHost(trouble[0] != 0 ? b[0] : b[1])
+               ? 1
+               : -1;
 }
 
 /* Most text is decided within ASCII, which no option but case and these two can make equal or reorder. */
@@ -149,12 +160,16 @@ __attribute__((always_inline)) static inline CFComparisonResult compare_ascii(co
     if ((options & (kCFCompareNumerically | kCFCompareForcedOrdering)) != 0) {
         return UNDECIDED;
     }
+    const signed char case_bit = (options & kCFCompareCaseInsensitive) != 0 ? 'a' - 'A' : 0;
     const CFIndex common = first_size < second_size ? first_size : second_size;
-    CFComparisonResult order = compare_words(word_at(first, common), word_at(second, common), options);
-    for (CFIndex done = 8; order == kCFCompareEqualTo && done < common; done += 8) {
-        const CFIndex offset = done < common - 8 ? done : common - 8;
-        order = compare_words(word_at(first + offset, 8), word_at(second + offset, 8), options);
+    CFIndex done = 0;
+    for (; common - done > 16; done += 16) {
+        const CFComparisonResult order = compare_ends(first + done, second + done, 16, case_bit);
+        if (order != kCFCompareEqualTo) {
+            return order;
+        }
     }
+    const CFComparisonResult order = compare_ends(first + done, second + done, common - done, case_bit);
     if (order != kCFCompareEqualTo || first_size == second_size) {
         return order;
     }

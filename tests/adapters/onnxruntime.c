@@ -25,15 +25,6 @@ static void stop(OrtAllocator *adapter) {
     ort->ReleaseMemoryInfo(info);
 }
 
-static OrtStatus *run_model(OrtSession *session, int rows, OrtValue **output) {
-    OrtValue *input = create_input(info, rows);
-    *output = NULL;
-    OrtStatus *const status = ort->Run(session, NULL, (const char *[]){"X"}, (const OrtValue *[]){input}, 1,
-                                       (const char *[]){"Y"}, 1, output);
-    ort->ReleaseValue(input);
-    return status;
-}
-
 static const float *numbers_in(OrtValue *value) {
     void *numbers = NULL;
     require_ok(ort->GetTensorMutableData(value, &numbers));
@@ -42,8 +33,8 @@ static const float *numbers_in(OrtValue *value) {
 
 static void require_same_output(OrtSession *const sessions[2], int rows) {
     OrtValue *outputs[2];
-    require_ok(run_model(sessions[0], rows, &outputs[0]));
-    require_ok(run_model(sessions[1], rows, &outputs[1]));
+    require_ok(run_model(sessions[0], info, rows, &outputs[0]));
+    require_ok(run_model(sessions[1], info, rows, &outputs[1]));
     const size_t size = (size_t)rows * MODEL_WIDTH * sizeof(float);
     REQUIRE(rows == 0 || (memcmp(numbers_in(outputs[0]), numbers_in(outputs[1]), size) == 0 &&
                           !is_all(numbers_in(outputs[0]), (TNIndex)size, 0)));
@@ -70,7 +61,7 @@ TEST_EACH(two_threads_get_the_same_outputs_as_with_the_default_allocator, COUNT_
     require_ok(create_session(environment, 0, &sessions[1]));
     run_threads(2, run_changing_shapes, sessions);
     OrtValue *survivor = NULL;
-    require_ok(run_model(sessions[0], 100, &survivor));
+    require_ok(run_model(sessions[0], info, 100, &survivor));
     ort->ReleaseSession(sessions[0]);
     ort->ReleaseSession(sessions[1]);
     stop(adapter);
@@ -96,11 +87,11 @@ TEST(running_out_at_any_point_is_an_error_and_the_next_run_works) {
         REQUIRE(figure_of(budget, "InUse") == at_rest && TNFailingSetOptions(failing, NULL));
         require_same_output(sessions, 20 + request);
         REQUIRE(TNFailingSetOptions(failing, &(TNFailingOptions){.mode = kTNFailFromThenOn, .request = ++request}));
-    } while (!TNOrtSucceeded(ort, run_model(sessions[0], 40 + request, &output)));
+    } while (!TNOrtSucceeded(ort, run_model(sessions[0], info, 40 + request, &output)));
     REQUIRE(request > 3 && TNFailingSetOptions(failing, NULL));
     ort->ReleaseValue(output);
     tighten(budget, 100000);
-    REQUIRE(!TNOrtSucceeded(ort, run_model(sessions[0], 200, &output)));
+    REQUIRE(!TNOrtSucceeded(ort, run_model(sessions[0], info, 200, &output)));
     require_same_output(sessions, 10);
     ort->ReleaseSession(sessions[0]);
     ort->ReleaseSession(sessions[1]);
@@ -126,7 +117,7 @@ TEST(a_throw_passes_through_the_programs_wrapper) {
     adapter->version = 17;
     require_ok(create_session(environment, 1, &session));
     tighten(budget, 1000);
-    REQUIRE(!TNOrtSucceeded(ort, run_model(session, 100, &output)));
+    REQUIRE(!TNOrtSucceeded(ort, run_model(session, info, 100, &output)));
     ort->ReleaseSession(session);
     stop(adapter);
     release_budget(budget);

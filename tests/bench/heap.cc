@@ -105,8 +105,8 @@ void runtimeRows() {
         OrtSession *theirs = nullptr;
         OrtAllocator *arena = nullptr;
         require_ok(ort->RegisterAllocator(environment, adapter));
-        require_ok(create_session(environment, true, &ours));
-        require_ok(create_session(environment, false, &theirs));
+        require_ok(create_session(environment, 1, &ours));
+        require_ok(create_session(environment, 0, &theirs));
         require_ok(ort->CreateAllocator(theirs, arenaInfo, &arena));
         if (name == "inference" && wanted({"heap-inference-time"})) {
             const auto medians = race(
