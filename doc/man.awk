@@ -1,5 +1,5 @@
 # usage: awk -v folder=DIR -v version=VERSION -f man.awk include/tenure/HEADER...
-# Writes DIR/NAME.3 for each documented function and function-like macro. A page also shows the types and constants of
+# Writes DIR/NAME.3 for each documented function and macro. A page also shows the types and constants of
 # its header that it mentions, and what that header says of all its functions.
 
 function escape(text,    pieces, count, i, result) {
@@ -95,8 +95,9 @@ in_comment {
     next
 }
 
-declaration == "" && comment != "" && match($0, /^#define TN[A-Za-z_]*\([^)]*\)/) {
-    add_page(substr($2, 1, index($2, "(") - 1), substr($0, 9, RLENGTH - 8) "\n")
+declaration == "" && comment != "" && match($0, /^#define TN[A-Za-z_]*(\([^)]*\))?/) {
+    macro = substr($0, 9, RLENGTH - 8)
+    add_page(substr(macro, 1, index(macro "(", "(") - 1), macro "\n")
 }
 
 declaration != "" || /^(TN_EXPORT |static inline |typedef |enum )/ {
@@ -107,15 +108,30 @@ declaration != "" || /^(TN_EXPORT |static inline |typedef |enum )/ {
 
 { comment = "" }
 
-# A type is shown if the page has its name, or that of one of its constants. Flags have no type's name.
+# A type is shown if the text has its name, the name of an earlier version of it, or that of one of its constants.
 function is_mentioned(type, text,    words, count, i) {
     if (type ~ /^enum \{\n/ && text ~ /TNOptionFlags/) return 1
     gsub(/\/\*[^\n]*|\n +[^k ][^\n]*/, "", type)
-    count = split(type, words, /[^A-Za-z0-9]+/)
+    sub(/\)\(.*/, "", type)
+    count = split(type, words, /[^A-Za-z]+/)
     for (i = 1; i <= count; i++) {
-        if (words[i] ~ /^k?TN/ && words[i] !~ /(Ref|^TNIndex|^TNOptionFlags)$/ && text ~ words[i] "[^A-Za-z0-9]") return 1
+        if (words[i] ~ /^k?TN/ && words[i] !~ /(Ref|^TNIndex|^TNOptionFlags)$/ && text ~ words[i] "[^A-Za-z]") return 1
     }
     return 0
+}
+
+# The types that a page mentions, and those that they mention, in the header's order.
+function types_for(home, text,    shown, round, i, result) {
+    for (round = 1; round <= 3; round++) {
+        for (i = 1; i <= type_count[home]; i++) {
+            if (!(i in shown) && is_mentioned(types[home, i], text)) text = text (shown[i] = types[home, i])
+        }
+    }
+    for (i = 1; i <= type_count[home]; i++) {
+        if (i in shown) result = result (result != "" ? "\n" : "") shown[i]
+    }
+    gsub(/\/\*\*<?/, "/*", result)
+    return result
 }
 
 function write_page(name,    file, home, included, text, i, separator) {
@@ -126,10 +142,7 @@ function write_page(name,    file, home, included, text, i, separator) {
     printf ".SH NAME\n%s \\- %s\n", name, first_sentence(comments[name]) >file
     printf ".SH SYNOPSIS\n%s", literally("#include <" included ">\n\n" synopses[name]) >file
     printf ".SH DESCRIPTION\n%s", prose(comments[name]) >file
-    for (i = 1; i <= type_count[home]; i++) {
-        if (is_mentioned(types[home, i], synopses[name] comments[name])) text = text (text != "" ? "\n" : "") types[home, i]
-    }
-    gsub(/\/\*\*<?/, "/*", text)
+    text = types_for(home, synopses[name] comments[name])
     if (text != "") printf ".SH TYPES\n%s", literally(text) >file
     printf ".SH NOTES\n%s.PP\n", prose(introductions[home]) >file
     printf "The rules for ownership, errors and threads that all functions follow are in\n.IR <tenure/base.h> .\n" >file

@@ -20,6 +20,8 @@ for compiler in gcc clang; do
     fi
     catches 'TNStringCreateWithCString(NULL, "a")' unused-result
     catches 'TNArrayAppendValue(a, a)' unused-result
+    catches 'TNAllocatorAllocate(NULL, 1, 0)' unused-result
+    catches 'TNAllocatorAllocateBlock(NULL, (TNRequest){.size = 1, .hint = 0})' unused-result
     [ $compiler = clang ] || catches 'free(TNStringCreateMutable(NULL, 0))' mismatched-dealloc
     compile 'TN_AUTO TNStringRef s = TNStringCreateCopy(NULL, TNSTR("a")); TNRelease(TNArrayCreateCopy(NULL, a))' -DTN_ANNOTATE
 done

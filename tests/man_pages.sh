@@ -12,8 +12,10 @@ done
 for page in doc/man3/*.3; do
     name=$(basename "$page" .3)
     header=$(sed -n 's/^#include <\(.*\)\.h>$/\1/p' "$page" | head -n 1)
-    grep -q "^$name \\\\- ." "$page" && grep -q "$name(" "$top_srcdir/include/$header"*.h || {
+    grep -q "^$name \\\\- ." "$page" && grep -qw "$name" "$top_srcdir/include/$header"*.h || {
         echo "$page has no summary, or names the wrong header"
         exit 1
     }
 done
+grep -q referenceOffsets doc/man3/TNClassRegister.3
+grep -q kTNSweepLeaked doc/man3/TNSweepFailures.3

@@ -302,10 +302,20 @@ TN_INLINE TNInlineResizeArguments TNInlineGather(TNRequest request, TNIndex newS
     return gathered;
 }
 
+/* gcc does not warn of an unused result within a statement expression. */
+#if defined(TN_ANNOTATE)
+TN_INLINE TN_MUST_USE void *TNInlineUseBlock(void *block) {
+    return block;
+}
+#define TN_INLINE_RESULT(...) TNInlineUseBlock(__VA_ARGS__)
+#else
+#define TN_INLINE_RESULT(...) __VA_ARGS__
+#endif
+
 /* The macros themselves call the library, so that profilers and stack traces name the caller and its line. */
 #if !defined(TN_NO_INLINE) && !defined(__clang_analyzer__)
 #define TNAllocatorAllocate(allocator, size, hint) \
-    __extension__({ \
+    TN_INLINE_RESULT(__extension__({ \
         const TNAllocatorRef tnPlainFrom = (allocator); \
         const TNIndex tnPlainSize = (size); \
         const TNOptionFlags tnPlainHint = (hint); \
@@ -313,7 +323,7 @@ TN_INLINE TNInlineResizeArguments TNInlineGather(TNRequest request, TNIndex newS
         TNInlineTryAllocate(tnPlainFrom, tnPlainSize, tnPlainHint, &tnPlain) \
             ? tnPlain \
             : (TNAllocatorAllocate)(tnPlainFrom, tnPlainSize, tnPlainHint); \
-    })
+    }))
 #define TNAllocatorDeallocate(allocator, ...) \
     __extension__({ \
         const TNAllocatorRef tnPlainTo = (allocator); \
@@ -322,20 +332,20 @@ TN_INLINE TNInlineResizeArguments TNInlineGather(TNRequest request, TNIndex newS
                                                                   : (TNAllocatorDeallocate)(tnPlainTo, tnPlainFreed); \
     })
 #define TNAllocatorAllocateBlock(allocator, ...) \
-    __extension__({ \
+    TN_INLINE_RESULT(__extension__({ \
         const TNAllocatorRef tnBlockFrom = (allocator); \
         const TNRequest tnWanted = __VA_ARGS__; \
         void *tnBlock = NULL; \
         TN_LIKELY(TNInlineTryAllocateBlock(tnBlockFrom, tnWanted, &tnBlock)) \
         ? tnBlock \
         : TNInlineAllocateBlock(tnBlockFrom, tnWanted.size, tnWanted.alignment, tnWanted.hint, tnWanted.stream); \
-    })
+    }))
 #define TNAllocatorResizeBlock(allocator, block, ...) \
-    __extension__({ \
+    TN_INLINE_RESULT(__extension__({ \
         const TNInlineResizeArguments tnResize = TNInlineGather(__VA_ARGS__); \
         TNInlineResizeBlock((allocator), (block), tnResize.newSize, tnResize.request.size, tnResize.request.alignment, \
                             tnResize.request.hint, tnResize.request.stream); \
-    })
+    }))
 #define TNAllocatorDeallocateBlock(allocator, block, ...) \
     __extension__({ \
         const TNAllocatorRef tnFreedTo = (allocator); \
@@ -349,16 +359,17 @@ TN_INLINE TNInlineResizeArguments TNInlineGather(TNRequest request, TNIndex newS
 
 /* C++ can call a function where no statement may stand, and with `::` before its name. */
 #ifdef __cplusplus
-TN_INLINE void *TNInlineCallAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
+TN_INLINE TN_MUST_USE void *TNInlineCallAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
     return TNAllocatorAllocate(allocator, size, hint);
 }
 TN_INLINE void TNInlineCallDeallocate(TNAllocatorRef allocator, void *block) {
     TNAllocatorDeallocate(allocator, block);
 }
-TN_INLINE void *TNInlineCallAllocateBlock(TNAllocatorRef allocator, TNRequest request) {
+TN_INLINE TN_MUST_USE void *TNInlineCallAllocateBlock(TNAllocatorRef allocator, TNRequest request) {
     return TNAllocatorAllocateBlock(allocator, request);
 }
-TN_INLINE void *TNInlineCallResizeBlock(TNAllocatorRef allocator, void *block, TNRequest request, TNIndex newSize) {
+TN_INLINE TN_MUST_USE void *TNInlineCallResizeBlock(TNAllocatorRef allocator, void *block, TNRequest request,
+                                                    TNIndex newSize) {
     return TNAllocatorResizeBlock(allocator, block, request, newSize);
 }
 TN_INLINE void TNInlineCallDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request) {

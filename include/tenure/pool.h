@@ -3,13 +3,13 @@
  * The pool: the allocator for general use, at any size and on any thread.
  *
  * Blocks of up to 7.5 MiB pass through a cache for each thread, with no lock or locked instruction on the usual path.
- * Sizes are rounded up by 15 bytes or a tenth at most. Requests on a stream, and all on memory that the host may not
+ * Sizes are rounded up by 15 bytes or a tenth at most. Requests on a stream, and all on memory that the CPU may not
  * touch, pass to the parent. Any thread may free any block.
  *
  * Memory that lies idle for a second or two goes back to the parent, so long as some thread keeps using the pool.
  * TNAllocatorTrim() gives all of it back at once, and so does the pool before it lets an allocation fail.
  *
- * A plain block of up to 64 KiB has no header, unless an allocator of yours is beneath the pool or a checker is
+ * A plain block of up to 64 KiB has no header, unless an allocator of yours is beneath the pool or ASan or Valgrind is
  * watching. Its figures are read while other threads go on, so they are exact only when those are quiet.
  */
 #ifndef TENURE_POOL_H

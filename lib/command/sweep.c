@@ -151,7 +151,7 @@ int tn_sweep(const tn_options *options) {
     fputs("tenure: a sweep runs the command many times, with all its side effects; its output is discarded\n", stderr);
     TNArrayRef stacks = discover(&self);
     const TNIndex count = TNArrayGetCount(stacks);
-    fprintf(stderr, "tenure: %ld stacks allocate, and each gets a run\n", count);
+    fprintf(stderr, "tenure: %ld %s, and each gets a run\n", count, count == 1 ? "stack allocates" : "stacks allocate");
     TNIndex crashes = 0;
     TNIndex hangs = 0;
     TNIndex missed = 0;

@@ -49,7 +49,10 @@ void tn_misuse_type(const char *function, const void *object, TNTypeID type) {
     } else if (actual == 0) {
         const tn_inspector *const inspector = atomic_load(&tn_the_inspector);
         if (inspector == NULL || !inspector->report_dead(function, object)) {
-            tn_misuse(function, "expected %s, got %p, which is not a live object", wanted, object);
+            tn_misuse(function,
+                      "expected %s, got %p, which is not a live object. If it was released too often, create it on a "
+                      "debug allocator to see where",
+                      wanted, object);
         }
     } else if (actual != type) {
         tn_misuse(function, "expected %s, got %s", wanted, TNGetTypeName(actual));

@@ -20,8 +20,10 @@ void *tn_grow_buffer(TNAllocatorRef allocator, void *buffer, TNIndex *size, TNIn
     /* A pool would move a small block anyway, and what is in this thread's cache is there to spare. */
     if (doubled <= LARGEST_MOVED &&
         tn_try_cache(allocator, &(TNRequest){.size = tn_round_up(doubled, TN_ALIGNMENT)}, &cached)) {
-        tn_copy_short(cached, buffer, (size_t)*size);
-        tn_deallocate(allocator, buffer, &request);
+        if (buffer != NULL) {
+            tn_copy_short(cached, buffer, (size_t)*size);
+            tn_deallocate(allocator, buffer, &request);
+        }
         *size = tn_round_up(doubled, TN_ALIGNMENT);
         return cached;
     }

@@ -38,17 +38,17 @@ static CFHashCode hash_box(CFTypeRef instance) {
     return (CFHashCode)((const box *)instance)->value;
 }
 
-static CFStringRef format_box(CFTypeRef instance, CFDictionaryRef options) {
+static CFStringRef copy_box_format(CFTypeRef instance, CFDictionaryRef options) {
     return CFStringCreateWithFormat(NULL, options, CFSTR("box %d"), ((const box *)instance)->value);
 }
 
-static CFStringRef debug_box(CFTypeRef instance) {
+static CFStringRef copy_box_description(CFTypeRef instance) {
     return CFStringCreateWithFormat(NULL, NULL, CFSTR("<box %d>"), ((const box *)instance)->value);
 }
 
 static box *create_box(CFAllocatorRef allocator, CFTypeID type, int value, CFIndex tail) {
     box *const self =
-        (box *)_CFRuntimeCreateInstance(allocator, type, sizeof(box) - sizeof(CFRuntimeBase) + tail, NULL);
+        (box *)_CFRuntimeCreateInstance(allocator, type, (CFIndex)(sizeof(box) - sizeof(CFRuntimeBase)) + tail, NULL);
     REQUIRE(self != NULL && is_all(self->tail, tail, 0));
     memset(self->tail, 1, (size_t)tail);
     self->value = value;
@@ -56,16 +56,9 @@ static box *create_box(CFAllocatorRef allocator, CFTypeID type, int value, CFInd
 }
 
 TEST(an_instance_runs_its_classs_callbacks) {
-    static const CFRuntimeClass definition = {_kCFRuntimeResourcefulObject,
-                                              "Box",
-                                              init_box,
-                                              NULL,
-                                              finalize_box,
-                                              equal_boxes,
-                                              hash_box,
-                                              format_box,
-                                              debug_box,
-                                              reclaim_box};
+    static const CFRuntimeClass definition = {
+        _kCFRuntimeResourcefulObject, "Box",      init_box, NULL, finalize_box, equal_boxes, hash_box, copy_box_format,
+        copy_box_description,         reclaim_box};
     const CFTypeID type = _CFRuntimeRegisterClass(&definition);
     REQUIRE(_CFRuntimeGetClassWithTypeID(type) == &definition &&
             _CFRuntimeGetClassWithTypeID(CFArrayGetTypeID()) == NULL);

@@ -5,6 +5,10 @@
 #ifndef TENURE_ADAPTERS_CXX_HPP
 #define TENURE_ADAPTERS_CXX_HPP
 
+#if __cplusplus < 201703L
+#error "tenure/adapters/cxx.hpp needs C++17"
+#endif
+
 #include <climits>
 #include <memory_resource>
 #include <new>

@@ -2,11 +2,12 @@
  * @file
  * zstd, through its advanced API. Out of memory, creation gives NULL and other calls ZSTD_error_memory_allocation.
  *
- * There is one exception, which is zstd's own fault. A context with `ZSTD_c_nbWorkers` above 0 sets up its workers when
- * it first compresses with them, and again when their number changes. If one of those few small requests fails, zstd
- * 1.5.4 clears the NULL that it got, and crashes; later versions check first. No adapter can tell those requests from
- * others. So start the workers before memory can run short: `ZSTD_compressStream2` with empty input and
- * `ZSTD_e_continue`, and then `ZSTD_CCtx_reset` with `ZSTD_reset_session_only`.
+ * A context with `ZSTD_c_nbWorkers` above 0 meets two faults of zstd's own, which no adapter can avoid:
+ * - It sets up its workers when it first compresses with them, and again when their number changes. If one of those few
+ *   small requests fails, zstd 1.5.4 clears the NULL that it got, and crashes. zstd mended that in March 2026. So start
+ *   the workers before memory can run short: `ZSTD_compressStream2` with empty input and `ZSTD_e_continue`, and then
+ *   `ZSTD_CCtx_reset` with `ZSTD_reset_session_only`.
+ * - Once it has reported an error, compressing with it again can crash a worker. Free it and create another.
  */
 #ifndef TENURE_ADAPTERS_ZSTD_H
 #define TENURE_ADAPTERS_ZSTD_H

@@ -61,7 +61,7 @@ static void visit(tn_reference_visitor *visitor, const void *pointer) {
     tn_census_block *const block = tn_index_find(&self->census->by_address, (uintptr_t)pointer);
     if (block != NULL && block->pass < self->pass) {
         reach(self, block, self->current);
-    } else if (block == self->root && block->closer == NULL) {
+    } else if (block != NULL && block == self->root && block->closer == NULL) {
         block->closer = self->current;
     }
 }
@@ -210,7 +210,7 @@ static void write_cycle(const tn_census_block *root, tn_writer *writer) {
     write_type(writer, root->type);
     const tn_census_block *block = root->closer;
     for (int shown = 0; block != NULL && shown < LONGEST_CYCLE_SHOWN; shown++, block = block->holder) {
-        tn_write(writer, ", held by ");
+        tn_write(writer, block != root ? ", held by " : ", held by that first ");
         write_type(writer, block->type);
     }
     tn_write(writer, block != NULL ? ", and so on" : "");
