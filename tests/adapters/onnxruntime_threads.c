@@ -21,6 +21,11 @@ static struct {
     OrtValue *ones;
 } rig;
 
+/* The runtime's threads meet through atomics that TSan cannot see, so it would take all that they share for races. */
+const char *__tsan_default_suppressions(void) { // NOLINT(bugprone-reserved-identifier): the name is TSan's
+    return "race:libonnxruntime.so";
+}
+
 static unsigned char *put_half_port(unsigned char *end, size_t field, const char *name) {
     unsigned char *next = end;
     for (int i = COUNT_OF(shape) - 1; i >= 0; i--) {
