@@ -67,6 +67,19 @@ TN_INLINE bool tn_cache_enter(const tn_caching_allocator *self, tn_thread_cache 
     return false;
 }
 
+/*
+ * The same, but if the cache is closed, it first waits for the visit to end. A visitor that is switched out may stay
+ * away for many time slices, and an owner that went on without its cache would only keep it from the processor.
+ */
+TN_INLINE bool tn_cache_enter_patiently(const tn_caching_allocator *self, tn_thread_cache *cache) {
+    if (TN_LIKELY(tn_cache_enter(self, cache))) {
+        return true;
+    }
+    tn_lock_acquire(&self->lock);
+    tn_lock_release(&self->lock);
+    return tn_cache_enter(self, cache);
+}
+
 TN_INLINE void tn_cache_leave(tn_thread_cache *cache) {
     TNInlineLeave(&cache->fast);
 }

@@ -303,7 +303,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hin
     TNIndex wanted = 1;
     void *block = NULL;
     tn_transit_begin(tn_pool_allocator(pool));
-    if (cache != NULL && tn_cache_enter(&pool->caching, &cache->base)) {
+    if (cache != NULL && tn_cache_enter_patiently(&pool->caching, &cache->base)) {
         TNInlineBin *const bin = &cache->base.fast.bins[number];
         if ((block = bin->head) != NULL) {
             bin->head = tn_link_get(pool->marked, block);
@@ -368,7 +368,7 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
     }
     tn_transit_begin(tn_pool_allocator(pool));
     errands later = {.lacks_allowance = false};
-    if (cache != NULL && tn_cache_enter(&pool->caching, &cache->base)) {
+    if (cache != NULL && tn_cache_enter_patiently(&pool->caching, &cache->base)) {
         TNInlineBin *const bin = &cache->base.fast.bins[number];
         is_turn = bin->room >> 16 == 0;
         if (is_turn) {
