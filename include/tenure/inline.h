@@ -4,7 +4,7 @@
  *
  * Programs must not use these names. Define TN_NO_INLINE to make every call go to the library.
  *
- * Compiled programs depend on the four exported names here, and on the constants and structs that go with a tag, so
+ * Compiled programs depend on the five exported names here, and on the constants and structs that go with a tag, so
  * those never change. A new layout takes a new tag, and programs that know only the old one then call the library.
  */
 #ifndef TENURE_INLINE_H
@@ -75,6 +75,7 @@ typedef struct {
     TNInlineCache **caches;          /* By slot. Any may be NULL, and the first is. */
     const unsigned char *binsBySize; /* By the number of grains, less 1. */
     unsigned char **pageMap;         /* Leaves, or NULL, that give each granule's bin. */
+    TNInlineCache *noCache;          /* Always NULL. */
 } TNInlinePool;
 
 /* Stands one grain before a plain block that is built on a request. */
@@ -85,6 +86,9 @@ typedef struct {
 
 /* Where this thread's cache is among a pool's. */
 TN_EXPORT_DATA TN_THREAD_LOCAL size_t TNInlineCacheSlot;
+
+/* The same in one step: how far past `noCache` every pool has this thread's entry, or 0. */
+TN_EXPORT_DATA TN_THREAD_LOCAL size_t TNInlineCacheOffset;
 
 /* The request calls with their arguments in registers: copying a struct that was just filled in stalls. */
 TN_EXPORT void *TNInlineAllocateBlock(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
@@ -127,21 +131,22 @@ TN_INLINE const TNInlinePool *TNInlineGetPool(TNAllocatorRef allocator) {
 }
 
 /* A compiler would keep a thread-local address across a call, after which a fiber may be on another thread. */
-TN_INLINE size_t TNInlineGetSlot(void) {
-    size_t slot = 0;
+TN_INLINE size_t TNInlineGetCacheOffset(void) {
+    size_t value = 0;
 #if defined(TN_IN_LIBRARY)
-    slot = TNInlineCacheSlot;
+    value = TNInlineCacheOffset;
 #elif defined(__GLIBC__) && defined(__x86_64__) && defined(__LP64__)
-    size_t offset;
-    __asm__("{movq TNInlineCacheSlot@gottpoff(%%rip), %0|mov %0, QWORD PTR TNInlineCacheSlot@gottpoff[rip]}"
-            : "=r"(offset));
-    __asm__ volatile("{movq %%fs:(%1), %0|mov %0, QWORD PTR fs:[%1]}" : "=r"(slot) : "r"(offset));
+    size_t place;
+    __asm__("{movq TNInlineCacheOffset@gottpoff(%%rip), %0|mov %0, QWORD PTR TNInlineCacheOffset@gottpoff[rip]}"
+            : "=r"(place));
+    __asm__ volatile("{movq %%fs:(%1), %0|mov %0, QWORD PTR fs:[%1]}" : "=r"(value) : "r"(place));
 #elif defined(__GLIBC__) && defined(__aarch64__) && defined(__LP64__)
-    size_t offset;
-    __asm__("adrp %0, :gottprel:TNInlineCacheSlot\n\tldr %0, [%0, #:gottprel_lo12:TNInlineCacheSlot]" : "=r"(offset));
-    __asm__ volatile("mrs %0, tpidr_el0\n\tldr %0, [%0, %1]" : "=&r"(slot) : "r"(offset));
+    size_t place;
+    __asm__("adrp %0, :gottprel:TNInlineCacheOffset\n\tldr %0, [%0, #:gottprel_lo12:TNInlineCacheOffset]"
+            : "=r"(place));
+    __asm__ volatile("mrs %0, tpidr_el0\n\tldr %0, [%0, %1]" : "=&r"(value) : "r"(place));
 #endif
-    return slot;
+    return value;
 }
 
 TN_INLINE TNInlineCache *TNInlineGetCache(TNAllocatorRef allocator, size_t slot) {
@@ -150,6 +155,17 @@ TN_INLINE TNInlineCache *TNInlineGetCache(TNAllocatorRef allocator, size_t slot)
         return NULL;
     }
     return __atomic_load_n(&__atomic_load_n(&pool->caches, __ATOMIC_ACQUIRE)[slot], __ATOMIC_ACQUIRE);
+}
+
+/* Only the library looks further, for the threads that are too many to have an offset. */
+TN_INLINE TNInlineCache *TNInlineGetOwnCache(TNAllocatorRef allocator) {
+    const char *const entry = (const char *)allocator + offsetof(TNInlinePool, noCache) + TNInlineGetCacheOffset();
+    TNInlineCache *const cache = __atomic_load_n((TNInlineCache *const *)(const void *)entry, __ATOMIC_ACQUIRE);
+#if defined(TN_IN_LIBRARY)
+    return TN_LIKELY(cache != NULL) ? cache : TNInlineGetCache(allocator, TNInlineCacheSlot);
+#else
+    return cache;
+#endif
 }
 
 TN_INLINE size_t TNInlineGetLeafNumber(const void *address) {
@@ -212,7 +228,7 @@ TN_INLINE bool TNInlinePush(TNInlineBin *bin, void *block) {
 }
 
 TN_INLINE bool TNInlineTake(TNAllocatorRef allocator, size_t size, void **block) {
-    TNInlineCache *const cache = TNInlineGetCache(allocator, TNInlineGetSlot());
+    TNInlineCache *const cache = TNInlineGetOwnCache(allocator);
     bool done = false;
     if (TN_LIKELY(cache != NULL && size - 1 < kTNInlineLargest)) {
         TNInlineBin *const bin = TNInlineGetBin(allocator, cache, size);
@@ -229,14 +245,14 @@ TN_INLINE bool TNInlineGiveTo(TNInlineCache *cache, TNInlineBin *bin, void *bloc
 }
 
 TN_INLINE bool TNInlineGive(TNAllocatorRef allocator, size_t size, void *block) {
-    TNInlineCache *const cache = TNInlineGetCache(allocator, TNInlineGetSlot());
+    TNInlineCache *const cache = TNInlineGetOwnCache(allocator);
     return TN_LIKELY(cache != NULL && size - 1 < kTNInlineLargest) &&
            TNInlineGiveTo(cache, TNInlineGetBin(allocator, cache, size), block);
 }
 
 TN_INLINE bool TNInlineGiveMapped(TNAllocatorRef allocator, void *block) {
     const unsigned char *const granule = TNInlineFindGranule(TNInlineGetPool(allocator)->pageMap, block);
-    TNInlineCache *const cache = TNInlineGetCache(allocator, TNInlineGetSlot());
+    TNInlineCache *const cache = TNInlineGetOwnCache(allocator);
     return TN_LIKELY(granule != NULL && cache != NULL) &&
            TNInlineGiveTo(cache, (TNInlineBin *)TNInlineHide(cache->bins + __atomic_load_n(granule, __ATOMIC_RELAXED)),
                           block);

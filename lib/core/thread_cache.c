@@ -15,7 +15,7 @@
  *    missing the inline path is off, and owners fence for themselves.
  * 3. An owner never blocks while busy, and touches nothing of the allocator's after clearing `busy`.
  * 4. The table grows under the lock. It is published before its count, and old tables stay until the end,
- *    so a reader's table is always long enough.
+ *    so a reader's table is always long enough. The first table, `near`, is kept up to date.
  * 5. While `sharded`, the object's count holds users' references alone and is at least 1; objects' are in
  *    the caches and in `residents`. Whoever would drop the last user's reference first moves all the others
  *    into the count, with the caches closed, and clears `sharded`. So the count reaches 0 exactly when the
@@ -30,6 +30,8 @@ _Static_assert(offsetof(TNInlinePool, cacheCount) == sizeof(tn_object), "the inl
 /* A cache is never given back, so it must be a small part of what is left. */
 enum { CALLS_BETWEEN_TRIES = 256, ROOM_FOR_A_CACHE = 64 };
 
+enum { FIRST_CACHE_COUNT = 8 };
+
 typedef struct grown_table {
     struct grown_table *previous;
     size_t count;
@@ -42,7 +44,7 @@ static TNIndex table_size(size_t count) {
 
 static grown_table *newest_grown_table(const tn_caching_allocator *self) {
     TNInlineCache **const entries = self->base.pool.caches;
-    return entries != self->first_table ? (void *)((char *)entries - offsetof(grown_table, entries)) : NULL;
+    return entries != self->near ? (void *)((char *)entries - offsetof(grown_table, entries)) : NULL;
 }
 
 void tn_caches_init(tn_caching_allocator *self, tn_thread_cache *first_cache, TNIndex cache_size, tn_records *records,
@@ -50,8 +52,8 @@ void tn_caches_init(tn_caching_allocator *self, tn_thread_cache *first_cache, TN
     self->spare = first_cache;
     self->cache_size = cache_size;
     self->records = records;
-    self->base.pool.caches = self->first_table;
-    self->base.pool.cacheCount = TN_FIRST_CACHE_COUNT;
+    self->base.pool.caches = self->near;
+    self->base.pool.cacheCount = FIRST_CACHE_COUNT;
     self->fenced = tag == TN_TAG_ALLOCATOR || !tn_thread_can_fence_all();
     if (!self->fenced) {
         self->base.object.tag = (unsigned char)tag;
@@ -80,6 +82,12 @@ static bool make_room_in_table(tn_caching_allocator *self, size_t number) {
     }
     while (count <= number) {
         count *= 2;
+    }
+    if (count <= TN_NEAR_CACHE_COUNT) {
+        tn_lock_acquire(&self->lock);
+        __atomic_store_n(&pool->cacheCount, count > pool->cacheCount ? count : pool->cacheCount, __ATOMIC_RELEASE);
+        tn_lock_release(&self->lock);
+        return true;
     }
     // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): it takes the inline tests for NULL to apply here
     grown_table *table = tn_records_try(self->records, table_size(count));
@@ -111,6 +119,9 @@ static tn_thread_cache *install(tn_caching_allocator *self, size_t number, tn_th
     if (cache != NULL) {
         cache->fast.open = 1;
         __atomic_store_n(&self->base.pool.caches[number], &cache->fast, __ATOMIC_RELEASE);
+        if (number < TN_NEAR_CACHE_COUNT) {
+            __atomic_store_n(&self->near[number], &cache->fast, __ATOMIC_RELEASE);
+        }
     }
     tn_lock_release(&self->lock);
     return cache;

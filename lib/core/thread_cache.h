@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-enum { TN_BIN_COUNT = 256, TN_FIRST_CACHE_COUNT = 8 };
+enum { TN_BIN_COUNT = 256, TN_NEAR_CACHE_COUNT = 512 };
 
 /* A kind's cache is a struct that starts with this one. */
 typedef struct {
@@ -23,11 +23,19 @@ typedef struct {
     tn_records *records;
     TNIndex cache_size;
     tn_thread_cache *spare; /* Part of the allocator's own block, until a thread takes it. */
-    TNInlineCache *first_table[TN_FIRST_CACHE_COUNT];
+    /* The table of caches until there are more threads than this. The inline path always uses it. */
+    TNInlineCache *near[TN_NEAR_CACHE_COUNT];
 } tn_caching_allocator;
 
 static inline tn_thread_cache *tn_cache_from_inline(const TNInlineCache *fast) {
     return fast != NULL ? tn_unconst((const char *)fast - offsetof(tn_thread_cache, fast)) : NULL;
+}
+
+/* Lets the inline path find this thread's caches. Whoever clears the slot clears the offset too. */
+static inline void tn_caches_note_offset(void) {
+    const size_t first = offsetof(tn_caching_allocator, near) - offsetof(TNInlinePool, noCache);
+    const size_t slot = TNInlineCacheSlot;
+    TNInlineCacheOffset = slot < TN_NEAR_CACHE_COUNT ? first + slot * sizeof(TNInlineCache *) : 0;
 }
 
 /* Any thread may go through the caches by number. A cache lasts as long as its allocator. */
@@ -115,7 +123,7 @@ TN_INLINE TNInlineBin *tn_cache_enter_bin(TNAllocatorRef allocator, TNInlineCach
 
 /* Moves an object's block and its reference to the allocator, in one visit to this thread's cache. */
 TN_INLINE bool tn_cache_move_resident(TNAllocatorRef allocator, TNIndex size, void **block, TNIndex change) {
-    TNInlineCache *const cache = TNInlineIsPool(allocator) ? TNInlineGetCache(allocator, TNInlineGetSlot()) : NULL;
+    TNInlineCache *const cache = TNInlineIsPool(allocator) ? TNInlineGetOwnCache(allocator) : NULL;
     if (cache == NULL) {
         return false;
     }
@@ -144,7 +152,7 @@ TN_INLINE bool tn_cache_give_resident(TNAllocatorRef allocator, TNIndex size, vo
 /* Moves a small block to another bin, in one visit. A larger one would keep others waiting for the cache. */
 TN_INLINE bool tn_cache_resize(TNAllocatorRef allocator, void **block, size_t old_size, size_t new_size) {
     enum { LARGEST = 512 };
-    TNInlineCache *const cache = TNInlineGetCache(allocator, TNInlineGetSlot());
+    TNInlineCache *const cache = TNInlineGetOwnCache(allocator);
     if (cache == NULL || ((old_size - 1) | (new_size - 1)) >= LARGEST) {
         return false;
     }

@@ -1,5 +1,6 @@
 #include "malloc/blocks.h"
 
+#include "core/thread_cache.h"
 #include "malloc/faults.h"
 #include "malloc/libraries.h"
 #include "malloc/lookup.h"
@@ -40,8 +41,8 @@ enum { OFFSET_SHIFT = 48, CLEARED_SHIFT = 54, OWNERSHIP_SHIFT = 55, SEAL_SHIFT =
 
 enum { LARGEST_SLAB_ALIGNMENT = 256, LARGEST_CLEARED_IN_PLACE = 32 << 20 };
 
-static const TNInlinePool no_pool;
-TNAllocatorRef tn_quick_pool = (const void *)&no_pool;
+static tn_caching_allocator no_pool;
+TNAllocatorRef tn_quick_pool = &no_pool.base;
 unsigned char *tn_malloc_map[kTNInlineLeafCount];
 TN_THREAD_LOCAL bool tn_is_inside;
 

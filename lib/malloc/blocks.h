@@ -28,7 +28,7 @@ __attribute__((noreturn, cold)) void tn_block_reject(void);
 
 TN_INLINE bool tn_free_try(void *block) {
     const unsigned char *const granule = TNInlineFindGranule(tn_malloc_map, block);
-    TNInlineCache *const cache = TNInlineGetCache(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE), TNInlineGetSlot());
+    TNInlineCache *const cache = TNInlineGetOwnCache(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE));
     if (TN_UNLIKELY(granule == NULL || cache == NULL || block == NULL)) {
         return false;
     }

@@ -14,6 +14,7 @@ enum { NUMBER_COUNT = 16384, PROBES = 2 };
 tn_thread tn_threads[NUMBER_COUNT];
 TN_THREAD_LOCAL tn_thread *tn_this_thread;
 TN_THREAD_LOCAL size_t TNInlineCacheSlot;
+TN_THREAD_LOCAL size_t TNInlineCacheOffset;
 TN_THREAD_LOCAL unsigned tn_thread_own_errands;
 TN_THREAD_LOCAL tn_host_lock *tn_thread_host_lock;
 
@@ -44,7 +45,7 @@ static void end_thread(void *unused) {
     tn_thread *const self = tn_this_thread;
     goes_without_number = true;
     tn_this_thread = NULL;
-    TNInlineCacheSlot = 0;
+    TNInlineCacheSlot = TNInlineCacheOffset = 0;
     if (self != NULL) {
         give_up(self);
     }

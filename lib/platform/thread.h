@@ -37,7 +37,7 @@ typedef struct {
 /* By number. Number 0 stands for all threads that have none. */
 extern tn_thread tn_threads[];
 
-/* NULL until the thread has claimed a number, and again once it is ending. So is TNInlineCacheSlot 0. */
+/* NULL until the thread has claimed a number, and again once it is ending. Its slot and offset are 0 then. */
 extern TN_THREAD_LOCAL tn_thread *tn_this_thread;
 
 /* Takes the lowest free number. NULL if there is none, or if the thread is in its last destructors. */

@@ -247,6 +247,7 @@ TN_NOINLINE static tn_pool_cache *create_cache(tn_pool *pool) {
 /* NULL if this thread has none. */
 TN_INLINE tn_pool_cache *own_cache(tn_pool *pool) {
     tn_pool_cache *const cache = (tn_pool_cache *)tn_caches_at(tn_pool_allocator(pool), tn_thread_number());
+    tn_caches_note_offset();
     return TN_LIKELY(cache != NULL) ? cache : create_cache(pool);
 }
 

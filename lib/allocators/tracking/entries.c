@@ -8,14 +8,14 @@ TN_INLINE bool is_plainest(TNIndex alignment, TNOptionFlags hint, const void *st
 }
 
 TN_INLINE void regain(tn_tracker *self, TNIndex size, TNIndex allocations) {
-    tn_account *const account = tn_account_of(self, TNInlineGetSlot());
+    tn_account *const account = tn_account_of(self, TNInlineCacheSlot);
     if (TN_UNLIKELY(account == NULL || !tn_account_change(account, size, -allocations))) {
         tn_tracker_refund(self, size, allocations);
     }
 }
 
 TN_INLINE bool spend(const tn_tracker *self, TNIndex size, variant kind) {
-    tn_account *const account = tn_account_of(self, TNInlineGetSlot());
+    tn_account *const account = tn_account_of(self, TNInlineCacheSlot);
     const bool done = account != NULL && size <= TN_PEEK(self->max_size) &&
                       (kind != SAMPLING || account->bytes_to_sample > size) && tn_account_change(account, -size, 1);
     if (kind == SAMPLING && done) {
@@ -25,7 +25,7 @@ TN_INLINE bool spend(const tn_tracker *self, TNIndex size, variant kind) {
 }
 
 TN_INLINE bool take(const tn_tracker *self, TNIndex size, TNIndex charge, variant kind, void **block) {
-    TNInlineCache *const cache = TNInlineGetCache(self->base.parent, TNInlineGetSlot());
+    TNInlineCache *const cache = TNInlineGetOwnCache(self->base.parent);
     if (TN_UNLIKELY(cache == NULL)) {
         return false;
     }
@@ -50,7 +50,7 @@ TN_INLINE bool take_through_parent(tn_tracker *self, TNIndex size, TNIndex charg
 
 /* Charges this tracker, and `below` too unless it is NULL, or else neither. */
 static bool charge_under_lock(tn_tracker *self, tn_tracker *below, TNIndex size) {
-    tn_account *const account = tn_account_of(self, TNInlineGetSlot());
+    tn_account *const account = tn_account_of(self, TNInlineCacheSlot);
     if (account == NULL || (self->sampler != NULL && account->bytes_to_sample <= size)) {
         return false;
     }

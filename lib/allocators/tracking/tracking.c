@@ -115,7 +115,7 @@ TN_NOINLINE static void *allocate_slowly(tn_tracker *self, const TNRequest *requ
 
 /* While a pressure callback is watched the slot is 0, whose account is never open. */
 TN_INLINE tn_account *quick_account(const tn_tracker *self) {
-    return tn_account_of(self, TNInlineGetSlot());
+    return tn_account_of(self, TNInlineCacheSlot);
 }
 
 TN_INLINE void *allocate_counted(tn_tracker *self, const TNRequest *request, TNIndex header) {
