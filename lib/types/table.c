@@ -309,6 +309,26 @@ TN_NOINLINE static bool put_with_care(tn_table *table, const void *key, const vo
                : done;
 }
 
+TN_INLINE bool add_to_group(tn_table *table, size_t width, size_t first, unsigned byte, TNHashCode hash,
+                            const void *key, const void *value) {
+    unsigned char *const control = table->control + first;
+    const tn_group group = tn_group_load(control);
+    const unsigned vacant = tn_group_match_vacant(group);
+    if (TN_UNLIKELY(tn_group_match(group, byte) != 0) || TN_UNLIKELY(vacant == 0)) {
+        return false;
+    }
+    const size_t index = first + (unsigned)__builtin_ctz(vacant);
+    const void **const slot = &table->slots[index * width];
+    uint32_t *const stored_hash = tn_table_hash_at(table, index);
+    table->count++;
+    table->additions++;
+    slot[width - 1] = value;
+    slot[0] = key;
+    *stored_hash = (uint32_t)hash;
+    tn_group_set(control, group, (unsigned)__builtin_ctz(vacant), byte);
+    return true;
+}
+
 /*
  * For a table that just retains. A string that matches no control byte of a group with a vacancy is new, unless there
  * are tombstones, and then nothing can need memory or fail.
@@ -322,19 +342,13 @@ TN_INLINE bool put_object(tn_table *table, size_t width, const void *key, const 
     }
     const TNHashCode hash = tn_table_shorten(tn_string_hash(key));
     const tn_probe probe = tn_probe_start(table, hash);
-    unsigned char *const control = table->control + probe.first;
-    const tn_group group = tn_group_load(control);
-    const unsigned vacant = tn_group_match_vacant(group);
-    if (TN_UNLIKELY(tn_group_match(group, probe.byte) != 0) || TN_UNLIKELY(vacant == 0)) {
+    /* A branch, so that a small table's stores have their addresses before the hash is known. */
+    const bool is_added = table->group_mask == 0
+                              ? add_to_group(table, width, 0, probe.byte, hash, key, value)
+                              : add_to_group(table, width, probe.first, probe.byte, hash, key, value);
+    if (TN_UNLIKELY(!is_added)) {
         return put_with_care(table, key, value, mode);
     }
-    const size_t index = probe.first + (unsigned)__builtin_ctz(vacant);
-    table->slots[index * width + width - 1] = value;
-    table->slots[index * width] = key;
-    *tn_table_hash_at(table, index) = (uint32_t)hash;
-    table->count++;
-    table->additions++;
-    tn_group_set(control, group, (unsigned)__builtin_ctz(vacant), probe.byte);
     tn_retain(key);
     if (retains_value) {
         tn_retain(value);
