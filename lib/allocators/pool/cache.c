@@ -340,11 +340,22 @@ void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hin
     return block != NULL && (hint & kTNHintZero) != 0 ? memset(block, 0, (size_t)size) : block;
 }
 
+/* Large blocks move one at a time, so a full bin keeps what it has until it has overflowed far more than chance would.
+ */
+static void note_large_overflow(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {
+    TNInlineBin *const bin = &cache->base.fast.bins[number];
+    if (++bin->overflows > OVERFLOWS_BEFORE_NARROWING + 4 * bin->capacity) {
+        bin->overflows = 1;
+        later->bin = number;
+        later->surplus = reshape(pool, cache, number, bin->capacity / 2, 0);
+    }
+}
+
 /* For a bin that is full. A bin that swings between dry and full is too narrow. */
 static void make_room(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {
     TNInlineBin *const bin = &cache->base.fast.bins[number];
-    const bool is_sparse = number <= TN_LAST_SMALL_BIN && bin->overflows > 0 && tn_shard_is_sparse(cache->home, number);
-    if (number <= TN_LAST_SMALL_BIN && (bin->overflows == 0 || (bin->capacity < batch_of(number) && !is_sparse))) {
+    const bool is_sparse = bin->overflows > 0 && tn_shard_is_sparse(cache->home, number);
+    if (bin->overflows == 0 || (bin->capacity < batch_of(number) && !is_sparse)) {
         widen(pool, cache, number, later);
     }
     bin->overflows = (uint16_t)tn_min(bin->overflows + 1, OVERFLOWS_BEFORE_NARROWING);
@@ -377,7 +388,7 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
         }
         if (room_of(bin) == 0) {
             const uint32_t countdown = bin->room & ~(uint32_t)UINT16_MAX;
-            make_room(pool, cache, number, &later);
+            (number <= TN_LAST_SMALL_BIN ? make_room : note_large_overflow)(pool, cache, number, &later);
             TN_POKE(bin->room, countdown | (uint32_t)room_of(bin));
         }
         is_kept = room_of(bin) > 0;

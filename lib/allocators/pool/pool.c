@@ -18,7 +18,7 @@ static void fill_bins_by_size(void) {
     }
 }
 
-static size_t bin_for(TNIndex size, TNIndex alignment) {
+TN_INLINE size_t bin_for(TNIndex size, TNIndex alignment) {
     if (size <= TN_LARGEST_SMALL) {
         return alignment <= TN_LARGEST_SLAB_ALIGNMENT ? tn_bin_for_size(tn_round_up(size, tn_max(alignment, 1)))
                                                       : UNCACHED;
@@ -42,6 +42,28 @@ static bool is_passed_on(const tn_pool *pool, const void *block, const TNRequest
            (request->stream != NULL && (block == NULL || tn_block_table_look_up(&pool->passed, block).size >= 0));
 }
 
+/* The inline path's table of classes ends at the small ones, so large blocks take the same steps from here. */
+TN_INLINE TNInlineCache *inline_cache(const tn_pool *pool) {
+    return TNInlineIsPool(tn_pool_allocator(pool)) ? TNInlineGetOwnCache(tn_pool_allocator(pool)) : NULL;
+}
+
+TN_INLINE void *take(tn_pool *pool, size_t number, const TNRequest *request) {
+    TNInlineCache *const cache = (request->hint & kTNHintZero) == 0 ? inline_cache(pool) : NULL;
+    void *block = NULL;
+    if (cache != NULL) {
+        (void)(TNInlineEnter(cache, &cache->bins[number]) && TNInlinePop(&cache->bins[number], &block));
+        TNInlineLeave(cache);
+    }
+    return block != NULL ? block : tn_pool_take(pool, number, request->size, request->hint);
+}
+
+TN_INLINE void give(tn_pool *pool, size_t number, void *block) {
+    TNInlineCache *const cache = inline_cache(pool);
+    if (cache == NULL || !TNInlineGiveTo(cache, &cache->bins[number], block)) {
+        tn_pool_give(pool, number, block);
+    }
+}
+
 static void *allocate_block(const TNRequest *request, void *info) {
     tn_pool *const pool = info;
     if (is_passed_on(pool, NULL, request)) {
@@ -49,7 +71,7 @@ static void *allocate_block(const TNRequest *request, void *info) {
     }
     const size_t bin = bin_for(request->size, request->alignment);
     if (bin != UNCACHED) {
-        return tn_pool_take(pool, bin, request->size, request->hint);
+        return take(pool, bin, request);
     }
     tn_pool_keep_time(pool, tn_milliseconds());
     return tn_pool_allocate_large(pool, request);
@@ -78,7 +100,7 @@ static void deallocate_block(void *block, const TNRequest *request, void *info) 
         pool->misfits[bin]--;
     }
     if (actual != UNCACHED) {
-        tn_pool_give(pool, actual, block);
+        give(pool, actual, block);
     } else {
         tn_pool_deallocate_large(pool, block);
     }
