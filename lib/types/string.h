@@ -61,11 +61,10 @@ static inline tn_bytes tn_string_bytes(TNStringRef string) {
 
 TNHashCode tn_string_compute_hash(TNStringRef string);
 
-/* A short literal, the usual key, is hashed as it is measured. */
-TN_INLINE TNHashCode tn_string_hash(TNStringRef string) {
+/* The hash if it takes no call, and otherwise 0. A short literal, the usual key, is hashed as it is measured. */
+TN_INLINE TNHashCode tn_string_quick_hash(TNStringRef string) {
     if (tn_tag_of(string) != TN_TAG_LITERAL) {
-        const TNHashCode hash = atomic_load_explicit(&string->hash, memory_order_relaxed);
-        return TN_LIKELY(hash != 0) ? hash : tn_string_compute_hash(string);
+        return atomic_load_explicit(&string->hash, memory_order_relaxed);
     }
     const unsigned char *const text = (const unsigned char *)string + 1;
     uint64_t word = 0;
@@ -76,7 +75,12 @@ TN_INLINE TNHashCode tn_string_hash(TNStringRef string) {
         }
         word |= (uint64_t)text[length] << 8 * length;
     }
-    return tn_string_compute_hash(string);
+    return 0;
+}
+
+TN_INLINE TNHashCode tn_string_hash(TNStringRef string) {
+    const TNHashCode hash = tn_string_quick_hash(string);
+    return TN_LIKELY(hash != 0) ? hash : tn_string_compute_hash(string);
 }
 
 bool tn_literal_get_text(const char *function, TNStringRef string, tn_text *text);

@@ -329,18 +329,25 @@ TN_INLINE bool add_to_group(tn_table *table, size_t width, size_t first, unsigne
     return true;
 }
 
-/*
- * For a table that just retains. A string that matches no control byte of a group with a vacancy is new, unless there
- * are tombstones, and then nothing can need memory or fail.
- */
-TN_INLINE bool put_object(tn_table *table, size_t width, const void *key, const void *value, tn_put_mode mode) {
-    const bool retains_value = (table->object.flags & TN_TABLE_RELEASES_VALUES) != 0;
-    if (TN_UNLIKELY(!tn_is_string(key) || (retains_value && !tn_is_counted(value) && !tn_is_static(value)) ||
-                    (mode & TN_PUT_ADD) == 0 || table->tombstones > 0) ||
-        (table->count == table->max_count && (table->count > 0 || !tn_table_start_from_cache(table)))) {
-        return put_with_care(table, key, value, mode);
+TN_INLINE bool is_plain_to_retain(const void *object) {
+    return tn_is_counted(object) ? (TN_PEEK(((const tn_object *)object)->watch) & TN_WATCH_DEBUG) == 0
+                                 : tn_is_static(object);
+}
+
+TN_INLINE void retain_plainly(const void *object) {
+    if (!tn_is_static(object)) {
+        tn_count_up(tn_unconst(object), 1);
     }
-    const TNHashCode hash = tn_table_shorten(tn_string_hash(key));
+}
+
+/*
+ * For a table that just retains, and has room. A string that matches no control byte of a group with a vacancy is new,
+ * unless there are tombstones, and then nothing can need memory or fail.
+ */
+TN_INLINE bool put_hashed(tn_table *table, size_t width, const void *key, const void *value, tn_put_mode mode,
+                          TNHashCode whole_hash) {
+    const bool retains_value = (table->object.flags & TN_TABLE_RELEASES_VALUES) != 0;
+    const TNHashCode hash = tn_table_shorten(whole_hash);
     const tn_probe probe = tn_probe_start(table, hash);
     /* A branch, so that a small table's stores have their addresses before the hash is known. */
     const bool is_added = table->group_mask == 0
@@ -349,11 +356,29 @@ TN_INLINE bool put_object(tn_table *table, size_t width, const void *key, const 
     if (TN_UNLIKELY(!is_added)) {
         return put_with_care(table, key, value, mode);
     }
-    tn_retain(key);
+    retain_plainly(key);
     if (retains_value) {
-        tn_retain(value);
+        retain_plainly(value);
     }
     return true;
+}
+
+/* Apart, so that the usual case makes no call and saves no registers. */
+TN_NOINLINE static bool prepare_and_put(tn_table *table, const void *key, const void *value, tn_put_mode mode) {
+    if (table->count == table->max_count && (table->count > 0 || !tn_table_start_from_cache(table))) {
+        return put_with_care(table, key, value, mode);
+    }
+    return put_hashed(table, tn_table_width(table), key, value, mode, tn_string_hash(key));
+}
+
+TN_INLINE bool put_object(tn_table *table, size_t width, const void *key, const void *value, tn_put_mode mode) {
+    if (TN_UNLIKELY(!tn_is_string(key) || !is_plain_to_retain(key) || (mode & TN_PUT_ADD) == 0 ||
+                    table->tombstones > 0 ||
+                    ((table->object.flags & TN_TABLE_RELEASES_VALUES) != 0 && !is_plain_to_retain(value)))) {
+        return put_with_care(table, key, value, mode);
+    }
+    const TNHashCode hash = table->count < table->max_count ? tn_string_quick_hash(key) : 0;
+    return hash != 0 ? put_hashed(table, width, key, value, mode, hash) : prepare_and_put(table, key, value, mode);
 }
 
 bool tn_table_put_in_dictionary(tn_table *table, const void *key, const void *value, tn_put_mode mode) {
