@@ -27,10 +27,9 @@ for flag in -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wsign-conversion -Ws
     TN_TRY_FLAG([WARNING_CFLAGS], [CFLAGS], [$flag])
 done
 dnl Unwind tables let a C++ host's exceptions, and stack traces, pass through the library. Vector
-dnl copies of a request stall on the word-sized stores that have just filled it in. ASan and profilers follow frame
-dnl pointers to find the library's caller.
+dnl copies of a request stall on the word-sized stores that have just filled it in.
 for flag in -fvisibility=hidden -fno-semantic-interposition -fno-plt -fasynchronous-unwind-tables \
-    -fno-tree-slp-vectorize -fno-omit-frame-pointer -momit-leaf-frame-pointer; do
+    -fno-tree-slp-vectorize; do
     TN_TRY_FLAG([LIBRARY_CFLAGS], [CFLAGS], [$flag])
 done
 TN_TRY_FLAG([EXPORT_DYNAMIC], [LDFLAGS], [-rdynamic])

@@ -24,7 +24,9 @@ static void *detach(char *stand_in, TNIndex size) {
 
 void *tn_stand_in_create(TNAllocatorRef allocator, void *block, const TNRequest *request) {
     const TNRequest own = {.size = (TNIndex)whole_size(request->size), .alignment = request->alignment};
-    char *const stand_in = tn_allocate(&tn_system_allocator, &own);
+    const bool is_object = (request->hint & kTNHintObject) != 0;
+    char *const traced = is_object ? tn_marks_allocate_traced((size_t)own.size, (size_t)own.alignment) : NULL;
+    char *const stand_in = traced != NULL ? traced : tn_allocate(&tn_system_allocator, &own);
     if (stand_in == NULL) {
         tn_deallocate(allocator, block, request);
         return tn_fail(ENOMEM);

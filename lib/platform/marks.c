@@ -1,5 +1,10 @@
 #include "platform/marks.h"
 
+#include "platform/compiler.h"
+#include "platform/stack.h"
+
+#include <stdlib.h>
+
 #ifdef HAVE_VALGRIND_MEMCHECK_H
 #include <valgrind/memcheck.h>
 #else
@@ -25,6 +30,51 @@ static void (*const thread_sanitizer_acquire)(void *address) = NULL;
 bool tn_marks_wanted(void) {
     return poison != NULL || RUNNING_ON_VALGRIND != 0;
 }
+
+#if !defined(__SANITIZE_ADDRESS__) && (defined(__x86_64__) || defined(__i386__) || defined(__aarch64__))
+
+typedef struct frame_record {
+    const struct frame_record *caller;
+    const void *return_address;
+} frame_record;
+
+TN_NOINLINE static void *allocate_below(const frame_record *callers, size_t size, size_t alignment) {
+    const frame_record *volatile *const link = __builtin_frame_address(0);
+    const frame_record *const saved = *link;
+    void *block = NULL;
+    *link = callers;
+    const int error = posix_memalign(&block, alignment > TN_ALIGNMENT ? alignment : TN_ALIGNMENT, size);
+    *link = saved;
+    return error == 0 ? block : NULL;
+}
+
+/*
+ * ASan follows frame pointers, which would cost every program a few percent to keep, and so loses its way before it
+ * reaches the library's caller. This unwinds by the tables, and shows ASan the result as a chain of frames.
+ */
+void *tn_marks_allocate_traced(size_t size, size_t alignment) {
+    if (poison == NULL) {
+        return NULL;
+    }
+    tn_stack stack;
+    frame_record chain[TN_STACK_DEPTH + 1] = {{NULL, NULL}};
+    tn_stack_capture(&stack);
+    int first = 0;
+    for (int i = 0; i < stack.depth; i++) {
+        chain[i] = (frame_record){&chain[i + 1], stack.frames[i]};
+        first = stack.frames[i] == __builtin_return_address(0) ? i : first;
+    }
+    return allocate_below(&chain[first], size, alignment);
+}
+
+#else
+
+void *tn_marks_allocate_traced(size_t size, size_t alignment) {
+    (void)size, (void)alignment;
+    return NULL;
+}
+
+#endif
 
 void tn_mark_forbidden(const void *memory, TNIndex size) {
     if (poison != NULL) {

@@ -10,6 +10,9 @@
 /* Whether either tool is watching. Ask once, and skip the calls below if not. */
 bool tn_marks_wanted(void);
 
+/* A block of malloc's, aligned to a power of two, whose whole call stack ASan will know. NULL if it needs no help. */
+void *tn_marks_allocate_traced(size_t size, size_t alignment);
+
 void tn_mark_forbidden(const void *memory, TNIndex size);
 
 /* Usable, with contents that mean nothing yet. */

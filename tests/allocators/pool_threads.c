@@ -243,3 +243,46 @@ TEST(a_large_block_grows_into_room_that_another_thread_left) {
     REQUIRE(TNAllocatorAllocateBlock(pool, request) != NULL);
     run_threads(2, grow_or_disturb, &(contest){budget, pool, region});
 }
+
+enum { CROWD = 600 };
+
+static pthread_barrier_t crowd;
+
+/* All are alive at once, so some have numbers past those that the inline path knows. */
+static void allocate_in_a_crowd(int index, void *pool) {
+    void *blocks[20];
+    for (int round = 0; round < 2; round++) {
+        for (int i = 0; i < COUNT_OF(blocks); i++) {
+            REQUIRE((blocks[i] = TNAllocatorAllocate(pool, 48, 0)) != NULL);
+            fill_pattern(blocks[i], 48, (unsigned)(index + i));
+        }
+        TN_AUTO TNNumberRef number = TNNumberCreateWithInteger(pool, index);
+        pthread_barrier_wait(&crowd);
+        for (int i = 0; i < COUNT_OF(blocks); i++) {
+            REQUIRE(has_pattern(blocks[i], 48, (unsigned)(index + i)));
+            TNAllocatorDeallocate(pool, blocks[i]);
+        }
+    }
+}
+
+static void *join_crowd(void *pool) {
+    static atomic_int count;
+    allocate_in_a_crowd(count++, pool);
+    return NULL;
+}
+
+TEST(threads_past_the_first_table_of_caches_work_alike) {
+    static pthread_t threads[CROWD];
+    TN_AUTO TNAllocatorRef pool = create_stack("Sp");
+    const int count = memory_is_checked() ? CROWD / 10 : CROWD;
+    pthread_attr_t small;
+    REQUIRE(pthread_attr_init(&small) == 0 && pthread_attr_setstacksize(&small, 1 << 20) == 0);
+    REQUIRE(pthread_barrier_init(&crowd, NULL, (unsigned)count) == 0);
+    for (int i = 0; i < count; i++) {
+        REQUIRE(pthread_create(&threads[i], &small, join_crowd, (void *)pool) == 0);
+    }
+    for (int i = 0; i < count; i++) {
+        pthread_join(threads[i], NULL);
+    }
+    REQUIRE(figure_of(pool, "InUse") == 0 && TNGetRetainCount(pool) == 1 && figure_of(pool, "CachedBytes") > 0);
+}
