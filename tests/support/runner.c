@@ -89,6 +89,14 @@ static void tear_down(void) {
     TNRelease(base);
 }
 
+/* A file's path below the tests' folder is its tag, for CK_EXCLUDE_TAGS. */
+static const char *tag_for(const char *file) {
+    for (const char *folder = NULL; (folder = strstr(file, "tests/")) != NULL;) {
+        file = folder + strlen("tests/");
+    }
+    return file;
+}
+
 void register_test(const char *file, const TTest *test, int count) {
     static const char *current_file;
     static TCase *current_case;
@@ -98,6 +106,7 @@ void register_test(const char *file, const TTest *test, int count) {
     if (current_file == NULL || strcmp(current_file, file) != 0) {
         current_file = file;
         current_case = tcase_create(strrchr(file, '/') != NULL ? strrchr(file, '/') + 1 : file);
+        tcase_set_tags(current_case, tag_for(file));
         tcase_set_timeout(current_case, SECONDS_PER_TEST);
         tcase_add_checked_fixture(current_case, set_up, tear_down);
         suite_add_tcase(suite, current_case);
