@@ -102,7 +102,8 @@ declaration == "" && comment != "" && match($0, /^#define TN[A-Za-z_]*(\([^)]*\)
 
 declaration != "" || /^(TN_EXPORT |static inline |typedef |enum )/ {
     declaration = declaration $0 "\n"
-    if (declaration ~ /^(typedef|enum)/ ? /^[^ ].*;( *\/\*.*)?$|\);$/ : /[;{]$/) finish_declaration()
+    has_members = declaration ~ /^(typedef|enum)[^\n]*\{\n/
+    if (has_members ? /^\}/ : /[;{]( *\/\*.*)?$/) finish_declaration()
     next
 }
 

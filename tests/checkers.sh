@@ -29,6 +29,7 @@ if [ -n "$TEST_LAUNCHER" ] || [ "${CFLAGS#*-fsanitize}" != "$CFLAGS" ] || ! buil
     exit 77
 fi
 check env ASAN_OPTIONS=exitcode=9
+check env ASAN_OPTIONS=exitcode=9:fast_unwind_on_malloc=0
 if ! command -v valgrind; then
     echo "not run: there is no valgrind"
     exit 77

@@ -33,7 +33,7 @@ static inline __attribute__((unused)) void TNInlineReleaseVariable(const void *v
 
 /**
  * Before a variable's type: releases it at the end of its scope, unless it is NULL then. Initialize it, and do not jump
- * past it. `longjmp` and `exit` release nothing. It needs gcc or clang, as the next two do.
+ * past it. `longjmp` and `exit` release nothing. It needs gcc or clang, as TNSteal() and TNClear() do.
  */
 #define TN_AUTO __attribute__((cleanup(TNInlineReleaseVariable), unused))
 

@@ -17,14 +17,20 @@ bool TNHookHasName(void (*function)(void), const char *name) {
            info.dli_sname != NULL && strcmp(info.dli_sname, name) == 0;
 }
 
-void TNHookThrowToHost(void (*hostFunction)(void)) {
-    const void *const host = tn_module_of(address_of(hostFunction));
+static bool is_beneath(void (*host_function)(void)) {
+    const void *const host = tn_module_of(address_of(host_function));
     tn_stack stack;
     tn_stack_capture(&stack);
-    for (int i = 0; host != NULL && i < stack.depth; i++) {
-        if (tn_module_of(stack.frames[i]) == host) {
-            tn_throw_bad_alloc();
-        }
+    int frame = 0;
+    while (frame < stack.depth && tn_module_of(stack.frames[frame]) != host) {
+        frame++;
+    }
+    return host != NULL && frame < stack.depth;
+}
+
+void TNHookThrowToHost(void (*hostFunction)(void)) {
+    if (is_beneath(hostFunction)) {
+        tn_throw_bad_alloc();
     }
     errno = ENOMEM;
 }
@@ -48,10 +54,12 @@ static void *allocate_or_throw(void *self, size_t size, TNOptionFlags hint, void
     if (block != NULL || size == 0) {
         return block;
     }
-    if (is_host(thrower, caller)) {
+    if (is_host(thrower, caller) || (TN_PEEK(thrower->isCalledByHost) == 0 && is_beneath(thrower->hostFunction))) {
+        void *const borrowed = thrower->borrow(self, size, hint, stream);
+        if (borrowed != NULL) {
+            return borrowed;
+        }
         tn_throw_bad_alloc();
-    } else if (TN_PEEK(thrower->isCalledByHost) == 0) {
-        TNHookThrowToHost(thrower->hostFunction);
     }
     return tn_fail(ENOMEM);
 }

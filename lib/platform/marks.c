@@ -33,6 +33,8 @@ bool tn_marks_wanted(void) {
 
 #if !defined(__SANITIZE_ADDRESS__) && (defined(__x86_64__) || defined(__i386__) || defined(__aarch64__))
 
+enum { LARGEST_FRAME = 2048 };
+
 typedef struct frame_record {
     const struct frame_record *caller;
     const void *return_address;
@@ -41,8 +43,11 @@ typedef struct frame_record {
 TN_NOINLINE static void *allocate_below(const frame_record *callers, size_t size, size_t alignment) {
     const frame_record *volatile *const link = __builtin_frame_address(0);
     const frame_record *const saved = *link;
+    /* A build that keeps frame pointers has a true chain, which unwinding by its tables needs too. */
+    const bool is_chained = (uintptr_t)saved - (uintptr_t)link < LARGEST_FRAME &&
+                            (uintptr_t)saved % sizeof(void *) == 0 && saved->return_address == callers->return_address;
     void *block = NULL;
-    *link = callers;
+    *link = is_chained ? saved : callers;
     const int error = posix_memalign(&block, alignment > TN_ALIGNMENT ? alignment : TN_ALIGNMENT, size);
     *link = saved;
     return error == 0 ? block : NULL;

@@ -141,6 +141,24 @@ TEST(one_thread_needs_no_overdraft_and_no_unwind_tables) {
     stop();
 }
 
+TEST(the_program_cannot_borrow_and_an_open_watch_hears_of_any_run_that_does) {
+    OrtRunOptions *options = NULL;
+    TNOrtWatch watches[2];
+    start(1);
+    REQUIRE(TNOrtAllocatorSetOverdraft(rig.adapter, rig.overdraft) && attend());
+    require_ok(ort->CreateRunOptions(&options));
+    set_limit(200 << 10);
+    TNOrtBeginWatch(rig.adapter, &watches[0], options);
+    REQUIRE_ERROR(rig.adapter->Alloc(rig.adapter, 64 << 20) == NULL, ENOMEM);
+    REQUIRE(!attend() && TNOrtEndWatch(rig.adapter, &watches[0]));
+    TNOrtBeginWatch(rig.adapter, &watches[0], options);
+    TNOrtBeginWatch(rig.adapter, &watches[1], options);
+    require_ok(run_plainly());
+    REQUIRE(!TNOrtEndWatch(rig.adapter, &watches[0]) && !TNOrtEndWatch(rig.adapter, &watches[1]));
+    ort->ReleaseRunOptions(options);
+    stop();
+}
+
 static void allocate_too_much(void *done, OrtValue **outputs, size_t count, OrtStatus *status) {
     REQUIRE(status == NULL && count == 1 && outputs[0] != NULL);
     REQUIRE_ERROR(rig.adapter->Alloc(rig.adapter, 64 << 20) == NULL, ENOMEM);

@@ -85,6 +85,6 @@ TEST(what_is_inlined_keeps_its_layout) {
     REQUIRE_EQUAL(offsetof(TNInlineBin, room), WORDS(1));
     REQUIRE_EQUAL(offsetof(TNInlinePlainHeader, hint), WORDS(1));
     REQUIRE_EQUAL(sizeof(TNHookBinding), WORDS(2));
-    REQUIRE_EQUAL(sizeof(TNHookThrower), WORDS(4));
+    REQUIRE_EQUAL(sizeof(TNHookThrower), WORDS(5));
     REQUIRE_EQUAL(sizeof(TNSizedObjectHeader), 8 + WORDS(4));
 }

@@ -89,6 +89,7 @@ TN_EXPORT TNHookLockFunction TNHookSwapLock(TNHookLockFunction lock);
  */
 typedef struct {
     void *(*allocate)(void *self, size_t size, TNOptionFlags hint, void *stream);
+    void *(*borrow)(void *self, size_t size, TNOptionFlags hint, void *stream); /* For the host, before a throw. */
     void (*hostFunction)(void);
     const void *lastCaller;
     size_t isCalledByHost;

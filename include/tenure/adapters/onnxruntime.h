@@ -31,7 +31,7 @@ typedef struct TNOrtWatch {
     /** @cond INTERNAL */
     struct TNOrtWatch *next;
     OrtRunOptions *options;
-    pthread_t thread;
+    const pthread_t *thread; /* The one that stays inside the run, if that is known. */
     bool isStopped;
     /** @endcond */
 } TNOrtWatch;
@@ -93,15 +93,19 @@ TN_HOOK_FUNCTION bool TNOrtSucceeded(const OrtApi *api, OrtStatus *status) {
     return status == NULL;
 }
 
+TN_HOOK_FUNCTION bool TNOrtIsOwnRun(const TNOrtWatch *watch) {
+    return watch->thread != NULL && pthread_equal(*watch->thread, pthread_self());
+}
+
 /* Stops this thread's run. A worker may be serving any run, so it stops them all. Returns whether there was one. */
 TN_HOOK_FUNCTION bool TNOrtStopRuns(TNOrtAdapter *adapter) {
     bool isWorker = true;
     pthread_mutex_lock(&adapter->lock);
     for (const TNOrtWatch *watch = adapter->watches; watch != NULL; watch = watch->next) {
-        isWorker = isWorker && !pthread_equal(watch->thread, pthread_self());
+        isWorker = isWorker && !TNOrtIsOwnRun(watch);
     }
     for (TNOrtWatch *watch = adapter->watches; watch != NULL; watch = watch->next) {
-        if (!watch->isStopped && (isWorker || pthread_equal(watch->thread, pthread_self()))) {
+        if (!watch->isStopped && (isWorker || TNOrtIsOwnRun(watch))) {
             watch->isStopped = true;
             TNOrtSucceeded(adapter->api, adapter->api->RunOptionsSetTerminate(watch->options));
         }
@@ -111,22 +115,35 @@ TN_HOOK_FUNCTION bool TNOrtStopRuns(TNOrtAdapter *adapter) {
     return found;
 }
 
-TN_HOOK_FUNCTION void *TNOrtAllocateWith(void *self, size_t size, TNOptionFlags hint, void *stream) {
-    TNOrtAdapter *const adapter = (TNOrtAdapter *)self;
+TN_HOOK_FUNCTION TNRequest TNOrtMakeRequest(size_t size, TNOptionFlags hint, void *stream) {
     const size_t slack = kTNOrtOverrun + kTNOrtAlignment - 1;
     const size_t padded = size <= LONG_MAX - slack ? (size + slack) / kTNOrtAlignment * kTNOrtAlignment : LONG_MAX;
     const TNRequest request = {(TNIndex)padded, kTNOrtAlignment, hint, stream};
+    return request;
+}
+
+TN_HOOK_FUNCTION void *TNOrtBorrow(void *self, size_t size, TNOptionFlags hint, void *stream) {
+    TNOrtAdapter *const adapter = (TNOrtAdapter *)self;
+    void *const block = adapter->overdraft != NULL && TNOrtStopRuns(adapter)
+                            ? TNAllocatorAllocateBlock(adapter->overdraft, TNOrtMakeRequest(size, hint, stream))
+                            : NULL;
+    if (block != NULL) {
+        __atomic_fetch_add(&adapter->borrowedBlocks, 1, __ATOMIC_RELAXED);
+        __atomic_fetch_add(&adapter->references, 1, __ATOMIC_RELAXED);
+    }
+    return block;
+}
+
+TN_HOOK_FUNCTION void *TNOrtAllocateWith(void *self, size_t size, TNOptionFlags hint, void *stream) {
+    TNOrtAdapter *const adapter = (TNOrtAdapter *)self;
+    const TNRequest request = TNOrtMakeRequest(size, hint, stream);
     void *block = NULL;
     /* A header would be a write to a device, or to memory that earlier work on the stream may still be using. */
     if (adapter->onDevice || stream != NULL) {
         TNAllocatorRef scope = TNOrtGetScope(adapter);
         block = scope != NULL ? TNAllocatorAllocateBlock(scope, request) : NULL;
     } else {
-        block = TNHookAllocate(adapter->allocator, padded, kTNOrtAlignment, hint);
-    }
-    if (block == NULL && adapter->overdraft != NULL && TNOrtStopRuns(adapter)) {
-        block = TNAllocatorAllocateBlock(adapter->overdraft, request);
-        __atomic_fetch_add(&adapter->borrowedBlocks, block != NULL, __ATOMIC_RELAXED);
+        block = TNHookAllocate(adapter->allocator, (size_t)request.size, kTNOrtAlignment, hint);
     }
     if (block != NULL) {
         __atomic_fetch_add(&adapter->references, 1, __ATOMIC_RELAXED);
@@ -225,6 +242,7 @@ static inline OrtAllocator *TNOrtAllocatorCreate(TNAllocatorRef allocator, const
         return NULL;
     }
     thrower->allocate = TNOrtAllocateWith;
+    thrower->borrow = TNOrtBorrow;
     thrower->hostFunction = (void (*)(void))api->GetErrorCode;
     TNOrtAdapter *const adapter = (TNOrtAdapter *)(void *)(thrower + 1);
     pthread_mutex_init(&adapter->lock, NULL);

@@ -12,6 +12,19 @@
 
 TN_BEGIN_DECLS
 
+/** @cond INTERNAL */
+TN_HOOK_FUNCTION void TNOrtAddWatch(TNOrtAdapter *self, TNOrtWatch *watch, OrtRunOptions *options,
+                                    const pthread_t *thread) {
+    watch->options = options;
+    watch->thread = thread;
+    watch->isStopped = false;
+    pthread_mutex_lock(&self->lock);
+    watch->next = self->watches;
+    self->watches = watch;
+    pthread_mutex_unlock(&self->lock);
+}
+/** @endcond */
+
 /**
  * Gives the adapter its overdraft, which it retains. That must be thread-safe, have the same kind of memory, and not
  * stand on the budget. If it runs out too, the adapter throws. Call this once, before any run.
@@ -36,16 +49,12 @@ static inline bool TNOrtAllocatorSetOverdraft(OrtAllocator *adapter, TNAllocator
  * Lets the run that is about to start with `options` borrow, for `RunAsync` or `RunWithBinding`. `watch` and `options`
  * are borrowed until TNOrtEndWatch(). Runs that overlap need options of their own, and must all be watched.
  * Thread-safe.
+ *
+ * The adapter cannot tell your other threads from the runtime's workers. So while any run is watched, watch the other
+ * calls in which the runtime allocates too, such as `CreateSession`. Or else those may borrow, and keep the memory.
  */
 static inline void TNOrtBeginWatch(OrtAllocator *adapter, TNOrtWatch *watch, OrtRunOptions *options) {
-    TNOrtAdapter *const self = (TNOrtAdapter *)adapter;
-    watch->options = options;
-    watch->thread = pthread_self();
-    watch->isStopped = false;
-    pthread_mutex_lock(&self->lock);
-    watch->next = self->watches;
-    self->watches = watch;
-    pthread_mutex_unlock(&self->lock);
+    TNOrtAddWatch((TNOrtAdapter *)adapter, watch, options, NULL);
 }
 
 /**
@@ -89,11 +98,12 @@ static inline OrtStatus *TNOrtRun(OrtAllocator *adapter, OrtSession *session, Or
     OrtStatus *status = results != NULL && options == NULL ? api->CreateRunOptions(&own) : NULL;
     bool fits = results != NULL;
     if (fits && status == NULL) {
+        const pthread_t thread = pthread_self();
         TNOrtWatch watch;
         for (size_t i = 0; i < outputCount; i++) {
             results[i] = outputs[i];
         }
-        TNOrtBeginWatch(adapter, &watch, own != NULL ? own : options);
+        TNOrtAddWatch((TNOrtAdapter *)adapter, &watch, own != NULL ? own : options, &thread);
         status = api->Run(session, watch.options, inputNames, inputs, inputCount, outputNames, outputCount, results);
         fits = TNOrtEndWatch(adapter, &watch);
         for (size_t i = 0; i < outputCount; i++) {

@@ -3,7 +3,8 @@
  * SQLite. Out of memory, the statement fails with SQLITE_NOMEM and the connection lives on.
  *
  * A pressure callback may call SQLite, and `sqlite3_db_release_memory` in particular. SQLite holds a mutex around its
- * allocator while it keeps memory statistics, and the adapter lets go of that while the callback runs.
+ * allocator while it keeps memory statistics, and the adapter lets go of that while the callback runs. Name only a
+ * connection that no other thread is using, since the call takes that connection's mutex too.
  */
 #ifndef TENURE_ADAPTERS_SQLITE_H
 #define TENURE_ADAPTERS_SQLITE_H
