@@ -123,7 +123,7 @@ function is_mentioned(type, text,    words, count, i) {
 
 # The types that a page mentions, and those that they mention, in the header's order.
 function types_for(home, text,    shown, round, i, result) {
-    for (round = 1; round <= 3; round++) {
+    for (round = 1; round <= 5; round++) {
         for (i = 1; i <= type_count[home]; i++) {
             if (!(i in shown) && is_mentioned(types[home, i], text)) text = text (shown[i] = types[home, i])
         }

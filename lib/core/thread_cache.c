@@ -85,7 +85,9 @@ static bool make_room_in_table(tn_caching_allocator *self, size_t number) {
     }
     if (count <= TN_NEAR_CACHE_COUNT) {
         tn_lock_acquire(&self->lock);
-        __atomic_store_n(&pool->cacheCount, count > pool->cacheCount ? count : pool->cacheCount, __ATOMIC_RELEASE);
+        if (tn_caches_count(&self->base) < count) {
+            __atomic_store_n(&pool->cacheCount, count, __ATOMIC_RELEASE);
+        }
         tn_lock_release(&self->lock);
         return true;
     }
