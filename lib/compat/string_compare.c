@@ -129,17 +129,19 @@ typedef signed char sixteen __attribute__((vector_size(16)));
 typedef uint64_t two_words __attribute__((vector_size(16)));
 
 /* The first and the last eight of up to sixteen bytes, with `case_bit` set in each capital letter. */
-static inline two_words fold_ends(const char *text, CFIndex size, signed char case_bit) {
+static inline void fold_ends(const char *text, CFIndex size, signed char case_bit, two_words *ends) {
     const sixteen bytes = (sixteen)(two_words){word_at(text, size), size > 8 ? word_at(text + size - 8, 8) : 0};
-    return (two_words)(bytes | ((bytes >= 'A') & (bytes <= 'Z') & case_bit));
+    *ends = (two_words)(bytes | ((bytes >= 'A') & (bytes <= 'Z') & case_bit));
 }
 
 enum { UNDECIDED = 2 };
 
 __attribute__((always_inline)) static inline CFComparisonResult compare_ends(const char *first, const char *second,
                                                                              CFIndex size, signed char case_bit) {
-    const two_words a = fold_ends(first, size, case_bit);
-    const two_words b = fold_ends(second, size, case_bit);
+    two_words a;
+    two_words b;
+    fold_ends(first, size, case_bit, &a);
+    fold_ends(second, size, case_bit, &b);
     const two_words beyond_ascii = (a | b) & UINT64_C(0x8080808080808080);
     const two_words trouble = (a ^ b) | beyond_ascii;
     if ((trouble[0] | trouble[1]) == 0) {
