@@ -72,11 +72,16 @@ static void release_next(void *instance) {
     TNClear(&((node *)instance)->next);
 }
 
+/* On a new thread, whose stack has a known end whatever the process's limits are. */
+static void compare_too_deeply(int index, void *pair) {
+    REQUIRE_MISUSE(REQUIRE(!TNEqual(((node **)pair)[index], ((node **)pair)[index + 1])), "TNClass1");
+}
+
 TEST(a_callback_that_would_overflow_the_stack_is_misuse) {
     const TNTypeID type = TNClassRegister(&(TNClass){0, "Old", sizeof(node), 0, release_next, equal_by_recursion});
     TN_AUTO node *first = create_chain(type, 4 * DEPTH, 0);
     TN_AUTO node *second = create_chain(type, 4 * DEPTH, 0);
-    REQUIRE_MISUSE(REQUIRE(!TNEqual(first, second)), "TNClass1");
+    run_threads(1, compare_too_deeply, (void *)(node *[]){first, second});
 }
 
 TEST(a_reference_outside_the_instance_is_refused) {
