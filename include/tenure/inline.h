@@ -227,15 +227,16 @@ TN_INLINE bool TNInlinePush(TNInlineBin *bin, void *block) {
     return true;
 }
 
+TN_INLINE bool TNInlineTakeFrom(TNInlineCache *cache, TNInlineBin *bin, void **block) {
+    const bool done = TNInlineEnter(cache, bin) && TNInlinePop(bin, block);
+    TNInlineLeave(cache);
+    return done;
+}
+
 TN_INLINE bool TNInlineTake(TNAllocatorRef allocator, size_t size, void **block) {
     TNInlineCache *const cache = TNInlineGetOwnCache(allocator);
-    bool done = false;
-    if (TN_LIKELY(cache != NULL && size - 1 < kTNInlineLargest)) {
-        TNInlineBin *const bin = TNInlineGetBin(allocator, cache, size);
-        done = TNInlineEnter(cache, bin) && TNInlinePop(bin, block);
-        TNInlineLeave(cache);
-    }
-    return done;
+    return TN_LIKELY(cache != NULL && size - 1 < kTNInlineLargest) &&
+           TNInlineTakeFrom(cache, TNInlineGetBin(allocator, cache, size), block);
 }
 
 TN_INLINE bool TNInlineGiveTo(TNInlineCache *cache, TNInlineBin *bin, void *block) {

@@ -242,9 +242,14 @@ TN_INLINE void tn_count_up(tn_object *object, uint32_t amount) {
 
 TNTypeRef tn_retain_with_care(TNTypeRef object);
 
+/* Whether a retain need only add to its count. */
+TN_INLINE bool tn_is_plainly_counted(const void *object) {
+    return tn_is_counted(object) && (TN_PEEK(((const tn_object *)object)->watch) & TN_WATCH_DEBUG) == 0;
+}
+
 /* TNRetain(), in line. */
 TN_INLINE TNTypeRef tn_retain(TNTypeRef object) {
-    if (TN_LIKELY(tn_is_counted(object) && (TN_PEEK(((const tn_object *)object)->watch) & TN_WATCH_DEBUG) == 0)) {
+    if (TN_LIKELY(tn_is_plainly_counted(object))) {
         tn_count_up(tn_unconst(object), 1);
         return object;
     }

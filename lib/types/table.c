@@ -330,8 +330,7 @@ TN_INLINE bool add_to_group(tn_table *table, size_t width, size_t first, unsigne
 }
 
 TN_INLINE bool is_plain_to_retain(const void *object) {
-    return tn_is_counted(object) ? (TN_PEEK(((const tn_object *)object)->watch) & TN_WATCH_DEBUG) == 0
-                                 : tn_is_static(object);
+    return tn_is_plainly_counted(object) || tn_is_static(object);
 }
 
 TN_INLINE void retain_plainly(const void *object) {

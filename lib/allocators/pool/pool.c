@@ -50,11 +50,9 @@ TN_INLINE TNInlineCache *inline_cache(const tn_pool *pool) {
 TN_INLINE void *take(tn_pool *pool, size_t number, const TNRequest *request) {
     TNInlineCache *const cache = (request->hint & kTNHintZero) == 0 ? inline_cache(pool) : NULL;
     void *block = NULL;
-    if (cache != NULL) {
-        (void)(TNInlineEnter(cache, &cache->bins[number]) && TNInlinePop(&cache->bins[number], &block));
-        TNInlineLeave(cache);
-    }
-    return block != NULL ? block : tn_pool_take(pool, number, request->size, request->hint);
+    return cache != NULL && TNInlineTakeFrom(cache, &cache->bins[number], &block)
+               ? block
+               : tn_pool_take(pool, number, request->size, request->hint);
 }
 
 TN_INLINE void give(tn_pool *pool, size_t number, void *block) {
