@@ -20,6 +20,13 @@ TN_BEGIN_DECLS
 #define TN_INLINE static inline __attribute__((always_inline, unused))
 #define TN_LIKELY(condition) __builtin_expect(!!(condition), 1)
 
+/* To gcc, likely is nine times in ten. After several such tests it would take the usual path for a rare one. */
+#if __GNUC__ >= 9
+#define TN_NEARLY_ALWAYS(condition) __builtin_expect_with_probability(!!(condition), 1, 0.999)
+#else
+#define TN_NEARLY_ALWAYS(condition) TN_LIKELY(condition)
+#endif
+
 /* glibc keeps room for this model even in libraries that are loaded late; other C libraries do not. */
 #if defined(__GLIBC__)
 #define TN_THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
@@ -114,7 +121,7 @@ TN_INLINE bool TNInlineIsSimple(TNIndex alignment, const void *stream) {
 TN_INLINE bool TNInlineBump(TNAllocatorRef allocator, size_t size, void **block) {
     TNInlineAllocator *const head = TNInlineGetHead(allocator);
     char *const cursor = head->cursor;
-    if (!TN_LIKELY(size - 1 < (uintptr_t)head->end - (uintptr_t)cursor)) {
+    if (!TN_NEARLY_ALWAYS(size - 1 < (uintptr_t)head->end - (uintptr_t)cursor)) {
         return false;
     }
     head->cursor = cursor + ((size - 1) | (kTNInlineGrain - 1)) + 1;
@@ -151,7 +158,7 @@ TN_INLINE size_t TNInlineGetCacheOffset(void) {
 
 TN_INLINE TNInlineCache *TNInlineGetCache(TNAllocatorRef allocator, size_t slot) {
     const TNInlinePool *const pool = TNInlineGetPool(allocator);
-    if (!TN_LIKELY(slot < __atomic_load_n(&pool->cacheCount, __ATOMIC_ACQUIRE))) {
+    if (!TN_NEARLY_ALWAYS(slot < __atomic_load_n(&pool->cacheCount, __ATOMIC_ACQUIRE))) {
         return NULL;
     }
     return __atomic_load_n(&__atomic_load_n(&pool->caches, __ATOMIC_ACQUIRE)[slot], __ATOMIC_ACQUIRE);
@@ -162,7 +169,7 @@ TN_INLINE TNInlineCache *TNInlineGetOwnCache(TNAllocatorRef allocator) {
     const char *const entry = (const char *)allocator + offsetof(TNInlinePool, noCache) + TNInlineGetCacheOffset();
     TNInlineCache *const cache = __atomic_load_n((TNInlineCache *const *)(const void *)entry, __ATOMIC_ACQUIRE);
 #if defined(TN_IN_LIBRARY)
-    return TN_LIKELY(cache != NULL) ? cache : TNInlineGetCache(allocator, TNInlineCacheSlot);
+    return TN_NEARLY_ALWAYS(cache != NULL) ? cache : TNInlineGetCache(allocator, TNInlineCacheSlot);
 #else
     return cache;
 #endif
@@ -174,14 +181,14 @@ TN_INLINE size_t TNInlineGetLeafNumber(const void *address) {
 
 TN_INLINE unsigned char *TNInlineFindGranule(unsigned char **pageMap, const void *address) {
     unsigned char *const leaf = __atomic_load_n(&pageMap[TNInlineGetLeafNumber(address)], __ATOMIC_ACQUIRE);
-    return TN_LIKELY(leaf != NULL) ? leaf + ((uintptr_t)address >> kTNInlineGranuleShift) % kTNInlineLeafGranules
-                                   : NULL;
+    return TN_NEARLY_ALWAYS(leaf != NULL) ? leaf + ((uintptr_t)address >> kTNInlineGranuleShift) % kTNInlineLeafGranules
+                                          : NULL;
 }
 
 TN_INLINE bool TNInlineEnter(TNInlineCache *cache, const void *bin) {
     __atomic_store_n(&cache->busy, bin, __ATOMIC_RELAXED);
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
-    return TN_LIKELY(__atomic_load_n(&cache->open, __ATOMIC_ACQUIRE) != 0);
+    return TN_NEARLY_ALWAYS(__atomic_load_n(&cache->open, __ATOMIC_ACQUIRE) != 0);
 }
 
 TN_INLINE void TNInlineLeave(TNInlineCache *cache) {
@@ -203,7 +210,7 @@ TN_INLINE TNInlineBin *TNInlineGetBin(TNAllocatorRef allocator, TNInlineCache *c
 
 TN_INLINE bool TNInlinePop(TNInlineBin *bin, void **block) {
     void *const head = bin->head;
-    if (!TN_LIKELY(head != NULL)) {
+    if (!TN_NEARLY_ALWAYS(head != NULL)) {
         return false;
     }
     __builtin_memcpy(&bin->head, head, sizeof(void *));
@@ -218,7 +225,7 @@ TN_INLINE bool TNInlineHasRoom(uint32_t room) {
 
 TN_INLINE bool TNInlinePush(TNInlineBin *bin, void *block) {
     const uint32_t room = __atomic_load_n(&bin->room, __ATOMIC_RELAXED);
-    if (!TN_LIKELY(TNInlineHasRoom(room))) {
+    if (!TN_NEARLY_ALWAYS(TNInlineHasRoom(room))) {
         return false;
     }
     __builtin_memcpy(block, &bin->head, sizeof(void *));
@@ -235,11 +242,13 @@ TN_INLINE bool TNInlineTakeFrom(TNInlineCache *cache, TNInlineBin *bin, void **b
 
 TN_INLINE bool TNInlineTake(TNAllocatorRef allocator, size_t size, void **block) {
     TNInlineCache *const cache = TNInlineGetOwnCache(allocator);
-    return TN_LIKELY(cache != NULL && size - 1 < kTNInlineLargest) &&
+    return TN_NEARLY_ALWAYS(cache != NULL && size - 1 < kTNInlineLargest) &&
            TNInlineTakeFrom(cache, TNInlineGetBin(allocator, cache, size), block);
 }
 
+/* Stores complete in order, so a link that had to wait for its cache line would hold up all that follow. */
 TN_INLINE bool TNInlineGiveTo(TNInlineCache *cache, TNInlineBin *bin, void *block) {
+    __builtin_prefetch(block, 1);
     const bool done = TNInlineEnter(cache, bin) && TNInlinePush(bin, block);
     TNInlineLeave(cache);
     return done;
@@ -247,14 +256,14 @@ TN_INLINE bool TNInlineGiveTo(TNInlineCache *cache, TNInlineBin *bin, void *bloc
 
 TN_INLINE bool TNInlineGive(TNAllocatorRef allocator, size_t size, void *block) {
     TNInlineCache *const cache = TNInlineGetOwnCache(allocator);
-    return TN_LIKELY(cache != NULL && size - 1 < kTNInlineLargest) &&
+    return TN_NEARLY_ALWAYS(cache != NULL && size - 1 < kTNInlineLargest) &&
            TNInlineGiveTo(cache, TNInlineGetBin(allocator, cache, size), block);
 }
 
 TN_INLINE bool TNInlineGiveMapped(TNAllocatorRef allocator, void *block) {
     const unsigned char *const granule = TNInlineFindGranule(TNInlineGetPool(allocator)->pageMap, block);
     TNInlineCache *const cache = TNInlineGetOwnCache(allocator);
-    return TN_LIKELY(granule != NULL && cache != NULL) &&
+    return TN_NEARLY_ALWAYS(granule != NULL && cache != NULL) &&
            TNInlineGiveTo(cache, (TNInlineBin *)TNInlineHide(cache->bins + __atomic_load_n(granule, __ATOMIC_RELAXED)),
                           block);
 }
@@ -267,20 +276,20 @@ TN_INLINE void *TNInlineMakePlain(void *block, TNIndex size, TNOptionFlags hint)
 }
 
 TN_INLINE bool TNInlineTry(TNAllocatorRef allocator, size_t size, TNOptionFlags hint, void **block) {
-    if (!TN_LIKELY((hint & (kTNHintZero | kTNHintReserve)) == 0)) {
+    if (!TN_NEARLY_ALWAYS((hint & (kTNHintZero | kTNHintReserve)) == 0)) {
         return false;
     }
     if (TNInlineHasTag(allocator, kTNInlineBumpTag)) {
         return TNInlineBump(allocator, size, block);
     }
-    return TN_LIKELY(TNInlineIsPool(allocator)) && TNInlineTake(allocator, size, block);
+    return TN_NEARLY_ALWAYS(TNInlineIsPool(allocator)) && TNInlineTake(allocator, size, block);
 }
 
 TN_INLINE bool TNInlineTryAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint, void **block) {
-    if (TN_LIKELY(TNInlineHasTag(allocator, kTNInlineMappedPoolTag))) {
-        return TN_LIKELY((hint & kTNHintZero) == 0) && TNInlineTake(allocator, (size_t)size, block);
+    if (TN_NEARLY_ALWAYS(TNInlineHasTag(allocator, kTNInlineMappedPoolTag))) {
+        return TN_NEARLY_ALWAYS((hint & kTNHintZero) == 0) && TNInlineTake(allocator, (size_t)size, block);
     }
-    if (TN_LIKELY(size > 0 && TNInlineTry(allocator, (size_t)size + kTNInlineGrain, hint, block))) {
+    if (TN_NEARLY_ALWAYS(size > 0 && TNInlineTry(allocator, (size_t)size + kTNInlineGrain, hint, block))) {
         *block = TNInlineMakePlain(*block, size, hint);
         return true;
     }
@@ -288,12 +297,12 @@ TN_INLINE bool TNInlineTryAllocate(TNAllocatorRef allocator, TNIndex size, TNOpt
 }
 
 TN_INLINE bool TNInlineTryAllocateBlock(TNAllocatorRef allocator, TNRequest request, void **block) {
-    return TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream)) &&
+    return TN_NEARLY_ALWAYS(TNInlineIsSimple(request.alignment, request.stream)) &&
            TNInlineTry(allocator, (size_t)request.size, request.hint, block);
 }
 
 TN_INLINE bool TNInlineTryDeallocate(TNAllocatorRef allocator, void *block) {
-    if (TN_LIKELY(TNInlineHasTag(allocator, kTNInlineMappedPoolTag))) {
+    if (TN_NEARLY_ALWAYS(TNInlineHasTag(allocator, kTNInlineMappedPoolTag))) {
         return TNInlineGiveMapped(allocator, TNInlineHide(block));
     }
     if (block == NULL || !TNInlineHasTag(allocator, kTNInlineHeadedPoolTag)) {
@@ -304,8 +313,8 @@ TN_INLINE bool TNInlineTryDeallocate(TNAllocatorRef allocator, void *block) {
 }
 
 TN_INLINE bool TNInlineTryDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request) {
-    return TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream) && block != NULL &&
-                     TNInlineIsPool(allocator)) &&
+    return TN_NEARLY_ALWAYS(TNInlineIsSimple(request.alignment, request.stream) && block != NULL &&
+                            TNInlineIsPool(allocator)) &&
            TNInlineGive(allocator, (size_t)request.size, TNInlineHide(block));
 }
 
@@ -345,15 +354,16 @@ TN_INLINE TN_MUST_USE void *TNInlineUseBlock(void *block) {
     __extension__({ \
         const TNAllocatorRef tnPlainTo = (allocator); \
         void *const tnPlainFreed = (__VA_ARGS__); \
-        TN_LIKELY(TNInlineTryDeallocate(tnPlainTo, tnPlainFreed)) ? (void)0 \
-                                                                  : (TNAllocatorDeallocate)(tnPlainTo, tnPlainFreed); \
+        TN_NEARLY_ALWAYS(TNInlineTryDeallocate(tnPlainTo, tnPlainFreed)) \
+            ? (void)0 \
+            : (TNAllocatorDeallocate)(tnPlainTo, tnPlainFreed); \
     })
 #define TNAllocatorAllocateBlock(allocator, ...) \
     TN_INLINE_RESULT(__extension__({ \
         const TNAllocatorRef tnBlockFrom = (allocator); \
         const TNRequest tnWanted = __VA_ARGS__; \
         void *tnBlock = NULL; \
-        TN_LIKELY(TNInlineTryAllocateBlock(tnBlockFrom, tnWanted, &tnBlock)) \
+        TN_NEARLY_ALWAYS(TNInlineTryAllocateBlock(tnBlockFrom, tnWanted, &tnBlock)) \
         ? tnBlock \
         : TNInlineAllocateBlock(tnBlockFrom, tnWanted.size, tnWanted.alignment, tnWanted.hint, tnWanted.stream); \
     }))
@@ -368,7 +378,7 @@ TN_INLINE TN_MUST_USE void *TNInlineUseBlock(void *block) {
         const TNAllocatorRef tnFreedTo = (allocator); \
         void *const tnFreed = (block); \
         const TNRequest tnRepeated = __VA_ARGS__; \
-        TN_LIKELY(TNInlineTryDeallocateBlock(tnFreedTo, tnFreed, tnRepeated)) \
+        TN_NEARLY_ALWAYS(TNInlineTryDeallocateBlock(tnFreedTo, tnFreed, tnRepeated)) \
         ? (void)0 \
         : TNInlineDeallocateBlock(tnFreedTo, tnFreed, tnRepeated.size, tnRepeated.alignment, tnRepeated.hint, \
                                   tnRepeated.stream); \

@@ -28,7 +28,7 @@ _Static_assert(TN_COUNT_OF(((TNInlineCache *)NULL)->bins) == TN_BIN_COUNT, "the 
 _Static_assert(offsetof(TNInlinePool, cacheCount) == sizeof(tn_object), "the inline view must match");
 
 /* A cache is never given back, so it must be a small part of what is left. */
-enum { CALLS_BETWEEN_TRIES = 256, ROOM_FOR_A_CACHE = 64 };
+enum { CALLS_BETWEEN_TRIES = 256, ROOM_FOR_A_CACHE = 40 };
 
 enum { FIRST_CACHE_COUNT = 8 };
 
@@ -47,10 +47,10 @@ static grown_table *newest_grown_table(const tn_caching_allocator *self) {
     return entries != self->near ? (void *)((char *)entries - offsetof(grown_table, entries)) : NULL;
 }
 
-void tn_caches_init(tn_caching_allocator *self, tn_thread_cache *first_cache, TNIndex cache_size, tn_records *records,
+void tn_caches_init(tn_caching_allocator *self, void *first_block, TNIndex block_size, tn_records *records,
                     tn_tag tag) {
-    self->spare = first_cache;
-    self->cache_size = cache_size;
+    self->spare = first_block;
+    self->cache_block_size = block_size;
     self->records = records;
     self->base.pool.caches = self->near;
     self->base.pool.cacheCount = FIRST_CACHE_COUNT;
@@ -64,8 +64,8 @@ void tn_caches_init(tn_caching_allocator *self, tn_thread_cache *first_cache, TN
 void tn_caches_destroy(tn_caching_allocator *self) {
     for (size_t number = 0; number < tn_caches_count(&self->base); number++) {
         tn_thread_cache *const cache = tn_caches_at(&self->base, number);
-        if ((uintptr_t)cache - (uintptr_t)self >= (uintptr_t)self->base.block_size) {
-            tn_records_free(self->records, cache, self->cache_size);
+        if (cache != NULL && (uintptr_t)cache - (uintptr_t)self >= (uintptr_t)self->base.block_size) {
+            tn_records_free(self->records, cache->block, self->cache_block_size);
         }
     }
     for (grown_table *table = newest_grown_table(self), *previous = NULL; table != NULL; table = previous) {
@@ -111,13 +111,39 @@ static bool make_room_in_table(tn_caching_allocator *self, size_t number) {
     return true;
 }
 
-/* Gives the thread `cache`, or if that is NULL, the spare one. Returns which. */
-static tn_thread_cache *install(tn_caching_allocator *self, size_t number, tn_thread_cache *cache) {
+/*
+ * A processor matches loads with earlier stores by their place in a page. Where the words that every call reads share
+ * a place with busy bins, about one cache in ten runs at half speed. So the first bins go where they are furthest from
+ * those words.
+ */
+static tn_thread_cache *place_cache(const tn_caching_allocator *self, size_t number, char *block) {
+    enum { PAGE = 4096 };
+    const void *const read[] = {self, &self->base.pool.pageMap, &self->near[number % TN_NEAR_CACHE_COUNT],
+                                self->base.pool.binsBySize, &TNInlineCacheOffset};
+    TNIndex best = 0;
+    TNIndex widest = -1;
+    for (TNIndex start = tn_padding(block, TN_CACHE_LINE); start < TN_CACHE_LEEWAY; start += TN_CACHE_LINE) {
+        const uintptr_t bins = (uintptr_t)block + (uintptr_t)start + offsetof(tn_thread_cache, fast);
+        TNIndex clearance = PAGE;
+        for (size_t i = 0; i < TN_COUNT_OF(read); i++) {
+            clearance = tn_min(clearance, (TNIndex)(((uintptr_t)read[i] - bins) % PAGE));
+        }
+        best = clearance > widest ? start : best;
+        widest = tn_max(widest, clearance);
+    }
+    tn_thread_cache *const cache = memset(block + best, 0, (size_t)(self->cache_block_size - TN_CACHE_LEEWAY));
+    cache->block = block;
+    return cache;
+}
+
+/* Gives the thread a cache in `block`, or if that is NULL, in the spare one. */
+static tn_thread_cache *install(tn_caching_allocator *self, size_t number, void *block) {
     tn_lock_acquire(&self->lock);
-    if (cache == NULL) {
-        cache = self->spare; // NOLINT(clang-analyzer-core.NullDereference): as above
+    if (block == NULL) {
+        block = self->spare; // NOLINT(clang-analyzer-core.NullDereference): as above
         self->spare = NULL;
     }
+    tn_thread_cache *const cache = block != NULL ? place_cache(self, number, block) : NULL;
     if (cache != NULL) {
         cache->fast.open = 1;
         __atomic_store_n(&self->base.pool.caches[number], &cache->fast, __ATOMIC_RELEASE);
@@ -133,12 +159,13 @@ static tn_thread_cache *create_for(tn_caching_allocator *self, size_t number) {
     if (number == 0 || !make_room_in_table(self, number)) {
         return NULL;
     }
-    tn_thread_cache *cache = install(self, number, NULL);
-    if (cache != NULL || TNAllocatorGetAvailable(self->records->source, 0) / ROOM_FOR_A_CACHE < self->cache_size) {
+    tn_thread_cache *const cache = install(self, number, NULL);
+    if (cache != NULL ||
+        TNAllocatorGetAvailable(self->records->source, 0) / ROOM_FOR_A_CACHE < self->cache_block_size) {
         return cache;
     }
-    cache = tn_records_try(self->records, self->cache_size);
-    return cache != NULL ? install(self, number, memset(cache, 0, (size_t)self->cache_size)) : NULL;
+    void *const block = tn_records_try(self->records, self->cache_block_size);
+    return block != NULL ? install(self, number, block) : NULL;
 }
 
 tn_thread_cache *tn_caches_create_own(tn_caching_allocator *self) {

@@ -6,13 +6,18 @@
 
 #include <string.h>
 
-enum { TN_BIN_COUNT = 256, TN_NEAR_CACHE_COUNT = 512 };
+enum {
+    TN_BIN_COUNT = 256,
+    TN_NEAR_CACHE_COUNT = 512,
+    TN_CACHE_LEEWAY = 2048 /* A cache's block is this much larger than the cache, which may lie anywhere in it. */
+};
 
 /* A kind's cache is a struct that starts with this one. */
 typedef struct {
     tn_brood nursery;  /* Allocators that this thread has made on the cache's. See tree.c. */
     TNIndex residents; /* Objects made minus objects ended on this thread; may be negative. */
-    TNInlineCache fast;
+    void *block;
+    _Alignas(TN_CACHE_LINE) TNInlineCache fast;
 } tn_thread_cache;
 
 /* An allocator with thread caches starts with this struct. */
@@ -21,8 +26,8 @@ typedef struct {
     bool fenced; /* The inline path is off, and owners fence for themselves. */
     tn_lock lock;
     tn_records *records;
-    TNIndex cache_size;
-    tn_thread_cache *spare; /* Part of the allocator's own block, until a thread takes it. */
+    TNIndex cache_block_size;
+    void *spare; /* Part of the allocator's own block, until a thread takes it. */
     /* The table of caches until there are more threads than this. The inline path always uses it. */
     TNInlineCache *near[TN_NEAR_CACHE_COUNT];
 } tn_caching_allocator;
@@ -48,11 +53,10 @@ static inline tn_thread_cache *tn_caches_at(TNAllocatorRef allocator, size_t num
 }
 
 /*
- * `first_cache` is zeroed, of `cache_size` bytes. The allocator takes `tag`, which turns the inline path on,
- * if the system can fence all threads.
+ * `first_block` is for the first cache, and has `block_size` bytes. The allocator takes `tag`, which turns the inline
+ * path on, if the system can fence all threads.
  */
-void tn_caches_init(tn_caching_allocator *self, tn_thread_cache *first_cache, TNIndex cache_size, tn_records *records,
-                    tn_tag tag);
+void tn_caches_init(tn_caching_allocator *self, void *first_block, TNIndex block_size, tn_records *records, tn_tag tag);
 
 /* Frees the caches and tables, whatever they hold. */
 void tn_caches_destroy(tn_caching_allocator *self);

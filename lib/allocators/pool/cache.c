@@ -237,7 +237,7 @@ TN_NOINLINE static tn_pool_cache *create_cache(tn_pool *pool) {
     if (cache != NULL) {
         /* The first shard serves while another is being made, since the parent may come back here. */
         TN_POKE(cache->home, &pool->first_shard);
-        if (cache != &pool->first_cache) {
+        if (cache->base.block != pool->first_cache) {
             TN_POKE(cache->home, tn_pool_choose_shard(pool, ++pool->caches_made));
         }
     }

@@ -404,7 +404,7 @@ static void set_up_caches(tn_pool *pool, const TNPoolOptions *options) {
     pool->exits_seen = tn_thread_exit_count();
     const bool may_inline = base->memory.hostAccessible && !pool->marked && pool->cache_limit >= TN_ALIGNMENT;
     const tn_tag tag = pool->mapped ? TN_TAG_MAPPED_POOL : TN_TAG_HEADED_POOL;
-    tn_caches_init(&pool->caching, &pool->first_cache.base, sizeof pool->first_cache, &pool->records,
+    tn_caches_init(&pool->caching, pool->first_cache, sizeof pool->first_cache, &pool->records,
                    may_inline ? tag : TN_TAG_ALLOCATOR);
 }
 

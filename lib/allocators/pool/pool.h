@@ -23,10 +23,9 @@ typedef struct {
     TNIndex granted;   /* The bins' capacities, in bytes. */
     TNIndex allowance; /* Its part of the cap on all caches. */
     size_t next_to_narrow;
-    uint32_t stamp;          /* When its owner was last seen, in microseconds. */
-    unsigned wants;          /* How often it has found the cap used up. */
-    uint32_t last_look;      /* When it last looked for a cache to take from. */
-    char gap[TN_CACHE_LINE]; /* Keeps a neighbour off the lines that change. */
+    uint32_t stamp;     /* When its owner was last seen, in microseconds. */
+    unsigned wants;     /* How often it has found the cap used up. */
+    uint32_t last_look; /* When it last looked for a cache to take from. */
 } tn_pool_cache;
 
 typedef struct {
@@ -55,7 +54,7 @@ typedef struct {
     TNIndex waiting_bytes;
     tn_heap heap;
     tn_shard first_shard;
-    tn_pool_cache first_cache;
+    char first_cache[sizeof(tn_pool_cache) + TN_CACHE_LEEWAY];
 } tn_pool;
 
 static inline TNAllocatorRef tn_pool_allocator(const tn_pool *pool) {
