@@ -44,6 +44,14 @@ TN_EXPORT TN_RETURNS_OWNED TNAllocatorRef TNTrackingAllocatorCreate(TNAllocatorR
 TN_EXPORT bool TNTrackingSetLimit(TNAllocatorRef tracker, TNIndex limit);
 
 /**
+ * Lets `MaxInUse` exceed the true peak by up to `bytes`, though never the limit. It starts at 0, and all other figures
+ * stay exact. Near an exact peak threads must take turns; 64 KiB for each busy thread spares them that.
+ *
+ * It applies from the next peak on. A negative number gives EINVAL. Thread-safe.
+ */
+TN_EXPORT bool TNTrackingSetPeakTolerance(TNAllocatorRef tracker, TNIndex bytes);
+
+/**
  * Names a memory class, 0 to 255, in reports. `name` is copied; more than 31 bytes gives EINVAL. Thread-safe.
  *
  * Once any class but 0 is used or named, figures appear under keys such as "Class.3.PIXELS.InUse".

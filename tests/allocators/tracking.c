@@ -1,5 +1,6 @@
 #include "support.h"
 
+#include <pthread.h>
 #include <sched.h>
 #include <stdatomic.h>
 
@@ -140,6 +141,41 @@ TEST(threads_cannot_overshoot_the_limit_or_lose_a_count) {
     REQUIRE(figure_of(tracker, "InUse") == 0 && figure_of(tracker, "Class.2.InUse") == 0);
     REQUIRE(figure_of(tracker, "NumAllocs") == granted && figure_of(tracker, "NumRefusals") == RACERS * 5000 - granted);
     TNRelease(tracker);
+}
+
+enum { CLIMBERS = 4, STEPS = 3000, STEP_SIZE = 100 };
+
+static pthread_barrier_t summit;
+
+/* All are at the top at once, so the true peak is known. */
+static void climb(int index, void *tracker) {
+    static void *blocks[CLIMBERS][STEPS];
+    for (int round = 0; round < 5; round++) {
+        for (int i = 0; i < STEPS; i++) {
+            REQUIRE((blocks[index][i] = TNAllocatorAllocateBlock(tracker, (TNRequest){STEP_SIZE})) != NULL);
+        }
+        pthread_barrier_wait(&summit);
+        for (int i = 0; i < STEPS; i++) {
+            TNAllocatorDeallocateBlock(tracker, blocks[index][i], (TNRequest){STEP_SIZE});
+        }
+    }
+}
+
+TEST_EACH(the_peak_is_exact_unless_given_a_tolerance, 4) {
+    const TNIndex peak = CLIMBERS * STEPS * STEP_SIZE;
+    const TNIndex tolerance = (TNIndex[]){0, 50000, 50000, LONG_MAX}[each];
+    const TNIndex limit = each < 2 ? 2 * peak : peak + 10;
+    TN_AUTO TNAllocatorRef tracker = create_stack("Spt");
+    REQUIRE(TNTrackingSetLimit(tracker, limit) && TNTrackingSetPeakTolerance(tracker, tolerance));
+    REQUIRE_ERROR(!TNTrackingSetPeakTolerance(tracker, -1), EINVAL);
+    REQUIRE(pthread_barrier_init(&summit, NULL, CLIMBERS) == 0);
+    run_threads(CLIMBERS, climb, (void *)tracker);
+    const TNIndex excess = figure_of(tracker, "MaxInUse") - peak;
+    REQUIRE(excess >= 0 && excess <= tolerance && peak + excess <= limit);
+    REQUIRE(figure_of(tracker, "InUse") == 0 && figure_of(tracker, "NumAllocs") == 5 * CLIMBERS * STEPS);
+    TNAllocatorResetPeak(tracker);
+    TNAllocatorDeallocate(tracker, TNAllocatorAllocate(tracker, 1, 0));
+    REQUIRE_EQUAL(figure_of(tracker, "MaxInUse"), tolerance < limit ? 1 + tolerance : limit);
 }
 
 /* A parent with one block of a marked size. Just after it takes the block back, another thread gets it. */

@@ -1,6 +1,7 @@
 /*
- * Prints the shared cache lines written and the locked instructions, for each thousand calls. Threads yield often, so
- * that they meet about as they would with a core each. It is compiled with the library, for sharing_hooks.c.
+ * Prints the shared cache lines written and the locked instructions, for each thousand calls. Threads yield often, and
+ * the library is shown the clock and the count of cores that it would see if each had a core. It is compiled with the
+ * library, for sharing_hooks.c.
  */
 #include "sharing.h"
 
@@ -10,7 +11,9 @@
 #include <sched.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <sys/wait.h>
 #include <tenure/tenure.h>
+#include <unistd.h>
 
 enum { MOST_THREADS = 256, LIVE = 256, STEPS = 10000, STEPS_A_TURN = 50 };
 
@@ -20,6 +23,7 @@ typedef struct {
     bool under_budget;
     bool over_budget;
     TNIndex cap_for_each; /* Of the caches, or 0 for the usual cap. */
+    TNIndex peak_tolerance_for_each;
 } workload;
 
 static struct {
@@ -48,6 +52,7 @@ static void *work(void *unused) {
             abort();
         }
         if (step % STEPS_A_TURN == 0) {
+            sharing_count_calls(2 * STEPS_A_TURN);
             sched_yield();
         }
     }
@@ -71,6 +76,9 @@ static void measure(const workload *what, unsigned count) {
     TNAllocatorRef pool = TNPoolAllocatorCreate(parent, NULL);
     TNPoolSetCacheLimit(pool, what->cap_for_each * count);
     run.allocator = on_budget(pool, what->under_budget);
+    if (what->under_budget) {
+        TNTrackingSetPeakTolerance(run.allocator, what->peak_tolerance_for_each * count);
+    }
     run.largest = what->largest;
     run.threads = 0;
     run.shared_writes = run.locked = 0;
@@ -91,17 +99,34 @@ static void measure(const workload *what, unsigned count) {
     TNRelease(parent);
 }
 
+/* The library counts the cores only once. */
+static void measure_in_child(const workload *what, unsigned count) {
+    fflush(stdout);
+    const pid_t child = fork();
+    if (child == 0) {
+        sharing_pretend(count);
+        measure(what, count);
+        _exit(EXIT_SUCCESS);
+    }
+    int status = 0;
+    if (child < 0 || waitpid(child, &status, 0) != child || status != 0) {
+        abort();
+    }
+}
+
 int main(void) {
-    static const workload workloads[] = {{"pool, to 1 KiB", 1 << 10, false, false, 0},
-                                         {"pool, to 64 KiB", 64 << 10, false, false, 0},
-                                         {"the same, 16 MiB a thread", 64 << 10, false, false, 16 << 20},
-                                         {"pool on a budget, to 64 KiB", 64 << 10, false, true, 0},
-                                         {"budget on a pool, to 1 KiB", 1 << 10, true, false, 0}};
+    static const workload workloads[] = {
+        {"pool, to 1 KiB", .largest = 1 << 10},
+        {"pool, to 64 KiB", .largest = 64 << 10},
+        {"the same, 8 MiB a thread", .largest = 64 << 10, .cap_for_each = 8 << 20},
+        {"pool on a budget, to 64 KiB", .largest = 64 << 10, .over_budget = true},
+        {"budget on a pool, to 1 KiB", .largest = 1 << 10, .under_budget = true},
+        {"the same, with a loose peak", .largest = 1 << 10, .under_budget = true, .peak_tolerance_for_each = 64 << 10}};
     printf("%-28s %14s %14s %14s %14s\n", "shared writes / locks", "2 threads", "16", "64", "256");
     for (size_t i = 0; i < sizeof workloads / sizeof *workloads; i++) {
         printf("%-28s", workloads[i].name);
         for (unsigned count = 2; count <= MOST_THREADS; count *= count == 2 ? 8 : 4) {
-            measure(&workloads[i], count);
+            measure_in_child(&workloads[i], count);
         }
         putchar('\n');
     }

@@ -7,6 +7,12 @@ typedef struct {
     long locked;        /* Atomic read-modify-write instructions, which is what taking a lock costs. */
 } sharing_counts;
 
+/* Sets the count of cores that the library is told of. Call it before all else. */
+void sharing_pretend(unsigned cores);
+
+/* Moves the clock on, as one thread has made so many more calls. */
+void sharing_count_calls(unsigned calls);
+
 /* Starts counting on this thread, under a number above 0. */
 void sharing_start(unsigned thread);
 

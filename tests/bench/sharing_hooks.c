@@ -4,12 +4,35 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <time.h>
+#include <unistd.h>
 
-enum { LINE_SHIFT = 6, SLOTS = 1 << 24, THREAD_BITS = 16 };
+enum { LINE_SHIFT = 6, SLOTS = 1 << 24, THREAD_BITS = 16, NANOSECONDS_A_CALL = 100 };
 
 static uint64_t last_writers[SLOTS]; /* A line's number, and under it the thread's. */
 static _Thread_local unsigned self;
 static _Thread_local sharing_counts counts;
+
+static unsigned core_count;
+static uint64_t call_count;
+
+void sharing_pretend(unsigned cores) {
+    core_count = cores;
+}
+
+void sharing_count_calls(unsigned calls) {
+    __atomic_fetch_add(&call_count, calls, __ATOMIC_RELAXED);
+}
+
+long sharing_sysconf(int name) {
+    return name == _SC_NPROCESSORS_ONLN ? (long)core_count : sysconf(name);
+}
+
+int sharing_clock_gettime(clockid_t clock, struct timespec *now) {
+    const uint64_t nanoseconds = __atomic_load_n(&call_count, __ATOMIC_RELAXED) * NANOSECONDS_A_CALL / core_count;
+    *now = (struct timespec){(time_t)(nanoseconds / 1000000000), (long)(nanoseconds % 1000000000)};
+    return 0;
+}
 
 void sharing_start(unsigned thread) {
     self = thread;

@@ -119,12 +119,12 @@ inline call_in() {
     assert(used == charged)
 }
 
-/* tn_credit_settle(). Any share may be lent, or none, which covers every way of choosing one. */
+/* tn_credit_settle(). It may call in at any time, and lend any share or none, which covers every way of choosing. */
 inline settle(bytes) {
     collect(me);
     if
-    :: bytes > peak - used -> call_in()
-    :: else
+    :: call_in()
+    :: bytes <= peak - used
     fi;
     atomic {
         used = used + bytes;

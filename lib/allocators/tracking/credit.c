@@ -7,12 +7,19 @@
  * A request that would take `used` past either one first calls in all credit: it closes the accounts, fences all
  * threads, and waits for their owners to leave, as core/thread_cache.c does. If that leaves little to share, lending
  * pauses, so that threads which set one peak after another take the lock each time, which is cheaper than a fence.
+ *
+ * For the same reason threads are lent only half of the room, and pay back what they regain beyond twice their share.
+ * Shares go by how many threads had credit at the last call-in, so one is also made now and then to count them afresh.
  */
 #include "allocators/tracking/tracking.h"
 
 enum {
     CALLS_WITHOUT_LENDING = 64,
     LEAST_WORTH_SHARING = 512,
+    MOST_CREDIT = 1 << 20,
+    LEAST_CEILING = 16 << 10,
+    LOANS_A_CENSUS = 1024,
+    LOANS_A_SHARER = 16,
     ROOM_FOR_ACCOUNTS = 256 /* They are never given back, so they must be a small part of any limit. */
 };
 
@@ -44,7 +51,7 @@ static void collect(tn_tracker *self, tn_account *account) {
 }
 
 static TNIndex others_open(const tn_tracker *self, const tn_account *own) {
-    return self->open_accounts - (own != NULL && own->open != 0);
+    return self->open_accounts - (own != NULL && own->ceiling != 0);
 }
 
 void tn_credit_call_in(tn_tracker *self, tn_account *own) {
@@ -52,14 +59,16 @@ void tn_credit_call_in(tn_tracker *self, tn_account *own) {
         collect(self, own);
     }
     const TNIndex others = others_open(self, own);
+    self->sharers = others + 1;
+    self->loans = 0;
     if (others == 0) {
         return;
     }
     const size_t count = tn_thread_count();
     for (size_t number = 1; number < count; number++) {
         tn_account *const account = tn_account_of(self, number);
-        if (account != NULL && account->open != 0) {
-            __atomic_store_n(&account->open, 0, __ATOMIC_SEQ_CST);
+        if (account != NULL && account->ceiling != 0) {
+            __atomic_store_n(&account->ceiling, 0, __ATOMIC_SEQ_CST);
         }
     }
     tn_thread_fence_all();
@@ -74,7 +83,6 @@ void tn_credit_call_in(tn_tracker *self, tn_account *own) {
             collect(self, account);
         }
     }
-    self->sharers = others + 1;
     self->open_accounts = 0;
     if (tn_min(self->peak, self->limit - self->claimed) - self->used < self->sharers * LEAST_WORTH_SHARING) {
         self->calls_until_lending = CALLS_WITHOUT_LENDING;
@@ -101,26 +109,32 @@ static void lend(tn_tracker *self, tn_account *account, TNIndex at_least) {
         return;
     }
     /* Those whose credit was called in are about to ask again. */
-    const TNIndex others = others_open(self, account);
-    const TNIndex share = tn_max(at_least, room / tn_max(self->sharers - others, account->open != 0 ? 1 + others : 1));
-    const TNIndex credit = tn_min(tn_min(share, room), TN_MOST_CREDIT / 2);
-    self->open_accounts += account->open == 0;
+    const TNIndex sharers = tn_max(self->sharers, others_open(self, account) + 1);
+    const TNIndex share = tn_min(tn_max(at_least, room / (2 * sharers - 1)), MOST_CREDIT);
+    const TNIndex credit = tn_min(share, room);
+    self->loans++;
+    self->open_accounts += account->ceiling == 0;
     TN_ADD(self->used, credit);
     TN_POKE(account->credit, credit);
-    TN_POKE(account->open, 1);
+    TN_POKE(account->ceiling, (unsigned)(sharers > 1 ? 2 * share + LEAST_CEILING : 2 * MOST_CREDIT));
 }
 
 void tn_credit_settle(tn_tracker *self, tn_account *account, TNIndex bytes) {
     if (account != NULL) {
         collect(self, account);
     }
-    if (bytes > self->peak - self->used) {
+    const bool calls_in =
+        bytes > self->peak - self->used || self->loans > LOANS_A_CENSUS + LOANS_A_SHARER * self->open_accounts;
+    if (calls_in) {
         tn_credit_call_in(self, account);
     }
     TN_ADD(self->used, bytes);
-    if (self->used > self->peak) {
-        TN_POKE(self->peak, self->used);
-        self->calls_until_lending = self->calls_until_lending > 0 ? CALLS_WITHOUT_LENDING : 0;
+    if (self->used > self->peak && self->calls_until_lending > 0) {
+        self->calls_until_lending = CALLS_WITHOUT_LENDING;
+    }
+    if (calls_in) {
+        const TNIndex tolerance = tn_min(self->peak_tolerance, tn_max(0, self->limit - self->used));
+        TN_POKE(self->peak, tn_max(self->peak, self->used + tolerance));
     }
     if (self->calls_until_lending > 0) {
         self->calls_until_lending--;

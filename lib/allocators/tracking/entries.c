@@ -7,9 +7,17 @@ TN_INLINE bool is_plainest(TNIndex alignment, TNOptionFlags hint, const void *st
     return TNInlineIsSimple(alignment, stream) && (hint & (kTNHintClassMask | kTNHintZero | kTNHintReserve)) == 0;
 }
 
+TN_INLINE bool is_bare(TNIndex alignment, TNOptionFlags hint, const void *stream) {
+    return ((size_t)alignment | hint | (uintptr_t)stream) == 0;
+}
+
+TN_INLINE TNIndex charge_for(TNIndex size, TNOptionFlags hint) {
+    return size - tn_capture_overhead(size, 0, hint);
+}
+
 TN_INLINE void regain(tn_tracker *self, TNIndex size, TNIndex allocations) {
     tn_account *const account = tn_account_of(self, TNInlineCacheSlot);
-    if (TN_UNLIKELY(account == NULL || !tn_account_change(account, size, -allocations))) {
+    if (!TN_NEARLY_ALWAYS(account != NULL && tn_account_change(account, size, -allocations))) {
         tn_tracker_refund(self, size, allocations);
     }
 }
@@ -21,17 +29,18 @@ TN_INLINE bool spend(const tn_tracker *self, TNIndex size, variant kind) {
     if (kind == SAMPLING && done) {
         account->bytes_to_sample -= size;
     }
-    return TN_LIKELY(done);
+    return TN_NEARLY_ALWAYS(done);
 }
 
 TN_INLINE bool take(const tn_tracker *self, TNIndex size, TNIndex charge, variant kind, void **block) {
-    TNInlineCache *const cache = TNInlineGetOwnCache(self->base.parent);
-    if (TN_UNLIKELY(cache == NULL)) {
+    TNAllocatorRef pool = self->base.parent;
+    TNInlineCache *const cache = TNInlineGetOwnCache(pool);
+    if (!TN_NEARLY_ALWAYS(cache != NULL && (size_t)size - 1 < kTNInlineLargest)) {
         return false;
     }
-    TNInlineBin *const bin = tn_cache_enter_bin(self->base.parent, cache, size);
-    const bool done =
-        TN_LIKELY(bin != NULL && bin->head != NULL) && spend(self, charge, kind) && TNInlinePop(bin, block);
+    TNInlineBin *const bin = TNInlineGetBin(pool, cache, (size_t)size);
+    const bool done = TNInlineEnter(cache, bin) && TN_NEARLY_ALWAYS(bin->head != NULL) && spend(self, charge, kind) &&
+                      TNInlinePop(bin, block);
     TNInlineLeave(cache);
     return done;
 }
@@ -75,8 +84,7 @@ TN_NOINLINE static void *allocate_without_credit(TNAllocatorRef allocator, TNInd
     void *block = NULL;
     tn_transit_begin(allocator);
     const bool is_taken = is_plainest(alignment, hint, stream) && TNInlineTake(pool, (size_t)size, &block);
-    const bool done =
-        is_taken && charge_under_lock(tn_unconst(allocator), below, size - tn_capture_overhead(size, 0, hint));
+    const bool done = is_taken && charge_under_lock(tn_unconst(allocator), below, charge_for(size, hint));
     if (is_taken && !done) {
         tn_deallocate_bytes(pool, block, size);
     }
@@ -84,38 +92,37 @@ TN_NOINLINE static void *allocate_without_credit(TNAllocatorRef allocator, TNInd
     return done ? block : tn_enter_allocate(allocator, size, alignment, hint, stream);
 }
 
-TN_INLINE bool try_allocate(tn_tracker *self, TNIndex size, TNOptionFlags hint, variant kind, void **block) {
-    const TNIndex charge = size - tn_capture_overhead(size, 0, hint);
+TN_INLINE bool try_allocate(tn_tracker *self, TNIndex size, TNIndex charge, variant kind, void **block) {
     return kind == ON_A_TRACKER ? size > 0 && take_through_parent(self, size, charge, block)
                                 : take(self, size, charge, kind, block);
 }
 
-TN_INLINE bool try_deallocate(tn_tracker *self, void *block, TNIndex size, TNOptionFlags hint, variant kind) {
+TN_INLINE bool try_deallocate(tn_tracker *self, void *block, TNIndex size, TNIndex charge, variant kind) {
     tn_tracker *const lowest = kind == ON_A_TRACKER ? tn_unconst(self->base.parent) : self;
-    if (TN_UNLIKELY(block == NULL || (kind == SAMPLING && tn_may_be_sampled(self, block)) ||
-                    !TNInlineGive(lowest->base.parent, (size_t)size, block))) {
+    if (!TN_NEARLY_ALWAYS(block != NULL && !(kind == SAMPLING && tn_may_be_sampled(self, block)) &&
+                          TNInlineGive(lowest->base.parent, (size_t)size, block))) {
         return false;
     }
-    regain(lowest, size - tn_capture_overhead(size, 0, hint), 0);
+    regain(lowest, charge, 0);
     if (kind == ON_A_TRACKER) {
-        regain(self, size - tn_capture_overhead(size, 0, hint), 0);
+        regain(self, charge, 0);
     }
     return true;
 }
 
 #define DEFINE_ENTRIES(name, kind) \
-    static void *allocate_##name(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint, \
-                                 void *stream) { \
+    TN_NOINLINE static void *allocate_##name(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, \
+                                             TNOptionFlags hint, void *stream) { \
         void *block = NULL; \
-        return TN_LIKELY(is_plainest(alignment, hint, stream) && \
-                         try_allocate(tn_unconst(allocator), size, hint, (kind), &block)) \
+        return TN_NEARLY_ALWAYS(is_plainest(alignment, hint, stream) && \
+                                try_allocate(tn_unconst(allocator), size, charge_for(size, hint), (kind), &block)) \
                    ? block \
                    : allocate_without_credit(allocator, size, alignment, hint, stream); \
     } \
-    static void deallocate_##name(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment, \
-                                  TNOptionFlags hint, void *stream) { \
-        if (TN_UNLIKELY(!is_plainest(alignment, hint, stream) || \
-                        !try_deallocate(tn_unconst(allocator), block, size, hint, (kind)))) { \
+    TN_NOINLINE static void deallocate_##name(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment, \
+                                              TNOptionFlags hint, void *stream) { \
+        if (!TN_NEARLY_ALWAYS(is_plainest(alignment, hint, stream) && \
+                              try_deallocate(tn_unconst(allocator), block, size, charge_for(size, hint), (kind)))) { \
             tn_enter_deallocate(allocator, block, size, alignment, hint, stream); \
         } \
     }
@@ -124,12 +131,33 @@ DEFINE_ENTRIES(on_a_pool, ON_A_POOL)
 DEFINE_ENTRIES(sampling, SAMPLING)
 DEFINE_ENTRIES(on_a_tracker, ON_A_TRACKER)
 
+/* Most requests have nothing but a size, which frees enough registers for the whole call. */
+static void *allocate_bare(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                           void *stream) {
+    if (!TN_NEARLY_ALWAYS(is_bare(alignment, hint, stream))) {
+        return allocate_on_a_pool(allocator, size, alignment, hint, stream);
+    }
+    void *block = NULL;
+    return TN_NEARLY_ALWAYS(try_allocate(tn_unconst(allocator), size, size, ON_A_POOL, &block))
+               ? block
+               : allocate_without_credit(allocator, size, 0, 0, NULL);
+}
+
+static void deallocate_bare(TNAllocatorRef allocator, void *block, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                            void *stream) {
+    if (!TN_NEARLY_ALWAYS(is_bare(alignment, hint, stream))) {
+        deallocate_on_a_pool(allocator, block, size, alignment, hint, stream);
+    } else if (!TN_NEARLY_ALWAYS(try_deallocate(tn_unconst(allocator), block, size, size, ON_A_POOL))) {
+        tn_enter_deallocate(allocator, block, size, 0, 0, NULL);
+    }
+}
+
 void tn_entries_choose(tn_tracker *self) {
     tn_entries *const entries = &self->base.entries;
     if (TNInlineIsPool(self->base.parent)) {
-        entries->allocate = self->sampler != NULL ? allocate_sampling : allocate_on_a_pool;
-        entries->deallocate = self->sampler != NULL ? deallocate_sampling : deallocate_on_a_pool;
-    } else if (self->base.parent->entries.allocate == allocate_on_a_pool && self->sampler == NULL) {
+        entries->allocate = self->sampler != NULL ? allocate_sampling : allocate_bare;
+        entries->deallocate = self->sampler != NULL ? deallocate_sampling : deallocate_bare;
+    } else if (self->base.parent->entries.allocate == allocate_bare && self->sampler == NULL) {
         entries->allocate = allocate_on_a_tracker;
         entries->deallocate = deallocate_on_a_tracker;
     }

@@ -369,10 +369,21 @@ bool TNTrackingSetLimit(TNAllocatorRef tracker, TNIndex limit) {
     TN_POKE(self->limit, tn_or_default(limit, LONG_MAX));
     tn_credit_call_in(self, account);
     /* An open account could regain what is freed, and spend it above a lower limit. */
-    if (account != NULL && account->open != 0) {
-        TN_POKE(account->open, 0);
+    if (account != NULL && account->ceiling != 0) {
+        TN_POKE(account->ceiling, 0);
         self->open_accounts--;
     }
+    tn_lock_release(&self->lock);
+    return true;
+}
+
+bool TNTrackingSetPeakTolerance(TNAllocatorRef tracker, TNIndex bytes) {
+    tn_tracker *const self = tn_as_tracker(__func__, tracker);
+    if (self == NULL || bytes < 0) {
+        return tn_refuse(EINVAL);
+    }
+    tn_lock_acquire(&self->lock);
+    self->peak_tolerance = bytes;
     tn_lock_release(&self->lock);
     return true;
 }

@@ -10,8 +10,7 @@ enum {
     TN_CLASS_PAGES = 16,
     TN_SAMPLE_FILTER_SIZE = 4096,
     TN_FIRST_ACCOUNTS = 8,
-    TN_ACCOUNT_PAGES = 11, /* Each as large as all before it, so that every thread number has an account. */
-    TN_MOST_CREDIT = 64 << 10
+    TN_ACCOUNT_PAGES = 11 /* Each as large as all before it, so that every thread number has an account. */
 };
 
 typedef struct tn_class_page tn_class_page;
@@ -32,8 +31,8 @@ typedef struct {
     TNIndex allocations;
     TNIndex bytes_to_sample;
     unsigned busy;
-    unsigned open;
-    char gap[TN_CACHE_LINE];
+    unsigned ceiling; /* Its credit stays below this. 0 while it is closed. */
+    char gap[2 * TN_CACHE_LINE - 3 * sizeof(TNIndex) - 2 * sizeof(unsigned)];
 } tn_account;
 
 typedef struct {
@@ -50,10 +49,12 @@ typedef struct {
     TNIndex used;    /* Bytes in use, and all credit. */
     TNIndex claimed; /* By requests that the parent is considering. */
     TNIndex peak;
+    TNIndex peak_tolerance;
     TNIndex allocations; /* Those that no account has counted. */
     TNIndex reserves;
     TNIndex open_accounts;
     TNIndex sharers; /* How many were open at the last call-in. */
+    TNIndex loans;   /* Since then. */
     TNIndex calls_until_lending;
     tn_account accounts[TN_FIRST_ACCOUNTS];
 } tn_tracker;
@@ -77,10 +78,10 @@ void tn_entries_choose(tn_tracker *self);
 
 /* NULL if the thread with this number has none yet. Number 0 has one that is never opened. */
 TN_INLINE tn_account *tn_account_of(const tn_tracker *self, size_t number) {
-    if (TN_LIKELY(number < TN_FIRST_ACCOUNTS)) {
+    if (TN_NEARLY_ALWAYS(number < TN_FIRST_ACCOUNTS)) {
         return tn_unconst(&self->accounts[number]);
     }
-    const int page = tn_log2((TNIndex)number / TN_FIRST_ACCOUNTS);
+    const int page = tn_log2((TNIndex)(number / TN_FIRST_ACCOUNTS));
     tn_account *const accounts = __atomic_load_n(&self->account_pages[page], __ATOMIC_ACQUIRE);
     return accounts != NULL ? &accounts[number - ((size_t)TN_FIRST_ACCOUNTS << page)] : NULL;
 }
@@ -89,9 +90,9 @@ TN_INLINE tn_account *tn_account_of(const tn_tracker *self, size_t number) {
 TN_INLINE bool tn_account_change(tn_account *account, TNIndex bytes, TNIndex allocations) {
     __atomic_store_n(&account->busy, 1, __ATOMIC_RELAXED);
     atomic_signal_fence(memory_order_seq_cst);
-    bool done = __atomic_load_n(&account->open, __ATOMIC_ACQUIRE) != 0;
+    const size_t ceiling = __atomic_load_n(&account->ceiling, __ATOMIC_ACQUIRE);
     const size_t credit = (size_t)TN_PEEK(account->credit) + (size_t)bytes;
-    done = TN_LIKELY(done && credit <= TN_MOST_CREDIT);
+    const bool done = TN_NEARLY_ALWAYS(credit < ceiling);
     if (done) {
         TN_POKE(account->credit, (TNIndex)credit);
     }
