@@ -1,5 +1,5 @@
 /*
- * Prints the shared cache lines written and the locked instructions, for each thousand calls. Threads yield often, and
+ * Prints the shared cache lines written and the locked instructions, for each thousand calls. Threads keep in step, and
  * the library is shown the clock and the count of cores that it would see if each had a core. It is compiled with the
  * library, for sharing_hooks.c.
  */
@@ -8,7 +8,6 @@
 #include <limits.h>
 #include <math.h>
 #include <pthread.h>
-#include <sched.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/wait.h>
@@ -53,7 +52,7 @@ static void *work(void *unused) {
         }
         if (step % STEPS_A_TURN == 0) {
             sharing_count_calls(2 * STEPS_A_TURN);
-            sched_yield();
+            pthread_barrier_wait(&run.barrier);
         }
     }
     const sharing_counts counts = sharing_take();

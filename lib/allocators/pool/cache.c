@@ -3,8 +3,9 @@
  *
  * A bin widens each time it runs dry, and narrows when it keeps overflowing, so a thread that only frees holds one
  * batch a class. Capacity counts against the cache's allowance, and allowances against the cap on all caches. A thread
- * that finds the cap used up empties the caches of threads that have far more, or have been away for much longer than
- * it takes to miss one. Threads that take short turns would otherwise do little but take from each other.
+ * that finds the cap used up empties the caches of those that have been away for much longer than it takes to miss one;
+ * threads that take short turns would otherwise do little but take from each other. If it keeps finding none, it takes
+ * half from one that has over twice as much.
  *
  * The inline path comes here every few hundred frees even when a bin has room. That is the pool's clock: once a period,
  * all caches are emptied, and what has lain idle for the whole period goes back to the parent.
@@ -25,6 +26,7 @@ enum {
     ABSENT_MICROSECONDS = 400,
     ENOUGH_STOLEN = 2 << 20,
     WANTS_BETWEEN_STEALS = 64,
+    LOOKS_BEFORE_SHARING = 8,
     ABSENCE_FACTOR = 16
 };
 
@@ -95,7 +97,7 @@ static void narrow_another(const tn_pool *pool, tn_pool_cache *cache, TNIndex by
     for (int i = 0; i < BINS_TO_TRY && later->surplus.count == 0; i++) {
         const size_t other = cache->next_to_narrow++ % TN_BIN_COUNT;
         const TNIndex capacity = cache->base.fast.bins[other].capacity;
-        if (capacity * tn_pool_block_size(other) > 4 * bytes) {
+        if (capacity * tn_pool_block_size(other) > 2 * bytes) {
             later->bin = other;
             later->surplus = reshape(pool, cache, other, capacity / 2, capacity / 2);
             return;
@@ -127,25 +129,36 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *l
 typedef struct {
     tn_pool *pool;
     tn_chores chores;
-    const tn_pool_cache *thief;
+    tn_pool_cache *thief;
     uint32_t now;
     int32_t absence; /* That makes a cache fair game. */
     TNIndex stolen;
+    const tn_pool_cache *rival; /* It is in use, and gives the thief half. */
     bool moved;
 } emptying;
 
 static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *context) {
     emptying *const self = context;
     tn_pool_cache *const cache = (tn_pool_cache *)base;
-    for (size_t bin = 1; bin < TN_BIN_COUNT && cache->granted > 0; bin++) {
-        if (&base->fast.bins[bin] != busy && base->fast.bins[bin].capacity > 0) {
-            base->fast.bins[bin].overflows = 0;
-            self->moved |= base->fast.bins[bin].head != NULL;
-            tn_pool_put(self->pool, TN_PEEK(cache->home), bin, reshape(self->pool, cache, bin, 0, 0), &self->chores);
+    for (size_t number = 1; number < TN_BIN_COUNT && cache->granted > 0; number++) {
+        TNInlineBin *const bin = &base->fast.bins[number];
+        if (bin != busy && bin->capacity > 0) {
+            const TNIndex kept = cache == self->rival ? bin->capacity / 2 : 0;
+            const tn_chain surplus = reshape(self->pool, cache, number, kept, kept);
+            bin->overflows = 0;
+            self->moved |= surplus.count > 0;
+            tn_pool_put(self->pool, TN_PEEK(cache->home), number, surplus, &self->chores);
         }
     }
-    atomic_fetch_sub(&self->pool->total_allowance, cache->allowance - cache->granted);
-    TN_POKE(cache->allowance, cache->granted);
+    if (cache == self->rival) {
+        const TNIndex half = tn_min(cache->allowance / 2, cache->allowance - cache->granted);
+        TN_ADD(cache->allowance, -half);
+        TN_ADD(self->thief->allowance, half);
+    } else {
+        atomic_fetch_sub(&self->pool->total_allowance, cache->allowance - cache->granted);
+        TN_POKE(cache->allowance, cache->granted);
+    }
+    TN_POKE(cache->looks, 0);
 }
 
 static bool is_in_use(const tn_thread_cache *cache, size_t number, void *context) {
@@ -165,11 +178,19 @@ static bool has_ended(const tn_thread_cache *cache, size_t number, void *context
 static bool can_spare(const tn_thread_cache *base, size_t number, void *context) {
     emptying *const self = context;
     const tn_pool_cache *const cache = (const tn_pool_cache *)base;
-    const bool chosen = self->stolen < ENOUGH_STOLEN && cache != self->thief && is_in_use(base, number, context) &&
-                        ((int32_t)(self->now - TN_PEEK(cache->stamp)) >= self->absence ||
-                         TN_PEEK(cache->allowance) > 3 * TN_PEEK(self->thief->allowance) + 4 * ALLOWANCE_STEP);
-    self->stolen += chosen ? TN_PEEK(cache->allowance) : 0;
-    return chosen;
+    if (self->stolen >= ENOUGH_STOLEN || cache == self->thief || !is_in_use(base, number, context)) {
+        return false;
+    }
+    if ((int32_t)(self->now - TN_PEEK(cache->stamp)) >= self->absence) {
+        self->stolen += TN_PEEK(cache->allowance);
+        return true;
+    }
+    const TNIndex own = TN_PEEK(self->thief->allowance);
+    if (self->rival == NULL && TN_PEEK(self->thief->looks) >= LOOKS_BEFORE_SHARING &&
+        TN_PEEK(cache->allowance) > own + own + own / 4 + ALLOWANCE_STEP / 4) {
+        self->rival = cache;
+    }
+    return cache == self->rival;
 }
 
 static TNIndex empty_chosen(emptying *self, bool (*choose)(const tn_thread_cache *, size_t, void *), bool insists) {
@@ -196,7 +217,7 @@ void tn_pool_keep_time(tn_pool *pool, uint32_t now) {
     }
     tn_transit_begin(tn_pool_allocator(pool));
     tn_pool_end_period(pool, false);
-    for (size_t i = 0; i < pool->shard_count; i++) {
+    for (size_t i = 0; i < pool->heap_count; i++) {
         if (tn_pool_heap_at(pool, i) != NULL) {
             tn_heap_end_period(tn_pool_heap_at(pool, i));
         }
@@ -216,18 +237,29 @@ static void put_back(tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain) 
     }
 }
 
+/* A look holds the lock of all caches, so those that find nothing come ever further apart. */
+static void look_for_allowance(tn_pool *pool, tn_pool_cache *cache) {
+    const uint32_t now = microseconds();
+    const uint32_t pace =
+        now - cache->last_look < PERIOD_MILLISECONDS * 1000 ? now - cache->last_look : PERIOD_MILLISECONDS * 1000;
+    const unsigned looks = TN_PEEK(cache->looks);
+    emptying look = {.pool = pool,
+                     .thief = cache,
+                     .now = now,
+                     .absence = (int32_t)tn_max(ABSENT_MICROSECONDS, ABSENCE_FACTOR * (TNIndex)pace)};
+    TN_POKE(cache->stamp, cache->last_look = now);
+    if ((looks & (looks - 1)) == 0) {
+        empty_chosen(&look, can_spare, false);
+    }
+    TN_POKE(cache->looks, look.stolen > 0 || look.rival != NULL ? 0 : looks + 1);
+}
+
 static void run_errands(tn_pool *pool, tn_pool_cache *cache, const errands *later) {
     if (later->surplus.count > 0) {
         put_back(pool, cache->home, later->bin, later->surplus);
     }
     if (later->lacks_allowance && cache->wants++ % WANTS_BETWEEN_STEALS == 0) {
-        const uint32_t now = microseconds();
-        const TNIndex pace =
-            (TNIndex)(now - cache->last_look < PERIOD_MILLISECONDS * 1000 ? now - cache->last_look
-                                                                          : PERIOD_MILLISECONDS * 1000);
-        const int32_t absence = (int32_t)tn_max(ABSENT_MICROSECONDS, ABSENCE_FACTOR * pace);
-        TN_POKE(cache->stamp, cache->last_look = now);
-        empty_chosen(&(emptying){.pool = pool, .thief = cache, .now = now, .absence = absence}, can_spare, false);
+        look_for_allowance(pool, cache);
     }
 }
 

@@ -9,7 +9,7 @@
 enum { ROOM_FOR_A_HEAP = 256 << 20 };
 
 static size_t own_number(const tn_pool *pool) {
-    return tn_thread_self() != NULL ? (unsigned)tn_thread_number() % (unsigned)pool->shard_count : 0;
+    return tn_thread_self() != NULL ? (unsigned)tn_thread_number() % (unsigned)pool->heap_count : 0;
 }
 
 static tn_heap *add_heap(tn_pool *pool, size_t number) {
@@ -19,7 +19,7 @@ static tn_heap *add_heap(tn_pool *pool, size_t number) {
                               : NULL;
     if (heap != NULL) {
         memset(heap, 0, sizeof *heap);
-        const TNIndex idle_bytes = tn_max(1, pool->max_idle / (TNIndex)pool->shard_count);
+        const TNIndex idle_bytes = tn_max(1, pool->max_idle / (TNIndex)pool->heap_count);
         tn_heap_init(heap, parent, &(TNHeapOptions){.maxIdleBytes = pool->heap.idle_budget.adaptive ? 0 : 1},
                      idle_bytes);
     }
@@ -40,10 +40,10 @@ tn_heap *tn_pool_heap_at(const tn_pool *pool, size_t number) {
 
 bool tn_pool_has_many_heaps(const tn_pool *pool) {
     size_t number = 1;
-    while (number < pool->shard_count && tn_pool_heap_at(pool, number) == NULL) {
+    while (number < pool->heap_count && tn_pool_heap_at(pool, number) == NULL) {
         number++;
     }
-    return number < pool->shard_count;
+    return number < pool->heap_count;
 }
 
 void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request) {
@@ -53,7 +53,7 @@ void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request) {
         own = tn_lock_is_held(&pool->heap.lock) ? add_heap(pool, number) : &pool->heap;
     }
     void *block = tn_allocate_by_callback(&own->base, request);
-    for (size_t i = 0; block == NULL && i < pool->shard_count && !tn_shortage_is_final(); i++) {
+    for (size_t i = 0; block == NULL && i < pool->heap_count && !tn_shortage_is_final(); i++) {
         tn_heap *const other = tn_pool_heap_at(pool, i);
         block = other != NULL && other != own ? tn_allocate_by_callback(&other->base, request) : NULL;
     }
@@ -63,12 +63,12 @@ void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request) {
 /* The first heap that `is_it` holds for, starting with this thread's own. */
 TN_INLINE tn_heap *find_heap(tn_pool *pool, void *block, bool (*is_it)(tn_heap *heap, void *block)) {
     size_t number = own_number(pool);
-    for (size_t left = pool->shard_count; left > 0; left--) {
+    for (size_t left = pool->heap_count; left > 0; left--) {
         tn_heap *const heap = tn_pool_heap_at(pool, number);
         if (heap != NULL && is_it(heap, block)) {
             return heap;
         }
-        number = number > 0 ? number - 1 : pool->shard_count - 1;
+        number = number > 0 ? number - 1 : pool->heap_count - 1;
     }
     return NULL;
 }
@@ -89,7 +89,7 @@ tn_heap *tn_pool_heap_of(tn_pool *pool, void *block) {
 }
 
 void tn_pool_destroy_heaps(tn_pool *pool) {
-    for (size_t i = pool->shard_count; i-- > 0;) {
+    for (size_t i = pool->heap_count; i-- > 0;) {
         tn_heap *const heap = tn_pool_heap_at(pool, i);
         if (heap != NULL) {
             tn_heap_destroy(heap);

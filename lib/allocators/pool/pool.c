@@ -240,7 +240,7 @@ static void *enter_reallocate(TNAllocatorRef pool, void *block, TNIndex size, TN
 /* May wrap. */
 static size_t returned_by_heaps(const tn_pool *pool) {
     size_t bytes = 0;
-    for (size_t i = 0; i < pool->shard_count; i++) {
+    for (size_t i = 0; i < pool->heap_count; i++) {
         const tn_heap *const heap = tn_pool_heap_at(pool, i);
         if (heap != NULL) {
             tn_heap_lock(heap);
@@ -259,7 +259,7 @@ static TNIndex trim(void *info) {
     TNIndex slab_bytes = tn_pool_empty_caches(pool);
     slab_bytes += tn_pool_end_period(pool, true);
     TNIndex bytes = (TNIndex)(returned_by_heaps(pool) - returned_before) + tn_block_table_trim(&pool->passed);
-    for (size_t i = 0; i < pool->shard_count; i++) {
+    for (size_t i = 0; i < pool->heap_count; i++) {
         bytes += tn_pool_heap_at(pool, i) != NULL ? TNAllocatorTrim(&tn_pool_heap_at(pool, i)->base) : 0;
     }
     tn_transit_end(slab_bytes > 0);
@@ -303,7 +303,7 @@ static figures measure(const tn_pool *pool) {
     }
     const TNIndex passed = tn_block_table_bytes(&pool->passed);
     const TNIndex slabs_in_heap = pool->heap.hoards ? now.held : 0;
-    for (size_t i = 0; i < pool->shard_count; i++) {
+    for (size_t i = 0; i < pool->heap_count; i++) {
         if (tn_pool_heap_at(pool, i) != NULL) {
             add_heap_figures(&now, tn_pool_heap_at(pool, i));
         }
@@ -383,10 +383,12 @@ static void set_up_store(tn_pool *pool, TNAllocatorRef parent, const TNPoolOptio
     pool->slab_source = pool->heap.hoards ? &pool->heap.base : parent;
     pool->stream_keeper = find_stream_keeper(parent);
     pool->max_idle = tn_or_default(options->maxIdleBytes, DEFAULT_MAX_IDLE);
-    pool->shard_count = (size_t)tn_min(2 * tn_processor_count(), TN_MOST_SHARDS);
+    pool->heap_count = (size_t)tn_min(2 * tn_processor_count(), TN_MOST_SEARCHED);
+    pool->shard_count = pool->mapped ? (size_t)tn_min(2 * tn_processor_count(), TN_MOST_SHARDS) : pool->heap_count;
     pool->shards[0] = &pool->first_shard;
     pool->heaps[0] = &pool->heap;
     pool->shards_made = 1;
+    pool->first_shard.owner = pool;
     pool->first_shard.marked = pool->marked;
     pool->first_shard.mapped = pool->mapped;
     pool->first_shard.idle.adaptive = options->maxIdleBytes == 0;

@@ -14,7 +14,8 @@
 #include "allocators/heap/heap.h"
 #include "allocators/pool/slabs.h"
 
-enum { TN_MOST_SHARDS = 32 };
+/* A block with no entry in the page map is looked for in each shard or heap in turn, so those must be few. */
+enum { TN_MOST_SHARDS = 256, TN_MOST_SEARCHED = 32 };
 
 /* It is changed under the rules of core/thread_cache.c. Other threads may peek at `allowance` and `stamp`. */
 typedef struct {
@@ -26,6 +27,7 @@ typedef struct {
     uint32_t stamp;     /* When its owner was last seen, in microseconds. */
     unsigned wants;     /* How often it has found the cap used up. */
     uint32_t last_look; /* When it last looked for a cache to take from. */
+    unsigned looks;     /* That have been due since one found any, or since it was emptied. */
 } tn_pool_cache;
 
 typedef struct {
@@ -36,8 +38,9 @@ typedef struct {
     TNIndex cache_limit; /* For each thread. */
     TNIndex max_idle;
     size_t shard_count;
+    size_t heap_count;
     tn_shard *shards[TN_MOST_SHARDS]; /* Made when a thread first needs one. */
-    tn_heap *heaps[TN_MOST_SHARDS];   /* For each group of threads, once it has chosen. */
+    tn_heap *heaps[TN_MOST_SEARCHED]; /* For each group of threads, once it has chosen. */
     _Atomic TNIndex shards_made;
     atomic_size_t caches_made; /* Besides the first. */
     _Atomic uint32_t period_start;
@@ -103,7 +106,7 @@ void tn_pool_destroy_store(tn_pool *pool);
 
 /* large.c. Call these with no lock held. */
 
-/* Each heap once, and NULL for the other numbers below `shard_count`. */
+/* Each heap once, and NULL for the other numbers below `heap_count`. */
 tn_heap *tn_pool_heap_at(const tn_pool *pool, size_t number);
 
 bool tn_pool_has_many_heaps(const tn_pool *pool);

@@ -70,6 +70,7 @@ typedef struct {
 } tn_slab_class;
 
 struct tn_shard {
+    const void *owner;
     tn_lock lock;
     bool marked;
     bool mapped;

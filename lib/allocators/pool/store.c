@@ -20,7 +20,8 @@ tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number) {
     if (shard == NULL) {
         return &pool->first_shard;
     }
-    *shard = (tn_shard){.marked = pool->marked,
+    *shard = (tn_shard){.owner = pool,
+                        .marked = pool->marked,
                         .mapped = pool->mapped,
                         .map = pool->first_shard.map,
                         .idle.adaptive = pool->heap.idle_budget.adaptive};
@@ -138,15 +139,6 @@ static tn_chain put_into(const tn_pool *pool, tn_shard *shard, tn_chain chain, t
     return chain;
 }
 
-static bool is_own(const tn_pool *pool, const tn_shard *shard) {
-    for (size_t i = 0; i < pool->shard_count; i++) {
-        if (tn_pool_shard_at(pool, i) == shard) {
-            return true;
-        }
-    }
-    return false;
-}
-
 void tn_pool_put(tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain, tn_chores *chores) {
     for (; bin > TN_LAST_SMALL_BIN && chain.count > 0; chain.count--) {
         void *const block = chain.head;
@@ -156,7 +148,7 @@ void tn_pool_put(tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain, tn_c
     }
     while (pool->mapped && chain.count > 0) {
         const tn_slab *const slab = tn_page_map_find(pool->first_shard.map, chain.head);
-        if (TN_LIKELY(slab != NULL && (slab->shard == home || is_own(pool, slab->shard)))) {
+        if (TN_LIKELY(slab != NULL && slab->shard->owner == pool)) {
             chain = put_into(pool, slab->shard, chain, chores);
         } else {
             chores->stray = chain.head;
