@@ -29,6 +29,7 @@ typedef struct {
     bool hoards;
     bool has_chores; /* Whoever unlocks must call tn_heap_unlock_and_return(). */
     tn_lock lock;
+    size_t last_user; /* For a pool, without the lock: the thread that allocated here last. */
     TNIndex in_use;
     TNIndex requested;
     TNIndex max_in_use;

@@ -97,7 +97,7 @@ static void narrow_another(const tn_pool *pool, tn_pool_cache *cache, TNIndex by
     for (int i = 0; i < BINS_TO_TRY && later->surplus.count == 0; i++) {
         const size_t other = cache->next_to_narrow++ % TN_BIN_COUNT;
         const TNIndex capacity = cache->base.fast.bins[other].capacity;
-        if (capacity * tn_pool_block_size(other) > 2 * bytes) {
+        if (capacity > 0 && capacity * tn_pool_block_size(other) > 3 * bytes) {
             later->bin = other;
             later->surplus = reshape(pool, cache, other, capacity / 2, capacity / 2);
             return;
@@ -353,7 +353,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hin
         run_errands(pool, cache, &later);
     }
     if (block == NULL && number > TN_LAST_SMALL_BIN) {
-        note_time(pool, cache);
+        tn_pool_keep_time(pool, tn_milliseconds());
         const TNRequest request = {.size = tn_pool_block_size(number), .hint = hint & (kTNHintZero | kTNHintOptional)};
         block = tn_pool_allocate_large(pool, &request);
         if (block != NULL && pool->marked) {
@@ -432,7 +432,9 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
         tn_cache_leave(&cache->base);
         run_errands(pool, cache, &later);
     }
-    if (!is_kept) {
+    if (!is_kept && number > TN_LAST_SMALL_BIN) {
+        tn_pool_deallocate_large(pool, block);
+    } else if (!is_kept) {
         tn_link_set(pool->marked, block, NULL);
         put_back(pool, cache != NULL ? cache->home : &pool->first_shard, number, (tn_chain){block, 1});
     }

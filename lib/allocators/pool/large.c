@@ -2,14 +2,18 @@
  * The heaps for the pool's large blocks.
  *
  * Free memory serves best in one heap, so a group of threads gets its own only when it finds the first one locked, and
- * the parent has plenty. A block goes back to the heap that it came from.
+ * the parent has plenty. A thread that meets another allocating in its heap moves on to the next, so those that run at
+ * once drift apart. A block goes back to the heap that it came from.
  */
 #include "allocators/pool/pool.h"
 
 enum { ROOM_FOR_A_HEAP = 256 << 20 };
 
+static TN_THREAD_LOCAL unsigned moves;
+
+/* The count is a power of two. */
 static size_t own_number(const tn_pool *pool) {
-    return tn_thread_self() != NULL ? (unsigned)tn_thread_number() % (unsigned)pool->heap_count : 0;
+    return (tn_thread_number() + moves) & (pool->heap_count - 1);
 }
 
 static tn_heap *add_heap(tn_pool *pool, size_t number) {
@@ -46,12 +50,22 @@ bool tn_pool_has_many_heaps(const tn_pool *pool) {
     return number < pool->heap_count;
 }
 
-void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request) {
-    const size_t number = own_number(pool);
-    tn_heap *own = __atomic_load_n(&pool->heaps[number], __ATOMIC_ACQUIRE);
-    if (own == NULL) {
-        own = tn_lock_is_held(&pool->heap.lock) ? add_heap(pool, number) : &pool->heap;
+static tn_heap *choose_heap(tn_pool *pool) {
+    const size_t user = tn_thread_number();
+    tn_heap *own = __atomic_load_n(&pool->heaps[own_number(pool)], __ATOMIC_ACQUIRE);
+    if (own != NULL && tn_lock_is_held(&own->lock) && TN_PEEK(own->last_user) != user) {
+        moves++;
+        own = __atomic_load_n(&pool->heaps[own_number(pool)], __ATOMIC_ACQUIRE);
     }
+    if (own == NULL) {
+        own = tn_lock_is_held(&pool->heap.lock) ? add_heap(pool, own_number(pool)) : &pool->heap;
+    }
+    TN_POKE(own->last_user, user);
+    return own;
+}
+
+void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request) {
+    tn_heap *const own = choose_heap(pool);
     void *block = tn_allocate_by_callback(&own->base, request);
     for (size_t i = 0; block == NULL && i < pool->heap_count && !tn_shortage_is_final(); i++) {
         tn_heap *const other = tn_pool_heap_at(pool, i);
