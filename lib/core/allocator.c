@@ -76,6 +76,10 @@ static void initialize(struct TNAllocator *allocator, const plan *what) {
 }
 
 static struct TNAllocator *allocate_for(const plan *what, const TNRequest *request) {
+    void *block = NULL;
+    if (tn_cache_take_resident(what->parent, request->size, &block)) {
+        return block;
+    }
     if (what->parent != NULL) {
         return tn_allocate_resident(home_under(what->parent), what->parent, request);
     }
@@ -250,10 +254,14 @@ static struct TNAllocator *destroy(struct TNAllocator *allocator) {
     if (release != NULL) {
         release(info);
     }
-    if (parent != NULL) {
-        tn_object_mark_dead(&allocator->object);
-        tn_deallocate(allocator->object.allocator, allocator, &request);
+    if (parent == NULL) {
+        return NULL;
     }
+    tn_object_mark_dead(&allocator->object);
+    if (tn_cache_give_resident(parent, request.size, allocator)) {
+        return NULL;
+    }
+    tn_deallocate(allocator->object.allocator, allocator, &request);
     return parent;
 }
 

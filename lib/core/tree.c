@@ -31,7 +31,7 @@ TNAllocatorRef tn_tree_join(struct TNAllocator *allocator) {
     if (TNInlineIsPool(parent)) {
         tn_thread_cache *const cache = tn_caches_at(parent, tn_thread_number());
         brood = cache != NULL ? &cache->nursery : brood;
-        allocator->birth = tn_nanoseconds();
+        allocator->birth = tn_ticks();
     }
     atomic_init(&allocator->brood, brood);
     tn_lock_acquire(&brood->lock);

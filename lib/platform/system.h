@@ -23,6 +23,15 @@ uint64_t tn_entropy(void);
 
 /* A steady clock. The second is cheaper, moves in steps of a few milliseconds, and wraps. */
 uint64_t tn_nanoseconds(void);
+
+/* Cheaper, in no known unit, and good only for putting events in order. */
+static inline uint64_t tn_ticks(void) {
+#ifdef __x86_64__
+    return __builtin_ia32_rdtsc();
+#else
+    return tn_nanoseconds();
+#endif
+}
 uint32_t tn_milliseconds(void);
 
 int tn_processor_count(void);

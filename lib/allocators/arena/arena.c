@@ -158,11 +158,24 @@ static TNRequest in_grains(const TNRequest *request, TNIndex size) {
     return (TNRequest){tn_round_up(size, TN_ALIGNMENT), tn_max(request->alignment, TN_ALIGNMENT), request->hint, NULL};
 }
 
+/* An arena that is made for one request comes to the library just once, and a pool's cache usually has its chunk. */
+static placement place_first(tn_arena *self, const TNRequest *request) {
+    tn_chunk *const first = request->size <= self->first_size / 2 - (TNIndex)sizeof *first
+                                ? tn_arena_take_cached_chunk(self, &(TNRequest){.size = self->first_size})
+                                : NULL;
+    if (first == NULL) {
+        return place(self, request, request->size);
+    }
+    push_chunk(self, first);
+    return (placement){.block = bump(self, request), .room = request->size};
+}
+
 static void *allocate(const TNRequest *request, void *info) {
     tn_arena *const self = info;
     const TNRequest rounded = in_grains(request, request->size);
     tn_lock_acquire(&self->lock);
-    const placement placed = place(self, &rounded, rounded.size);
+    const placement placed = self->held == 0 && rounded.alignment == TN_ALIGNMENT ? place_first(self, &rounded)
+                                                                                  : place(self, &rounded, rounded.size);
     tn_lock_release(&self->lock);
     const bool wants_zeros = (request->hint & kTNHintZero) != 0;
     if (placed.block != NULL && self->marked) {

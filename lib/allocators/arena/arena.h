@@ -100,13 +100,16 @@ void tn_arena_forget_object(tn_arena *self, const void *block);
 /* With `for_good`, it frees the register too. */
 void tn_arena_forget_objects(tn_arena *self, bool for_good);
 
-/* chunks.c. The first four are called with the lock held; the first three let go of it for a while. */
+/* chunks.c. The first five are called with the lock held; those that ask the parent let go of it for a while. */
 
 /* A chunk in no list, with at least `room` bytes and about `usual` in all. */
 tn_chunk *tn_arena_obtain_chunk(tn_arena *self, TNIndex room, TNIndex usual);
 
 /* A single in no list, of at least the request's size and up to `wanted`. */
 tn_chunk *tn_arena_obtain_single(tn_arena *self, const TNRequest *request, TNIndex wanted);
+
+/* A chunk in no list from this thread's cache, if the parent is a pool. That calls nothing, so the lock stays held. */
+tn_chunk *tn_arena_take_cached_chunk(tn_arena *self, const TNRequest *request);
 
 /* Has the parent resize a single that is in no list. Returns it, as it was if that fails. */
 tn_chunk *tn_arena_resize_single(tn_arena *self, tn_chunk *single, TNIndex size, TNIndex wanted);

@@ -107,17 +107,23 @@ static tn_chunk *add_chunk(tn_arena *self, tn_chunk *record, char *memory, const
     return chunk;
 }
 
+tn_chunk *tn_arena_take_cached_chunk(tn_arena *self, const TNRequest *request) {
+    void *memory = NULL;
+    return tn_try_cache(self->base.parent, request, &memory) ? add_chunk(self, NULL, memory, request) : NULL;
+}
+
 /* Idle singles that did not fit make way for the new chunk, so that changing sizes do not pile up. */
 static tn_chunk *create_chunk(tn_arena *self, TNRequest request, TNIndex wanted) {
     TNAllocatorRef parent = self->base.parent;
     const TNIndex header = header_size(self, request.alignment);
     const TNRequest usual = tn_with_size(&request, wanted);
-    void *memory = NULL;
-    /* A pool's cache calls nothing, so the lock may stay held. */
-    if (header > 0 && wanted >= header + request.size && self->idle_bytes == 0 &&
-        tn_try_cache(parent, &usual, &memory)) {
-        return add_chunk(self, NULL, memory, &usual);
+    tn_chunk *const cached = header > 0 && wanted >= header + request.size && self->idle_bytes == 0
+                                 ? tn_arena_take_cached_chunk(self, &usual)
+                                 : NULL;
+    if (cached != NULL) {
+        return cached;
     }
+    void *memory = NULL;
     request.hint |= tn_optional_hint();
     unlock_giving(self, tn_hoards(&self->base) ? LONG_MAX : self->idle_bytes - tn_min(wanted, self->idle_bytes), true);
     tn_chunk *const record = header == 0 ? tn_records_allocate(&self->records, sizeof *record) : NULL;
