@@ -65,6 +65,7 @@ typedef struct {
     TNInlineBin bins[256]; /* The first never has a block, or room for one. */
     const void *busy;      /* The bin that its owner is changing, or NULL. */
     size_t open;
+    size_t directLimit; /* Up to this size, a free may take the number of grains for that of its bin. */
 } TNInlineCache;
 
 typedef struct {
@@ -254,10 +255,24 @@ TN_INLINE bool TNInlineGiveTo(TNInlineCache *cache, TNInlineBin *bin, void *bloc
     return done;
 }
 
+/*
+ * A free's size is often late, and while its bin is unknown the processor must guess whether the next call has the
+ * same. So it does without the table if it can. The library allows that while the branch is easy to predict.
+ */
 TN_INLINE bool TNInlineGive(TNAllocatorRef allocator, size_t size, void *block) {
     TNInlineCache *const cache = TNInlineGetOwnCache(allocator);
-    return TN_NEARLY_ALWAYS(cache != NULL && size - 1 < kTNInlineLargest) &&
-           TNInlineGiveTo(cache, TNInlineGetBin(allocator, cache, size), block);
+    if (!TN_NEARLY_ALWAYS(cache != NULL)) {
+        return false;
+    }
+    TNInlineBin *bin = NULL;
+    if (TN_LIKELY(size - 1 < cache->directLimit)) {
+        bin = (TNInlineBin *)TNInlineHide(cache->bins + 1 + (size - 1) / kTNInlineGrain);
+    } else if (TN_NEARLY_ALWAYS(size - 1 < kTNInlineLargest)) {
+        bin = TNInlineGetBin(allocator, cache, size);
+    } else {
+        return false;
+    }
+    return TNInlineGiveTo(cache, bin, block);
 }
 
 TN_INLINE bool TNInlineGiveMapped(TNAllocatorRef allocator, void *block) {
@@ -355,8 +370,7 @@ TN_INLINE TN_MUST_USE void *TNInlineUseBlock(void *block) {
         const TNAllocatorRef tnPlainTo = (allocator); \
         void *const tnPlainFreed = (__VA_ARGS__); \
         TN_NEARLY_ALWAYS(TNInlineTryDeallocate(tnPlainTo, tnPlainFreed)) \
-            ? (void)0 \
-            : (TNAllocatorDeallocate)(tnPlainTo, tnPlainFreed); \
+        ? (void)0 : (TNAllocatorDeallocate)(tnPlainTo, tnPlainFreed); \
     })
 #define TNAllocatorAllocateBlock(allocator, ...) \
     TN_INLINE_RESULT(__extension__({ \

@@ -2,7 +2,7 @@
  * @file
  * The pool: the allocator for general use, at any size and on any thread.
  *
- * Blocks of up to 7.5 MiB pass through a cache for each thread, with no lock or locked instruction on the usual path.
+ * Blocks of up to 3.75 MiB pass through a cache for each thread, with no lock or locked instruction on the usual path.
  * Sizes are rounded up by 15 bytes or a tenth at most. Requests on a stream, and all on memory that the CPU may not
  * touch, pass to the parent. Any thread may free any block.
  *

@@ -75,6 +75,7 @@ TEST(what_is_inlined_keeps_its_layout) {
     REQUIRE_EQUAL(offsetof(TNInlineAllocator, cursor), 8 + WORDS(2));
     REQUIRE_EQUAL(offsetof(TNInlineAllocator, end), 8 + WORDS(3));
     REQUIRE_EQUAL(offsetof(TNInlineCache, open), 256 * sizeof(TNInlineBin) + WORDS(1));
+    REQUIRE_EQUAL(offsetof(TNInlineCache, directLimit), 256 * sizeof(TNInlineBin) + WORDS(2));
     REQUIRE_EQUAL(offsetof(TNInlineCache, busy), 256 * sizeof(TNInlineBin));
     REQUIRE_EQUAL(sizeof(TNInlineBin), WORDS(1) + 8);
     REQUIRE_EQUAL(offsetof(TNInlinePool, cacheCount), 8 + WORDS(2));

@@ -403,6 +403,14 @@ static void make_room(tn_pool *pool, tn_pool_cache *cache, size_t number, errand
     }
 }
 
+/* A wrong guess at the inline path's branch costs about as much as eight right ones save. */
+static void sample_size(tn_pool_cache *cache, size_t number) {
+    enum { WRONG_GUESS = 8, MEMORY = 64 };
+    cache->smallness = number <= TN_LAST_DIRECT_BIN ? (int)tn_min(cache->smallness + 1, MEMORY)
+                                                    : (int)tn_max(cache->smallness - WRONG_GUESS, -MEMORY);
+    cache->base.fast.directLimit = cache->smallness > 0 ? TN_LARGEST_DIRECT : 0;
+}
+
 void tn_pool_give(tn_pool *pool, size_t number, void *block) {
     tn_pool_cache *const cache = own_cache(pool);
     bool is_kept = false;
@@ -417,6 +425,7 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
         is_turn = bin->room >> 16 == 0;
         if (is_turn) {
             set_room(bin, room_of(bin));
+            sample_size(cache, number);
         }
         if (room_of(bin) == 0) {
             const uint32_t countdown = bin->room & ~(uint32_t)UINT16_MAX;

@@ -2,7 +2,7 @@
  * The pool's state.
  *
  * A block of up to 64 KiB is *small*, and comes from a slab (slabs.h). A larger or over-aligned one comes from a heap
- * that is part of the pool (large.c). Small blocks, and large ones up to 7.5 MiB, pass through the thread caches
+ * that is part of the pool (large.c). Small blocks, and large ones up to 3.75 MiB, pass through the thread caches
  * (cache.c). Blocks on a stream, and all of a device's, are the parent's own, and are listed so that they can end with
  * the pool.
  *
@@ -24,6 +24,7 @@ typedef struct {
     TNIndex granted;   /* The bins' capacities, in bytes. */
     TNIndex allowance; /* Its part of the cap on all caches. */
     size_t next_to_narrow;
+    int smallness;      /* Above 0 while nearly all that it frees has a direct bin. */
     uint32_t stamp;     /* When its owner was last seen, in microseconds. */
     unsigned wants;     /* How often it has found the cap used up. */
     uint32_t last_look; /* When it last looked for a cache to take from. */

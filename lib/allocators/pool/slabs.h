@@ -21,24 +21,30 @@
 #include "support/lock.h"
 
 /*
- * Bin 0 is no class. Steps are 16 bytes up to 512, and a sixteenth of each power of two from there. Past 1 KiB, only
- * enough of those bins are used to waste less than a tenth: fewer classes run dry less often, and hold less.
+ * Bin 0 is no class. Steps are 16 bytes up to 1 KiB, and a sixteenth of each power of two from there. Only enough of
+ * those bins are used to waste less than a tenth: fewer classes run dry less often, and hold less.
  */
 enum {
+    TN_LARGEST_DIRECT = 1 << 10,
     TN_LARGEST_SMALL = 64 << 10,
-    TN_FIRST_SHELVED_BIN = 65,
-    TN_LAST_SMALL_BIN = 144,
+    TN_LAST_DIRECT_BIN = TN_LARGEST_DIRECT / kTNInlineGrain,
+    TN_FIRST_SHELVED_BIN = 81,
+    TN_LAST_SMALL_BIN = 160,
     TN_LARGEST_SLAB_ALIGNMENT = 256
 };
 
 static inline size_t tn_bin_for_size(TNIndex size) {
-    const int shift = tn_log2((size - 1) | 256) - 4;
+    if (size <= TN_LARGEST_DIRECT) {
+        return (size_t)(size + TN_ALIGNMENT - 1) / kTNInlineGrain;
+    }
+    const int shift = tn_log2(size - 1) - 4;
     const TNIndex sixteenths = (size - 1) >> shift;
-    return (size_t)((shift - 4) * 16 + (sixteenths | (shift > 5 && sixteenths >= 20)) + 1);
+    return (size_t)((shift - 3) * 16 + (sixteenths | (sixteenths >= 20)) + 1);
 }
 
 static inline TNIndex tn_bin_size(size_t bin) {
-    return bin <= 16 ? (TNIndex)bin * TN_ALIGNMENT : (TNIndex)((bin - 1) % 16 + 17) << ((bin - 1) / 16 + 3);
+    return bin <= TN_LAST_DIRECT_BIN ? (TNIndex)bin * TN_ALIGNMENT
+                                     : (TNIndex)((bin - 1) % 16 + 17) << ((bin - 1) / 16 + 2);
 }
 
 typedef struct tn_shard tn_shard;
