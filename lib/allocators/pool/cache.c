@@ -7,8 +7,8 @@
  * threads that take short turns would otherwise do little but take from each other. If it keeps finding none, it takes
  * half from one that has over twice as much.
  *
- * The inline path comes here every few hundred frees even when a bin has room. That is the pool's clock: once a period,
- * all caches are emptied, and what has lain idle for the whole period goes back to the parent.
+ * The inline path comes here now and then even when a bin has room, and less often on a busy thread. That is the pool's
+ * clock: once a period, all caches are emptied, and what has lain idle for the whole period goes back to the parent.
  */
 #include "allocators/pool/pool.h"
 
@@ -21,7 +21,8 @@ enum {
     LARGEST_CAPACITY = INT16_MAX,
     ALLOWANCE_STEP = 64 << 10,
     OVERFLOWS_BEFORE_NARROWING = 3,
-    FREES_A_TURN = 255,
+    FREES_A_TURN = 31,
+    FREES_A_BUSY_TURN = 2047,
     PERIOD_MILLISECONDS = 1000,
     ABSENT_MICROSECONDS = 400,
     ENOUGH_STOLEN = 2 << 20,
@@ -42,8 +43,8 @@ static TNIndex count_of(const TNInlineBin *bin) {
     return TN_PEEK(bin->capacity) - room_of(bin);
 }
 
-static void set_room(TNInlineBin *bin, TNIndex room) {
-    TN_POKE(bin->room, (uint32_t)FREES_A_TURN << 16 | (uint32_t)room);
+static void set_room(TNInlineBin *bin, TNIndex room, uint32_t frees_until_turn) {
+    TN_POKE(bin->room, frees_until_turn << 16 | (uint32_t)room);
 }
 
 static TNIndex batch_of(size_t bin) {
@@ -63,7 +64,7 @@ static tn_chain reshape(const tn_pool *pool, tn_pool_cache *cache, size_t number
     }
     cache->granted += (capacity - bin->capacity) * tn_pool_block_size(number);
     TN_POKE(bin->capacity, (uint16_t)capacity);
-    set_room(bin, capacity - (count - surplus.count));
+    set_room(bin, capacity - (count - surplus.count), FREES_A_TURN);
     return surplus;
 }
 
@@ -289,7 +290,12 @@ static void note_time(tn_pool *pool, tn_pool_cache *cache) {
                              atomic_load_explicit(&pool->total_cache_limit, memory_order_relaxed) / 4 * 3) {
         TN_POKE(cache->stamp, microseconds());
     }
-    tn_pool_keep_time(pool, tn_milliseconds());
+    const uint32_t now = tn_milliseconds();
+    if (cache != NULL) {
+        cache->is_busy = now == cache->last_time;
+        cache->last_time = now;
+    }
+    tn_pool_keep_time(pool, now);
 }
 
 /* Caches that ended threads have left behind serve before the parent does. */
@@ -424,13 +430,13 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
         TNInlineBin *const bin = &cache->base.fast.bins[number];
         is_turn = bin->room >> 16 == 0;
         if (is_turn) {
-            set_room(bin, room_of(bin));
+            set_room(bin, room_of(bin), cache->is_busy ? FREES_A_BUSY_TURN : FREES_A_TURN);
             sample_size(cache, number);
         }
         if (room_of(bin) == 0) {
-            const uint32_t countdown = bin->room & ~(uint32_t)UINT16_MAX;
+            const uint32_t frees_until_turn = bin->room >> 16;
             (number <= TN_LAST_SMALL_BIN ? make_room : note_large_overflow)(pool, cache, number, &later);
-            TN_POKE(bin->room, countdown | (uint32_t)room_of(bin));
+            set_room(bin, room_of(bin), frees_until_turn);
         }
         is_kept = room_of(bin) > 0;
         TN_ADD(bin->room, is_kept ? -0x10001U : -0x10000U);

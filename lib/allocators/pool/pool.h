@@ -24,6 +24,8 @@ typedef struct {
     TNIndex granted;   /* The bins' capacities, in bytes. */
     TNIndex allowance; /* Its part of the cap on all caches. */
     size_t next_to_narrow;
+    uint32_t last_time; /* That it read, in milliseconds. */
+    bool is_busy;       /* The time had not moved on. */
     int smallness;      /* Above 0 while nearly all that it frees has a direct bin. */
     uint32_t stamp;     /* When its owner was last seen, in microseconds. */
     unsigned wants;     /* How often it has found the cap used up. */
