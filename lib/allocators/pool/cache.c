@@ -392,16 +392,18 @@ static void note_large_overflow(tn_pool *pool, tn_pool_cache *cache, size_t numb
 /* For a bin that is full. A bin that swings between dry and full is too narrow. */
 static void make_room(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {
     TNInlineBin *const bin = &cache->base.fast.bins[number];
+    /* The larger a class, the fewer blocks a bin holds, and the more often chance alone overfills it. */
+    const TNIndex patience = OVERFLOWS_BEFORE_NARROWING << (number >= TN_FIRST_SHELVED_BIN);
     const bool is_sparse = bin->overflows > 0 && tn_shard_is_sparse(cache->home, number);
     if (bin->overflows == 0 || (bin->capacity < batch_of(number) && !is_sparse)) {
         widen(pool, cache, number, later);
     }
-    bin->overflows = (uint16_t)tn_min(bin->overflows + 1, OVERFLOWS_BEFORE_NARROWING);
+    bin->overflows = (uint16_t)tn_min(bin->overflows + 1, patience);
     if (room_of(bin) > 0 || later->surplus.count > 0) {
         return;
     }
     later->bin = number;
-    if (bin->overflows < OVERFLOWS_BEFORE_NARROWING && !is_sparse) {
+    if (bin->overflows < patience && !is_sparse) {
         later->surplus = reshape(pool, cache, number, bin->capacity, bin->capacity / 2);
     } else {
         const TNIndex capacity = tn_max(bin->capacity / 2, tn_min(bin->capacity, batch_of(number)));

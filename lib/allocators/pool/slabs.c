@@ -2,7 +2,7 @@
 
 #include "support/page_map.h"
 
-enum { WORD_BITS = 64, LARGEST_USUAL_SLAB = 64 << 10, SPAN = 2 * LARGEST_USUAL_SLAB };
+enum { WORD_BITS = 64, LARGEST_USUAL_SLAB = 32 << 10, SPAN = 2 * TN_LARGEST_SMALL, LEAST_STAGGERED = 8 << 10 };
 
 _Static_assert((long)SPAN <= TN_MAX_MAPPED_RUN, "the page map must reach a slab's start");
 
@@ -31,15 +31,24 @@ static TNIndex size_for_blocks(const tn_shard *shard, size_t bin, TNIndex count)
     return shard->mapped ? tn_max(size, tn_round_up(size - block + 1, TN_GRANULE)) : size;
 }
 
+/*
+ * Large blocks would all start at a few places in a page, and so crowd into a few sets of the processor's caches. Their
+ * slabs take turns at asking for a little more, and start that much later.
+ */
+static TNIndex stagger(size_t bin, TNIndex spare) {
+    return tn_bin_size(bin) >= LEAST_STAGGERED ? spare % TN_GRANULE & -TN_LARGEST_SLAB_ALIGNMENT : 0;
+}
+
 tn_slab_order tn_shard_plan_slab(const tn_shard *shard, size_t bin) {
     const TNIndex block = tn_bin_size(bin);
     const TNIndex share = tn_min(TN_PEEK(shard->classes[bin].held), tn_max(TN_PEEK(shard->held) / 16, 4 * TN_GRANULE));
     const TNIndex target = tn_max(tn_min(share, LARGEST_USUAL_SLAB), TN_GRANULE);
-    return (tn_slab_order){.least = size_for_blocks(shard, bin, 1),
-                           .wanted =
-                               size_for_blocks(shard, bin, tn_max(1, (target - first_offset(bin, target)) / block)),
-                           .step = shard->mapped && block < TN_GRANULE ? TN_GRANULE : block,
-                           .alignment = tn_slab_alignment(shard->mapped, bin)};
+    const TNIndex lead = stagger(bin, TN_PEEK(shard->slab_count) % TN_GRANULE * TN_LARGEST_SLAB_ALIGNMENT);
+    return (tn_slab_order){
+        .least = size_for_blocks(shard, bin, 1) + lead,
+        .wanted = size_for_blocks(shard, bin, tn_max(1, (target - first_offset(bin, target)) / block)) + lead,
+        .step = shard->mapped && block < TN_GRANULE ? TN_GRANULE : block,
+        .alignment = tn_slab_alignment(shard->mapped, bin)};
 }
 
 static uintptr_t span_of(const void *address) {
@@ -55,7 +64,7 @@ void tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size) 
     *slab = (tn_slab){.shard = shard,
                       .size = (int32_t)size,
                       .reciprocal = (uint32_t)(UINT32_MAX / (uint32_t)block + 1),
-                      .first = (uint16_t)first,
+                      .first = (uint16_t)(first + stagger(bin, size - first - count * block)),
                       .count = (uint16_t)count,
                       .free_count = (uint16_t)count,
                       .bin = (unsigned char)bin};
