@@ -10,12 +10,13 @@ void tn_records_init(tn_records *records, TNAllocatorRef parent) {
     }
     records->source = parent;
     records->hoards = (TNAllocatorGetFlags(parent) & kTNContextKeepsFreed) != 0;
+    /* In a buffer, the blocks that the records describe then stay side by side. */
+    records->apart = records->hoards;
     atomic_init(&records->bytes, 0);
 }
 
-/* An arena in a buffer keeps reserves apart, so the blocks that the records describe stay side by side. */
 static TNRequest request_for(const tn_records *records, TNIndex size, TNOptionFlags hint) {
-    return (TNRequest){.size = size, .hint = hint | (records->hoards ? kTNHintReserve : 0)};
+    return (TNRequest){.size = size, .hint = hint | (records->apart ? kTNHintReserve : 0)};
 }
 
 static void *allocate(tn_records *records, TNIndex size, TNOptionFlags hint) {

@@ -9,6 +9,7 @@
 typedef struct {
     TNAllocatorRef source;
     bool hoards; /* What goes back to the source is lost until a reset, so it is better kept. */
+    bool apart;  /* They are asked for as reserves, which the source keeps away from its other blocks. */
     _Atomic TNIndex bytes;
 } tn_records;
 

@@ -470,6 +470,8 @@ static void set_up(tn_heap *heap, const TNHeapOptions *options, TNIndex usual_id
     heap->budget = heap->options.limit;
     tn_declare_cutter(&heap->base);
     tn_records_init(&heap->records, heap->base.parent);
+    /* Each would fill a gap in another of the lower heap's regions, and keep that from going back. */
+    heap->records.apart |= tn_as_heap(heap->records.source) != NULL;
     tn_heap_init_spans(heap);
 }
 

@@ -25,7 +25,7 @@ enum {
     FREES_A_BUSY_TURN = 2047,
     PERIOD_MILLISECONDS = 1000,
     ABSENT_MICROSECONDS = 400,
-    ENOUGH_STOLEN = 2 << 20,
+    STOLEN_SHARE = 4, /* Of the cap, at one look. */
     WANTS_BETWEEN_STEALS = 64,
     LOOKS_BEFORE_SHARING = 8,
     ABSENCE_FACTOR = 16
@@ -179,7 +179,8 @@ static bool has_ended(const tn_thread_cache *cache, size_t number, void *context
 static bool can_spare(const tn_thread_cache *base, size_t number, void *context) {
     emptying *const self = context;
     const tn_pool_cache *const cache = (const tn_pool_cache *)base;
-    if (self->stolen >= ENOUGH_STOLEN || cache == self->thief || !is_in_use(base, number, context)) {
+    if (self->stolen > self->pool->total_cache_limit / STOLEN_SHARE || cache == self->thief ||
+        !is_in_use(base, number, context)) {
         return false;
     }
     if ((int32_t)(self->now - TN_PEEK(cache->stamp)) >= self->absence) {
