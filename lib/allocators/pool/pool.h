@@ -17,7 +17,8 @@
 /* A block with no entry in the page map is looked for in each shard or heap in turn, so those must be few. */
 enum { TN_MOST_SHARDS = 256, TN_MOST_SEARCHED = 32 };
 
-/* It is changed under the rules of core/thread_cache.c. Other threads may peek at `allowance` and `stamp`. */
+/* It is changed under the rules of core/thread_cache.c. Other threads may peek at `allowance` and `stamp`, and clear
+ * `looks`. */
 typedef struct {
     tn_thread_cache base;
     tn_shard *home;
@@ -25,7 +26,7 @@ typedef struct {
     TNIndex allowance; /* Its part of the cap on all caches. */
     size_t next_to_narrow;
     uint32_t last_time; /* That it read, in milliseconds. */
-    bool is_busy;       /* The time had not moved on. */
+    unsigned haste;     /* How often the frees between turns have doubled, as turns came soon after one another. */
     int smallness;      /* Above 0 while nearly all that it frees has a direct bin. */
     uint32_t stamp;     /* When its owner was last seen, in microseconds. */
     unsigned wants;     /* How often it has found the cap used up. */
@@ -124,6 +125,17 @@ void tn_pool_destroy_heaps(tn_pool *pool);
 void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hint);
 void tn_pool_give(tn_pool *pool, size_t number, void *block);
 
+/* allowance.c. Call the first from inside the cache, and the rest from outside. */
+
+/* Makes sure that the cache's allowance covers `bytes` more. False if the cap has no room. */
+bool tn_pool_draw_allowance(tn_pool *pool, tn_pool_cache *cache, TNIndex bytes);
+
+/* After that has failed: now and then, takes allowance from other caches. */
+void tn_pool_look_for_allowance(tn_pool *pool, tn_pool_cache *cache);
+
+/* Empties the caches of threads that have ended. False if none has since the last call. */
+bool tn_pool_empty_abandoned_caches(tn_pool *pool);
+
 /* Empties every thread's cache. Returns the bytes of the slabs that it gave back. */
 TNIndex tn_pool_empty_caches(tn_pool *pool);
 
@@ -135,6 +147,9 @@ TNIndex tn_pool_cached_bytes(const tn_pool *pool);
 
 /* Gives back what has stayed idle, if it is time to look. */
 void tn_pool_keep_time(tn_pool *pool, uint32_t now);
+
+/* The same for the owner of `cache`, which may be NULL. It also sets the cache's `stamp` and `haste`. */
+void tn_pool_note_time(tn_pool *pool, tn_pool_cache *cache);
 
 /* waiting.c: the pool's own blocks that were freed on a stream. */
 
