@@ -123,3 +123,31 @@ TEST(free_memory_and_slack_are_marked_for_checkers) {
     REQUIRE(is_forbidden(block) == memory_is_checked());
     TNRelease(pool);
 }
+
+/* A thread that frees only small blocks finds their bins in another way than one that frees large ones too. */
+TEST_EACH(every_size_goes_back_to_its_own_class, 2) {
+    TN_AUTO TNAllocatorRef pool = create_stack("Sp");
+    const TNRequest usual = {each == 0 ? 48 : 5000};
+    for (TNIndex size = 1; size <= 70000; size += 1 + size / 600) {
+        for (int i = 0; i < (memory_is_checked() ? 1 : 300); i++) {
+            TNAllocatorDeallocateBlock(pool, TNAllocatorAllocateBlock(pool, usual), usual);
+        }
+        const TNIndex room = TNAllocatorGetPreferredSizeForSize(pool, size, 0);
+        void *const block = TNAllocatorAllocateBlock(pool, (TNRequest){size});
+        REQUIRE(room >= size && (room < size + 16 || room <= size + size / 10));
+        REQUIRE_EQUAL(figure_of(pool, "InUse"), room);
+        TNAllocatorDeallocateBlock(pool, memset(block, 1, (size_t)size), (TNRequest){size});
+        REQUIRE_EQUAL(figure_of(pool, "InUse"), 0);
+    }
+}
+
+TEST(large_blocks_start_at_many_places_in_a_page) {
+    TN_AUTO TNAllocatorRef pool = create_stack("Sp");
+    unsigned places = 0;
+    for (int i = 0; i < 200; i++) {
+        const uintptr_t block = (uintptr_t)TNAllocatorAllocateBlock(pool, (TNRequest){40960, 256});
+        REQUIRE(block != 0 && block % 256 == 0);
+        places |= 1U << block % 1024 / 256;
+    }
+    REQUIRE_EQUAL(places, 15);
+}

@@ -41,7 +41,39 @@ TEST_EACH(all_caches_together_stay_under_the_cap, 2) {
     TNRelease(pool);
 }
 
-TEST(idle_memory_goes_back_as_the_program_runs_on) {
+/* The second starts once the first has the whole cap, and neither pauses. */
+static void vie_for_the_cap(int index, void *pool) {
+    enum { LIVE = 200 };
+    static TNRequest requests[2][LIVE];
+    static void *blocks[2][LIVE];
+    uint64_t seed = (uint64_t)index + 1;
+    for (int i = index == 0 ? -20000 : 0; i < (memory_is_checked() ? 5000 : 200000); i++) {
+        const int slot = (int)random_below(&seed, LIVE);
+        TNRequest *const request = &requests[index][slot];
+        if (i == 0) {
+            pthread_barrier_wait(&barrier);
+        }
+        REQUIRE(request->size == 0 || has_pattern(blocks[index][slot], 16, (unsigned)(2 * slot + index)));
+        TNAllocatorDeallocateBlock(pool, blocks[index][slot], *request);
+        request->size = 16 + random_below(&seed, 4000);
+        REQUIRE((blocks[index][slot] = TNAllocatorAllocateBlock(pool, *request)) != NULL);
+        fill_pattern(blocks[index][slot], 16, (unsigned)(2 * slot + index));
+    }
+    for (int slot = 0; slot < LIVE; slot++) {
+        TNAllocatorDeallocateBlock(pool, blocks[index][slot], requests[index][slot]);
+    }
+}
+
+TEST(busy_threads_share_a_small_cap_and_lose_no_block) {
+    TN_AUTO TNAllocatorRef pool = create_stack("Sp");
+    REQUIRE(TNPoolSetCacheLimit(pool, 200000) && pthread_barrier_init(&barrier, NULL, 2) == 0);
+    run_threads(2, vie_for_the_cap, (void *)pool);
+    REQUIRE(figure_of(pool, "InUse") == 0 && figure_of(pool, "CachedBytes") <= 200000);
+    TNAllocatorTrim(pool);
+    REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
+}
+
+TEST_EACH(idle_memory_goes_back_as_the_program_runs_on, 2) {
     TNAllocatorRef pool = create_stack("Sp");
     churn(pool, 30000);
     churn(pool, 200000);
@@ -49,7 +81,12 @@ TEST(idle_memory_goes_back_as_the_program_runs_on) {
     for (int tenths = 0; figure_of(pool, "TotalAllocated") > 1 << 20; tenths++) {
         REQUIRE(tenths < 600);
         nanosleep(&(struct timespec){.tv_nsec = 100000000}, NULL);
-        churn(pool, 16);
+        if (each == 0) {
+            churn(pool, 16);
+        }
+        for (int i = 0; each == 1 && i < 4; i++) {
+            TNAllocatorDeallocate(pool, TNAllocatorAllocate(pool, 16, 0));
+        }
     }
     TNRelease(pool);
 }

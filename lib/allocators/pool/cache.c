@@ -47,6 +47,9 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *l
     if (number <= TN_LAST_SMALL_BIN && atomic_load_explicit(&pool->misfits[number], memory_order_relaxed) != 0) {
         return;
     }
+    if (capacity == LARGEST_CAPACITY) {
+        return;
+    }
     const TNIndex batch = batch_of(number);
     TNIndex step = capacity < batch ? tn_min(batch - capacity, FIRST_STEP + capacity)
                                     : tn_min(tn_max(batch, capacity / 4), LARGEST_CAPACITY - capacity);
@@ -54,11 +57,14 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *l
         step = tn_max(1, pool->cache_limit / 16 / size);
     }
     const bool is_within_limit = cache->granted + step * size <= pool->cache_limit;
-    if (is_within_limit && tn_pool_draw_allowance(pool, cache, step * size)) {
+    if (!is_within_limit || !tn_pool_draw_allowance(pool, cache, step * size)) {
+        later->lacks_allowance = is_within_limit;
+        step = cache->granted + size <= tn_min(cache->allowance, pool->cache_limit);
+    }
+    if (step > 0) {
         tn_bin_reshape(pool, cache, number, capacity + step, LONG_MAX);
     } else {
-        later->lacks_allowance = is_within_limit;
-        narrow_another(pool, cache, (capacity + step) * size, later);
+        narrow_another(pool, cache, (capacity + 1) * size, later);
     }
 }
 
