@@ -458,6 +458,15 @@ void tn_heap_destroy(const void *info) {
 static const tn_kind heap_kind = HEAP_KIND("heap");
 static const tn_kind pools_heap_kind = HEAP_KIND("pool");
 
+/*
+ * On another heap, each record would fill a gap in a different region, and keep that from going back. But a reserve
+ * that takes a whole page costs more than it saves.
+ */
+static bool should_keep_apart(TNAllocatorRef source) {
+    return tn_as_heap(source) != NULL &&
+           TNAllocatorGetPreferredSizeForSize(source->parent, sizeof(tn_region), 0) <= LARGEST_GRAIN;
+}
+
 static void set_up(tn_heap *heap, const TNHeapOptions *options, TNIndex usual_idle_bytes) {
     heap->options =
         (TNHeapOptions){.limit = tn_or_default(options->limit, LONG_MAX),
@@ -470,8 +479,7 @@ static void set_up(tn_heap *heap, const TNHeapOptions *options, TNIndex usual_id
     heap->budget = heap->options.limit;
     tn_declare_cutter(&heap->base);
     tn_records_init(&heap->records, heap->base.parent);
-    /* Each would fill a gap in another of the lower heap's regions, and keep that from going back. */
-    heap->records.apart |= tn_as_heap(heap->records.source) != NULL;
+    heap->records.apart |= should_keep_apart(heap->records.source);
     tn_heap_init_spans(heap);
 }
 
