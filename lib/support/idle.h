@@ -3,8 +3,8 @@
  *
  * It starts with a fixed allowance. An adaptive store that has to take again what it has just given back earns more.
  * A store that empties and fills again earns all of it at once, as each round costs page faults. One that is mostly in
- * use, and only wavers, earns slowly, so that it buys speed with memory only while it is very busy. Whatever lies
- * unused for a whole period goes back, and the allowance falls with it.
+ * use, and only wavers, earns slowly and keeps losing, so that it buys speed with memory only while it is very busy.
+ * Whatever lies unused for a whole period goes back, and the allowance falls with it.
  */
 #ifndef TN_SUPPORT_IDLE_H
 #define TN_SUPPORT_IDLE_H
@@ -17,6 +17,7 @@ typedef struct {
     TNIndex returned;  /* For want of allowance, lately. */
     TNIndex most_held; /* Lately. */
     TNIndex lowest;    /* Of `bytes`, in this period. */
+    TNIndex highest;
     bool adaptive;
 } tn_idle;
 
@@ -24,6 +25,7 @@ typedef struct {
 static inline bool tn_idle_admit(tn_idle *idle, TNIndex size, TNIndex allowance) {
     const bool has_room = size - idle->earned <= allowance - idle->bytes;
     TN_ADD(idle->bytes, has_room ? size : 0);
+    idle->highest = tn_max(idle->highest, idle->bytes);
     return has_room;
 }
 
@@ -47,13 +49,17 @@ static inline void tn_idle_note_growth(tn_idle *idle, TNIndex size, TNIndex held
     idle->earned += tn_min(regretted, LONG_MAX - idle->earned);
 }
 
-/* Ends a period, and returns how many idle bytes to keep. With `all`, it keeps none and forgets what it has learnt. */
-static inline TNIndex tn_idle_end_period(tn_idle *idle, bool all) {
+/*
+ * Ends a period of a store that has `held`, and returns how many idle bytes to keep. With `all`, it keeps none and
+ * forgets what it has learnt.
+ */
+static inline TNIndex tn_idle_end_period(tn_idle *idle, TNIndex held, bool all) {
+    const TNIndex decay = idle->highest - idle->lowest > held / 2 ? 0 : idle->earned / 8;
     const TNIndex keep = all ? 0 : idle->bytes - idle->lowest;
-    idle->earned = all ? 0 : tn_max(0, idle->earned - idle->earned / 8 - idle->lowest);
+    idle->earned = all ? 0 : tn_max(0, idle->earned - decay - idle->lowest);
     idle->returned = all ? 0 : idle->returned / 2;
     idle->most_held = all ? 0 : idle->most_held / 2;
-    idle->lowest = keep;
+    idle->lowest = idle->highest = keep;
     return keep;
 }
 

@@ -133,7 +133,7 @@ void tn_heap_send_back_idle(tn_heap *heap, TNIndex keep) {
 
 void tn_heap_end_period(tn_heap *heap) {
     tn_heap_lock(heap);
-    tn_heap_send_back_idle(heap, tn_idle_end_period(&heap->idle_budget, false));
+    tn_heap_send_back_idle(heap, tn_idle_end_period(&heap->idle_budget, heap->held, false));
     tn_heap_unlock(heap);
 }
 

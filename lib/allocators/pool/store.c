@@ -195,7 +195,7 @@ TNIndex tn_pool_end_period(tn_pool *pool, bool all) {
         tn_shard *const shard = tn_pool_shard_at(pool, i);
         if (shard != NULL) {
             tn_lock_acquire(&shard->lock);
-            const TNIndex keep = tn_idle_end_period(&shard->idle, all);
+            const TNIndex keep = tn_idle_end_period(&shard->idle, shard->held, all);
             tn_lock_release(&shard->lock);
             give_up_idle(pool, shard, keep, &chores);
         }
