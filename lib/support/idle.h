@@ -33,7 +33,9 @@ static inline bool tn_idle_admit(tn_idle *idle, TNIndex size, TNIndex allowance)
 static inline void tn_idle_note_return(tn_idle *idle, TNIndex size, TNIndex held) {
     enum { WAVERING_SHARE = 8, SLOWNESS = 32 };
     idle->returned = tn_max(idle->returned, idle->most_held - held - idle->most_held / WAVERING_SHARE);
-    idle->returned += tn_min(size / SLOWNESS, LONG_MAX - idle->returned);
+    /* Twice over, since the next round may not fit into the same pieces. */
+    const bool is_emptying = held - idle->bytes < idle->most_held / 2;
+    idle->returned += tn_min(is_emptying ? tn_with_headroom(size, size) : size / SLOWNESS, LONG_MAX - idle->returned);
 }
 
 static inline void tn_idle_remove(tn_idle *idle, TNIndex size) {
