@@ -177,7 +177,7 @@ static void *allocate(TNIndex size, TNOptionFlags hint, void *info) {
                                     : tn_headed_allocate(size, hint, info);
 }
 
-static size_t mapped_bin(const void *block) {
+TN_INLINE size_t mapped_bin(const void *block) {
     const unsigned char *const granule = TNInlineFindGranule(tn_page_map, block);
     return granule != NULL ? TN_PEEK(*granule) : UNCACHED;
 }
@@ -198,7 +198,7 @@ static TNIndex block_size(const void *block, void *info) {
 }
 
 static bool is_good_fit(TNIndex size, TNIndex room) {
-    return size <= room && size > tn_max(0, room - room / 2 - TN_ALIGNMENT);
+    return size <= room && size > 0 && size + TN_ALIGNMENT > (room + 1) >> 1;
 }
 
 static void *move_plain(TNAllocatorRef pool, void *block, TNIndex room, TNIndex size, TNOptionFlags hint) {
