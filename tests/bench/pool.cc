@@ -122,7 +122,8 @@ template <class Work> void singleThreadRows(const std::string &work) {
     againstGlibc<Work, Plain>("context-" + work, createMallocContext(), 0.75);
 }
 
-template <class Source> void heldRow(const std::string &name, size_t (*nextSize)(std::mt19937 &)) {
+// With 100 MB live, blocks are replaced at random, `turnover` times as often as there are blocks.
+template <class Source> void heldRow(const std::string &name, size_t (*nextSize)(std::mt19937 &), size_t turnover = 4) {
     if (!wanted({name})) {
         return;
     }
@@ -139,7 +140,7 @@ template <class Source> void heldRow(const std::string &name, size_t (*nextSize)
     while (live < 100000000) {
         live += blocks.emplace_back(take()).size;
     }
-    for (size_t i = 0; i < 4 * blocks.size(); i++) {
+    for (size_t i = 0; i < turnover * blocks.size(); i++) {
         Block &block = blocks[random() % blocks.size()];
         source.give(block.address, block.size);
         live -= block.size;
@@ -199,7 +200,9 @@ void poolRows() {
     const auto small = [](std::mt19937 &random) -> size_t { return 16 + random() % 497; };
     heldRow<Requests>("pool-held-request", small);
     heldRow<Plain>("pool-held-plain", small);
-    heldRow<Plain>("pool-held-mixed-64k", [](std::mt19937 &random) { return logUniform(random, 16, 64 << 10); });
+    const auto mixed = [](std::mt19937 &random) { return logUniform(random, 16, 64 << 10); };
+    heldRow<Plain>("pool-held-mixed-64k", mixed);
+    heldRow<Plain>("pool-held-mixed-64k-busy", mixed, 1000);
     heldRow<Plain>("pool-held-mixed-1m", [](std::mt19937 &random) { return logUniform(random, 16, 1 << 20); });
     trackerThreadRows<RandomReplacement>("random");
     trackerThreadRows<Batches>("batch");

@@ -29,6 +29,7 @@ long sharing_sysconf(int name) {
 }
 
 int sharing_clock_gettime(clockid_t clock, struct timespec *now) {
+    (void)clock;
     const uint64_t nanoseconds = __atomic_load_n(&call_count, __ATOMIC_RELAXED) * NANOSECONDS_A_CALL / core_count;
     *now = (struct timespec){(time_t)(nanoseconds / 1000000000), (long)(nanoseconds % 1000000000)};
     return 0;
