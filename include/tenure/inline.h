@@ -20,10 +20,13 @@ TN_BEGIN_DECLS
 #define TN_INLINE static inline __attribute__((always_inline, unused))
 #define TN_LIKELY(condition) __builtin_expect(!!(condition), 1)
 
-/* To gcc, likely is nine times in ten. After several such tests it would take the usual path for a rare one. */
-#if __GNUC__ >= 9
+/* To gcc, likely is nine times in ten. After several such guards it would take the usual path for a rare one. */
+#if defined(__has_builtin)
+#if __has_builtin(__builtin_expect_with_probability)
 #define TN_NEARLY_ALWAYS(condition) __builtin_expect_with_probability(!!(condition), 1, 0.999)
-#else
+#endif
+#endif
+#if !defined(TN_NEARLY_ALWAYS)
 #define TN_NEARLY_ALWAYS(condition) TN_LIKELY(condition)
 #endif
 
@@ -291,20 +294,20 @@ TN_INLINE void *TNInlineMakePlain(void *block, TNIndex size, TNOptionFlags hint)
 }
 
 TN_INLINE bool TNInlineTry(TNAllocatorRef allocator, size_t size, TNOptionFlags hint, void **block) {
-    if (!TN_NEARLY_ALWAYS((hint & (kTNHintZero | kTNHintReserve)) == 0)) {
+    if (!TN_LIKELY((hint & (kTNHintZero | kTNHintReserve)) == 0)) {
         return false;
     }
     if (TNInlineHasTag(allocator, kTNInlineBumpTag)) {
         return TNInlineBump(allocator, size, block);
     }
-    return TN_NEARLY_ALWAYS(TNInlineIsPool(allocator)) && TNInlineTake(allocator, size, block);
+    return TN_LIKELY(TNInlineIsPool(allocator)) && TNInlineTake(allocator, size, block);
 }
 
 TN_INLINE bool TNInlineTryAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint, void **block) {
-    if (TN_NEARLY_ALWAYS(TNInlineHasTag(allocator, kTNInlineMappedPoolTag))) {
-        return TN_NEARLY_ALWAYS((hint & kTNHintZero) == 0) && TNInlineTake(allocator, (size_t)size, block);
+    if (TN_LIKELY(TNInlineHasTag(allocator, kTNInlineMappedPoolTag))) {
+        return TN_LIKELY((hint & kTNHintZero) == 0) && TNInlineTake(allocator, (size_t)size, block);
     }
-    if (TN_NEARLY_ALWAYS(size > 0 && TNInlineTry(allocator, (size_t)size + kTNInlineGrain, hint, block))) {
+    if (TN_LIKELY(size > 0 && TNInlineTry(allocator, (size_t)size + kTNInlineGrain, hint, block))) {
         *block = TNInlineMakePlain(*block, size, hint);
         return true;
     }
@@ -312,12 +315,12 @@ TN_INLINE bool TNInlineTryAllocate(TNAllocatorRef allocator, TNIndex size, TNOpt
 }
 
 TN_INLINE bool TNInlineTryAllocateBlock(TNAllocatorRef allocator, TNRequest request, void **block) {
-    return TN_NEARLY_ALWAYS(TNInlineIsSimple(request.alignment, request.stream)) &&
+    return TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream)) &&
            TNInlineTry(allocator, (size_t)request.size, request.hint, block);
 }
 
 TN_INLINE bool TNInlineTryDeallocate(TNAllocatorRef allocator, void *block) {
-    if (TN_NEARLY_ALWAYS(TNInlineHasTag(allocator, kTNInlineMappedPoolTag))) {
+    if (TN_LIKELY(TNInlineHasTag(allocator, kTNInlineMappedPoolTag))) {
         return TNInlineGiveMapped(allocator, TNInlineHide(block));
     }
     if (block == NULL || !TNInlineHasTag(allocator, kTNInlineHeadedPoolTag)) {
@@ -328,8 +331,8 @@ TN_INLINE bool TNInlineTryDeallocate(TNAllocatorRef allocator, void *block) {
 }
 
 TN_INLINE bool TNInlineTryDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request) {
-    return TN_NEARLY_ALWAYS(TNInlineIsSimple(request.alignment, request.stream) && block != NULL &&
-                            TNInlineIsPool(allocator)) &&
+    return TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream) && block != NULL &&
+                     TNInlineIsPool(allocator)) &&
            TNInlineGive(allocator, (size_t)request.size, TNInlineHide(block));
 }
 
@@ -369,7 +372,7 @@ TN_INLINE TN_MUST_USE void *TNInlineUseBlock(void *block) {
     __extension__({ \
         const TNAllocatorRef tnPlainTo = (allocator); \
         void *const tnPlainFreed = (__VA_ARGS__); \
-        TN_NEARLY_ALWAYS(TNInlineTryDeallocate(tnPlainTo, tnPlainFreed)) \
+        TN_LIKELY(TNInlineTryDeallocate(tnPlainTo, tnPlainFreed)) \
         ? (void)0 : (TNAllocatorDeallocate)(tnPlainTo, tnPlainFreed); \
     })
 #define TNAllocatorAllocateBlock(allocator, ...) \
@@ -377,7 +380,7 @@ TN_INLINE TN_MUST_USE void *TNInlineUseBlock(void *block) {
         const TNAllocatorRef tnBlockFrom = (allocator); \
         const TNRequest tnWanted = __VA_ARGS__; \
         void *tnBlock = NULL; \
-        TN_NEARLY_ALWAYS(TNInlineTryAllocateBlock(tnBlockFrom, tnWanted, &tnBlock)) \
+        TN_LIKELY(TNInlineTryAllocateBlock(tnBlockFrom, tnWanted, &tnBlock)) \
         ? tnBlock \
         : TNInlineAllocateBlock(tnBlockFrom, tnWanted.size, tnWanted.alignment, tnWanted.hint, tnWanted.stream); \
     }))
@@ -392,7 +395,7 @@ TN_INLINE TN_MUST_USE void *TNInlineUseBlock(void *block) {
         const TNAllocatorRef tnFreedTo = (allocator); \
         void *const tnFreed = (block); \
         const TNRequest tnRepeated = __VA_ARGS__; \
-        TN_NEARLY_ALWAYS(TNInlineTryDeallocateBlock(tnFreedTo, tnFreed, tnRepeated)) \
+        TN_LIKELY(TNInlineTryDeallocateBlock(tnFreedTo, tnFreed, tnRepeated)) \
         ? (void)0 \
         : TNInlineDeallocateBlock(tnFreedTo, tnFreed, tnRepeated.size, tnRepeated.alignment, tnRepeated.hint, \
                                   tnRepeated.stream); \

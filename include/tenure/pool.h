@@ -7,6 +7,7 @@
  * touch, pass to the parent. Any thread may free any block.
  *
  * Memory that lies idle for a second or two goes back to the parent, so long as some thread keeps using the pool.
+ * A thread reads the clock at every 31st free of a size, or after a burst at every 992nd.
  * TNAllocatorTrim() gives all of it back at once, and so does the pool before it lets an allocation fail.
  *
  * A plain block of up to 64 KiB has no header, unless an allocator of yours is beneath the pool or ASan or Valgrind is

@@ -44,10 +44,11 @@ TN_EXPORT TN_RETURNS_OWNED TNAllocatorRef TNTrackingAllocatorCreate(TNAllocatorR
 TN_EXPORT bool TNTrackingSetLimit(TNAllocatorRef tracker, TNIndex limit);
 
 /**
- * Lets `MaxInUse` exceed the true peak by up to `bytes`, though never the limit. It starts at 0, and all other figures
- * stay exact. Near an exact peak threads must take turns; 64 KiB for each busy thread spares them that.
+ * Lets `MaxInUse` exceed the true peak by up to `bytes`, within the limit at the time. It starts at 0, and all other
+ * figures stay exact. Near an exact peak threads must take turns; 64 KiB for each busy thread spares them that.
  *
- * It applies from the next peak on. A negative number gives EINVAL. Thread-safe.
+ * It applies from the next peak on, and TNAllocatorResetPeak() forgets the last. A negative number gives EINVAL.
+ * Thread-safe.
  */
 TN_EXPORT bool TNTrackingSetPeakTolerance(TNAllocatorRef tracker, TNIndex bytes);
 

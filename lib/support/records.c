@@ -10,18 +10,26 @@ void tn_records_init(tn_records *records, TNAllocatorRef parent) {
     }
     records->source = parent;
     records->hoards = (TNAllocatorGetFlags(parent) & kTNContextKeepsFreed) != 0;
-    /* In a buffer, the blocks that the records describe then stay side by side. */
-    records->apart = records->hoards;
+    records->apart = false;
     atomic_init(&records->bytes, 0);
 }
 
+/* An arena in a buffer keeps reserves apart, so the blocks that the records describe stay side by side. */
 static TNRequest request_for(const tn_records *records, TNIndex size, TNOptionFlags hint) {
-    return (TNRequest){.size = size, .hint = hint | (records->apart ? kTNHintReserve : 0)};
+    return (TNRequest){.size = size, .hint = hint | (records->hoards ? kTNHintReserve : 0)};
 }
 
 static void *allocate(tn_records *records, TNIndex size, TNOptionFlags hint) {
-    const TNRequest request = request_for(records, size, hint);
-    void *const record = tn_parent_allocate(records->source, &request);
+    const int saved = errno;
+    void *record =
+        records->apart
+            ? tn_parent_allocate(records->source, &(TNRequest){.size = size, .hint = kTNHintReserve | kTNHintOptional})
+            : NULL;
+    if (record == NULL) {
+        const TNRequest request = request_for(records, size, hint);
+        errno = saved;
+        record = tn_parent_allocate(records->source, &request);
+    }
     if (record != NULL) {
         atomic_fetch_add_explicit(&records->bytes, size, memory_order_relaxed);
     }

@@ -9,7 +9,7 @@
 typedef struct {
     TNAllocatorRef source;
     bool hoards; /* What goes back to the source is lost until a reset, so it is better kept. */
-    bool apart;  /* They are asked for as reserves, which the source keeps away from its other blocks. */
+    bool apart;  /* They are reserves where there is room. Only for a heap, which frees those like the rest. */
     _Atomic TNIndex bytes;
 } tn_records;
 

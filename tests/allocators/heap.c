@@ -162,3 +162,15 @@ TEST(threads_at_the_limit_neither_fail_nor_overshoot_while_a_region_is_in_transi
     REQUIRE_EQUAL(counts_of(device).peak_bytes, 1 << 20);
     TNRelease(heap);
 }
+
+TEST_EACH(what_stands_on_a_heap_can_use_its_free_spans_when_it_cannot_grow, 2) {
+    enum { LIMIT = 8 << 20, SIZE = 200000 };
+    TN_AUTO TNAllocatorRef lower =
+        TNHeapAllocatorCreate(kTNAllocatorSystemDefault, &(TNHeapOptions){.limit = LIMIT, .regionSize = LIMIT});
+    TN_AUTO TNAllocatorRef upper = each == 0 ? TNHeapAllocatorCreate(lower, NULL) : TNPoolAllocatorCreate(lower, NULL);
+    TNIndex taken = 0;
+    while (TNAllocatorAllocate(upper, SIZE, 0) != NULL) {
+        taken += SIZE;
+    }
+    REQUIRE(errno == ENOMEM && taken > LIMIT / 10 * 8);
+}

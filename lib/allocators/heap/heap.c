@@ -463,7 +463,7 @@ static const tn_kind pools_heap_kind = HEAP_KIND("pool");
  * that takes a whole page costs more than it saves.
  */
 static bool should_keep_apart(TNAllocatorRef source) {
-    return tn_as_heap(source) != NULL &&
+    return tn_as_heap(source) != NULL && !tn_hoards(source) &&
            TNAllocatorGetPreferredSizeForSize(source->parent, sizeof(tn_region), 0) <= LARGEST_GRAIN;
 }
 
@@ -479,7 +479,7 @@ static void set_up(tn_heap *heap, const TNHeapOptions *options, TNIndex usual_id
     heap->budget = heap->options.limit;
     tn_declare_cutter(&heap->base);
     tn_records_init(&heap->records, heap->base.parent);
-    heap->records.apart |= should_keep_apart(heap->records.source);
+    heap->records.apart = should_keep_apart(heap->records.source);
     tn_heap_init_spans(heap);
 }
 

@@ -15,7 +15,8 @@
 enum {
     ALLOWANCE_STEP = 64 << 10,
     PERIOD_MILLISECONDS = 1000,
-    MOST_HASTE = 6,
+    PERIOD_MICROSECONDS = 1000 * PERIOD_MILLISECONDS,
+    MOST_HASTE = 5,
     ABSENT_MICROSECONDS = 400,
     ABSENCE_FACTOR = 16,
     STOLEN_SHARE = 4, /* Of the cap, at one look. */
@@ -49,7 +50,7 @@ typedef struct {
     tn_chores chores;
     tn_pool_cache *thief;
     uint32_t now;
-    int32_t absence; /* That makes a cache fair game. */
+    uint32_t absence; /* That makes a cache fair game. */
     TNIndex stolen;
     const tn_pool_cache *rival; /* It is in use, and gives the thief half. */
     bool moved;
@@ -100,7 +101,8 @@ static bool can_spare(const tn_thread_cache *base, size_t number, void *context)
         !is_in_use(base, number, context)) {
         return false;
     }
-    if ((int32_t)(self->now - TN_PEEK(cache->stamp)) >= self->absence) {
+    /* A stamp may be a little newer than `now`, or so old that the clock has wrapped. */
+    if (self->now - TN_PEEK(cache->stamp) + PERIOD_MICROSECONDS >= self->absence + PERIOD_MICROSECONDS) {
         self->stolen += TN_PEEK(cache->allowance);
         return true;
     }
@@ -144,13 +146,12 @@ void tn_pool_look_for_allowance(tn_pool *pool, tn_pool_cache *cache) {
         return;
     }
     const uint32_t now = microseconds();
-    const uint32_t pace =
-        now - cache->last_look < PERIOD_MILLISECONDS * 1000 ? now - cache->last_look : PERIOD_MILLISECONDS * 1000;
+    const uint32_t pace = now - cache->last_look < PERIOD_MICROSECONDS ? now - cache->last_look : PERIOD_MICROSECONDS;
     const unsigned looks = TN_PEEK(cache->looks);
     emptying look = {.pool = pool,
                      .thief = cache,
                      .now = now,
-                     .absence = (int32_t)tn_max(ABSENT_MICROSECONDS, ABSENCE_FACTOR * (TNIndex)pace)};
+                     .absence = (uint32_t)tn_max(ABSENT_MICROSECONDS, ABSENCE_FACTOR * (TNIndex)pace)};
     TN_POKE(cache->stamp, cache->last_look = now);
     if ((looks & (looks - 1)) == 0) {
         empty_chosen(&look, can_spare, false);
