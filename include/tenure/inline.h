@@ -297,7 +297,8 @@ TN_INLINE bool TNInlineTry(TNAllocatorRef allocator, size_t size, TNOptionFlags 
     if (!TN_LIKELY((hint & (kTNHintZero | kTNHintReserve)) == 0)) {
         return false;
     }
-    if (TNInlineHasTag(allocator, kTNInlineBumpTag)) {
+    /* A taken branch is a large part of a bump, and a small part of a pool's path. */
+    if (TN_LIKELY(TNInlineHasTag(allocator, kTNInlineBumpTag))) {
         return TNInlineBump(allocator, size, block);
     }
     return TN_LIKELY(TNInlineIsPool(allocator)) && TNInlineTake(allocator, size, block);
