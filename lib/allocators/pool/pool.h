@@ -3,8 +3,8 @@
  *
  * A block of up to 64 KiB is *small*, and comes from a slab (slabs.h). A larger or over-aligned one comes from a heap
  * that is part of the pool (large.c). Small blocks, and large ones up to 3.75 MiB, pass through the thread caches
- * (cache.c). Blocks on a stream, and all of a device's, are the parent's own, and are listed so that they can end with
- * the pool.
+ * (cache.c, allowance.c). Blocks on a stream, and all of a device's, are the parent's own, and are listed so that they
+ * can end with the pool.
  *
  * Each slab is a block of the parent's, so that it can go back alone. If the parent hoards, slabs come from the heap.
  */
@@ -17,8 +17,7 @@
 /* A block with no entry in the page map is looked for in each shard or heap in turn, so those must be few. */
 enum { TN_MOST_SHARDS = 256, TN_MOST_SEARCHED = 32 };
 
-/* It is changed under the rules of core/thread_cache.c. Other threads may peek at `allowance` and `stamp`, and clear
- * `looks`. */
+/* Changed under the rules of core/thread_cache.c. Others may peek at `allowance` and `stamp`, and clear `looks`. */
 typedef struct {
     tn_thread_cache base;
     tn_shard *home;
