@@ -35,4 +35,5 @@ if ! command -v valgrind; then
     exit 77
 fi
 build -gdwarf-4
-check valgrind -q --leak-check=full --show-leak-kinds=definite --errors-for-leak-kinds=definite --error-exitcode=9
+# Which block of a cycle Valgrind calls definitely lost depends on their addresses. The others are indirectly lost.
+check valgrind -q --leak-check=full --show-leak-kinds=definite,indirect --errors-for-leak-kinds=definite --error-exitcode=9

@@ -239,7 +239,7 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
         TNInlineBin *const bin = &cache->base.fast.bins[number];
         is_turn = bin->room >> 16 == 0;
         if (is_turn) {
-            tn_bin_set_room(bin, tn_bin_room(bin), TN_FREES_A_TURN << cache->haste);
+            tn_bin_set_room(bin, tn_bin_room(bin), (uint32_t)TN_FREES_A_TURN << cache->haste);
             sample_size(cache, number);
         }
         if (tn_bin_room(bin) == 0) {
