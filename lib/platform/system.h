@@ -23,8 +23,9 @@ uint64_t tn_entropy(void);
 
 /* A steady clock. The second is cheaper, moves in steps of a few milliseconds, and wraps. */
 uint64_t tn_nanoseconds(void);
+uint32_t tn_milliseconds(void);
 
-/* Cheaper, in no known unit, and good only for putting events in order. */
+/* Cheaper than nanoseconds, in no known unit, and good only for putting events in order. */
 static inline uint64_t tn_ticks(void) {
 #ifdef __x86_64__
     return __builtin_ia32_rdtsc();
@@ -32,7 +33,6 @@ static inline uint64_t tn_ticks(void) {
     return tn_nanoseconds();
 #endif
 }
-uint32_t tn_milliseconds(void);
 
 int tn_processor_count(void);
 

@@ -35,12 +35,12 @@ TN_INLINE bool spend(const tn_tracker *self, TNIndex size, variant kind) {
 TN_INLINE bool take(const tn_tracker *self, TNIndex size, TNIndex charge, variant kind, void **block) {
     TNAllocatorRef pool = self->base.parent;
     TNInlineCache *const cache = TNInlineGetOwnCache(pool);
-    if (!TN_NEARLY_ALWAYS(cache != NULL && (size_t)size - 1 < kTNInlineLargest)) {
+    if (!TN_NEARLY_ALWAYS(cache != NULL)) {
         return false;
     }
-    TNInlineBin *const bin = TNInlineGetBin(pool, cache, (size_t)size);
-    const bool done = TNInlineEnter(cache, bin) && TN_NEARLY_ALWAYS(bin->head != NULL) && spend(self, charge, kind) &&
-                      TNInlinePop(bin, block);
+    TNInlineBin *const bin = tn_cache_enter_bin(pool, cache, size);
+    const bool done =
+        TN_NEARLY_ALWAYS(bin != NULL && bin->head != NULL) && spend(self, charge, kind) && TNInlinePop(bin, block);
     TNInlineLeave(cache);
     return done;
 }
