@@ -63,12 +63,13 @@ typedef struct {
     uint16_t overflows;
 } TNInlineBin;
 
-/* The owner sets `busy` and then reads `open`. Others clear `open`, fence all threads, and then read `busy`. */
+/* The owner sets `busy` and then reads a limit. Others clear both limits, fence all threads, and then read `busy`. */
 typedef struct {
-    TNInlineBin bins[256]; /* The first never has a block, or room for one. */
-    const void *busy;      /* The bin that its owner is changing, or NULL. */
-    size_t open;
+    size_t busy;        /* The address of the bin that its owner is changing, or a size of that bin's; or 0. */
+    size_t limit;       /* kTNInlineLargest while the cache is open. */
     size_t directLimit; /* Up to this size, a free may take the number of grains for that of its bin. */
+    size_t reserved;
+    TNInlineBin bins[256]; /* The first never has a block, or room for one. */
 } TNInlineCache;
 
 typedef struct {
@@ -189,14 +190,23 @@ TN_INLINE unsigned char *TNInlineFindGranule(unsigned char **pageMap, const void
                                           : NULL;
 }
 
-TN_INLINE bool TNInlineEnter(TNInlineCache *cache, const void *bin) {
-    __atomic_store_n(&cache->busy, bin, __ATOMIC_RELAXED);
+TN_INLINE void TNInlineAnnounce(TNInlineCache *cache, size_t busy) {
+    __atomic_store_n(&cache->busy, busy, __ATOMIC_RELAXED);
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
-    return TN_NEARLY_ALWAYS(__atomic_load_n(&cache->open, __ATOMIC_ACQUIRE) != 0);
+}
+
+TN_INLINE bool TNInlineEnter(TNInlineCache *cache, const void *bin) {
+    TNInlineAnnounce(cache, (uintptr_t)bin);
+    return TN_NEARLY_ALWAYS(__atomic_load_n(&cache->limit, __ATOMIC_ACQUIRE) != 0);
+}
+
+/* One comparison finds that the size has a bin and that the cache is open. */
+TN_INLINE bool TNInlineAdmits(const size_t *limit, size_t size) {
+    return size - 1 < __atomic_load_n(limit, __ATOMIC_ACQUIRE);
 }
 
 TN_INLINE void TNInlineLeave(TNInlineCache *cache) {
-    __atomic_store_n(&cache->busy, (const void *)NULL, __ATOMIC_RELEASE);
+    __atomic_store_n(&cache->busy, (size_t)0, __ATOMIC_RELEASE);
 }
 
 /* Hides where an address came from. Or else gcc works out a bin's again for each field, and warns of what would happen
@@ -238,16 +248,16 @@ TN_INLINE bool TNInlinePush(TNInlineBin *bin, void *block) {
     return true;
 }
 
-TN_INLINE bool TNInlineTakeFrom(TNInlineCache *cache, TNInlineBin *bin, void **block) {
-    const bool done = TNInlineEnter(cache, bin) && TNInlinePop(bin, block);
-    TNInlineLeave(cache);
-    return done;
-}
-
 TN_INLINE bool TNInlineTake(TNAllocatorRef allocator, size_t size, void **block) {
     TNInlineCache *const cache = TNInlineGetOwnCache(allocator);
-    return TN_NEARLY_ALWAYS(cache != NULL && size - 1 < kTNInlineLargest) &&
-           TNInlineTakeFrom(cache, TNInlineGetBin(allocator, cache, size), block);
+    if (!TN_NEARLY_ALWAYS(cache != NULL)) {
+        return false;
+    }
+    TNInlineAnnounce(cache, size);
+    const bool done = TN_NEARLY_ALWAYS(TNInlineAdmits(&cache->limit, size)) &&
+                      TNInlinePop(TNInlineGetBin(allocator, cache, size), block);
+    TNInlineLeave(cache);
+    return done;
 }
 
 /* Stores complete in order, so a link that had to wait for its cache line would hold up all that follow. */
@@ -267,15 +277,20 @@ TN_INLINE bool TNInlineGive(TNAllocatorRef allocator, size_t size, void *block) 
     if (!TN_NEARLY_ALWAYS(cache != NULL)) {
         return false;
     }
+    __builtin_prefetch(block, 1);
+    TNInlineAnnounce(cache, size);
     TNInlineBin *bin = NULL;
-    if (TN_LIKELY(size - 1 < cache->directLimit)) {
+    if (TN_LIKELY(TNInlineAdmits(&cache->directLimit, size))) {
         bin = (TNInlineBin *)TNInlineHide(cache->bins + 1 + (size - 1) / kTNInlineGrain);
-    } else if (TN_NEARLY_ALWAYS(size - 1 < kTNInlineLargest)) {
+    } else if (TN_NEARLY_ALWAYS(TNInlineAdmits(&cache->limit, size))) {
         bin = TNInlineGetBin(allocator, cache, size);
     } else {
+        TNInlineLeave(cache);
         return false;
     }
-    return TNInlineGiveTo(cache, bin, block);
+    const bool done = TNInlinePush(bin, block);
+    TNInlineLeave(cache);
+    return done;
 }
 
 TN_INLINE bool TNInlineGiveMapped(TNAllocatorRef allocator, void *block) {

@@ -145,7 +145,7 @@ static tn_thread_cache *install(tn_caching_allocator *self, size_t number, void 
     }
     tn_thread_cache *const cache = block != NULL ? place_cache(self, number, block) : NULL;
     if (cache != NULL) {
-        cache->fast.open = 1;
+        cache->fast.limit = kTNInlineLargest;
         __atomic_store_n(&self->base.pool.caches[number], &cache->fast, __ATOMIC_RELEASE);
         if (number < TN_NEAR_CACHE_COUNT) {
             __atomic_store_n(&self->near[number], &cache->fast, __ATOMIC_RELEASE);
@@ -184,13 +184,24 @@ tn_thread_cache *tn_caches_create_own(tn_caching_allocator *self) {
     return cache;
 }
 
+/* A closer clears `limit` first. So either it clears this one afterwards, or the owner sees that and does. */
+void tn_cache_set_direct_limit(tn_thread_cache *cache, size_t limit) {
+    if (TN_PEEK(cache->fast.directLimit) != limit) {
+        __atomic_store_n(&cache->fast.directLimit, limit, __ATOMIC_SEQ_CST);
+        if (__atomic_load_n(&cache->fast.limit, __ATOMIC_SEQ_CST) == 0) {
+            TN_POKE(cache->fast.directLimit, 0);
+        }
+    }
+}
+
 /* Under the lock, as are the next two. */
 static void close_chosen(const tn_caching_allocator *self, const tn_cache_visit *visit) {
     bool others = false;
     for (size_t number = 1; number < tn_caches_count(&self->base); number++) {
         tn_thread_cache *const cache = tn_caches_at(&self->base, number);
         if (cache != NULL && (visit == NULL || visit->choose(cache, number, visit->context))) {
-            __atomic_store_n(&cache->fast.open, 0, __ATOMIC_SEQ_CST);
+            __atomic_store_n(&cache->fast.limit, 0, __ATOMIC_SEQ_CST);
+            __atomic_store_n(&cache->fast.directLimit, 0, __ATOMIC_SEQ_CST);
             others = others || number != tn_thread_number();
         }
     }
@@ -200,18 +211,27 @@ static void close_chosen(const tn_caching_allocator *self, const tn_cache_visit 
 }
 
 static void reopen(tn_thread_cache *cache) {
-    __atomic_store_n(&cache->fast.open, 1, __ATOMIC_RELEASE);
+    __atomic_store_n(&cache->fast.limit, kTNInlineLargest, __ATOMIC_RELEASE);
 }
 
 /* What a closed cache's owner is busy with, after waiting if asked to. */
-static const void *await_owner(const tn_thread_cache *cache, size_t number, bool wait) {
+static size_t await_owner(const tn_thread_cache *cache, size_t number, bool wait) {
     for (unsigned attempt = 0;; attempt++) {
-        const void *const busy = __atomic_load_n(&cache->fast.busy, __ATOMIC_SEQ_CST);
-        if (busy == NULL || !wait || tn_thread_get_state(number) == TN_THREAD_LOST) {
+        const size_t busy = __atomic_load_n(&cache->fast.busy, __ATOMIC_SEQ_CST);
+        if (busy == 0 || !wait || tn_thread_get_state(number) == TN_THREAD_LOST) {
             return busy;
         }
         tn_thread_back_off(attempt);
     }
+}
+
+/* A size that is past the limit names nothing, as its call is about to fail. */
+static const TNInlineBin *bin_named(const tn_caching_allocator *self, tn_thread_cache *cache, size_t busy) {
+    const size_t offset = busy - (uintptr_t)cache->fast.bins;
+    if (offset < sizeof cache->fast.bins) {
+        return &cache->fast.bins[offset / sizeof(TNInlineBin)];
+    }
+    return busy - 1 < kTNInlineLargest ? TNInlineGetBin(&self->base, &cache->fast, busy) : NULL;
 }
 
 void tn_caches_visit(tn_caching_allocator *self, const tn_cache_visit *visit) {
@@ -219,10 +239,10 @@ void tn_caches_visit(tn_caching_allocator *self, const tn_cache_visit *visit) {
     close_chosen(self, visit);
     for (size_t number = 1; number < tn_caches_count(&self->base); number++) {
         tn_thread_cache *const cache = tn_caches_at(&self->base, number);
-        if (cache != NULL && TN_PEEK(cache->fast.open) == 0) {
-            const void *const busy = await_owner(cache, number, visit->insists);
-            if (busy != cache) {
-                visit->visit(cache, busy, visit->context);
+        if (cache != NULL && TN_PEEK(cache->fast.limit) == 0) {
+            const size_t busy = await_owner(cache, number, visit->insists);
+            if (busy != (uintptr_t)cache) {
+                visit->visit(cache, bin_named(self, cache, busy), visit->context);
             }
             reopen(cache);
         }

@@ -68,8 +68,8 @@ tn_thread_cache *tn_caches_create_own(tn_caching_allocator *self);
 TN_INLINE bool tn_cache_enter(const tn_caching_allocator *self, tn_thread_cache *cache) {
     TNInlineCache *const fast = &cache->fast;
     if (TN_UNLIKELY(self->fenced)) {
-        __atomic_store_n(&fast->busy, (const void *)cache, __ATOMIC_SEQ_CST);
-        if (__atomic_load_n(&fast->open, __ATOMIC_SEQ_CST) != 0) {
+        __atomic_store_n(&fast->busy, (uintptr_t)cache, __ATOMIC_SEQ_CST);
+        if (__atomic_load_n(&fast->limit, __ATOMIC_SEQ_CST) != 0) {
             return true;
         }
     } else if (TNInlineEnter(fast, cache)) {
@@ -96,6 +96,9 @@ TN_INLINE void tn_cache_leave(tn_thread_cache *cache) {
     TNInlineLeave(&cache->fast);
 }
 
+/* For its owner, while in it. Closing the cache sets this back to 0. */
+void tn_cache_set_direct_limit(tn_thread_cache *cache, size_t limit);
+
 /* A visit to caches by a thread that need not own them. The callbacks run under the caches' lock. */
 typedef struct {
     bool (*choose)(const tn_thread_cache *cache, size_t number, void *context); /* It may only peek. */
@@ -118,11 +121,14 @@ void tn_caches_unshard(struct TNAllocator *allocator);
 
 /* The inline path's way in. Whatever it returns, call TNInlineLeave(). NULL if the cache cannot serve `size` now. */
 TN_INLINE TNInlineBin *tn_cache_enter_bin(TNAllocatorRef allocator, TNInlineCache *cache, TNIndex size) {
-    if (TN_UNLIKELY((size_t)size - 1 >= kTNInlineLargest)) {
-        return NULL;
-    }
-    TNInlineBin *const bin = TNInlineGetBin(allocator, cache, (size_t)size);
-    return TNInlineEnter(cache, bin) ? bin : NULL;
+    TNInlineAnnounce(cache, (size_t)size);
+    return TN_NEARLY_ALWAYS(TNInlineAdmits(&cache->limit, (size_t)size)) ? TNInlineGetBin(allocator, cache, (size_t)size) : NULL;
+}
+
+TN_INLINE bool tn_cache_take_from(TNInlineCache *cache, TNInlineBin *bin, void **block) {
+    const bool done = TNInlineEnter(cache, bin) && TNInlinePop(bin, block);
+    TNInlineLeave(cache);
+    return done;
 }
 
 /* Moves an object's block and its reference to the allocator, in one visit to this thread's cache. */

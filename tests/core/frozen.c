@@ -74,9 +74,10 @@ TEST(what_is_inlined_keeps_its_layout) {
     REQUIRE_EQUAL(sizeof(TNObjectHeader), 8 + WORDS(2));
     REQUIRE_EQUAL(offsetof(TNInlineAllocator, cursor), 8 + WORDS(2));
     REQUIRE_EQUAL(offsetof(TNInlineAllocator, end), 8 + WORDS(3));
-    REQUIRE_EQUAL(offsetof(TNInlineCache, open), 256 * sizeof(TNInlineBin) + WORDS(1));
-    REQUIRE_EQUAL(offsetof(TNInlineCache, directLimit), 256 * sizeof(TNInlineBin) + WORDS(2));
-    REQUIRE_EQUAL(offsetof(TNInlineCache, busy), 256 * sizeof(TNInlineBin));
+    REQUIRE_EQUAL(offsetof(TNInlineCache, busy), 0);
+    REQUIRE_EQUAL(offsetof(TNInlineCache, limit), WORDS(1));
+    REQUIRE_EQUAL(offsetof(TNInlineCache, directLimit), WORDS(2));
+    REQUIRE_EQUAL(offsetof(TNInlineCache, bins), WORDS(4));
     REQUIRE_EQUAL(sizeof(TNInlineBin), WORDS(1) + 8);
     REQUIRE_EQUAL(offsetof(TNInlinePool, cacheCount), 8 + WORDS(2));
     REQUIRE_EQUAL(offsetof(TNInlinePool, caches), 8 + WORDS(3));

@@ -223,7 +223,7 @@ static void sample_size(tn_pool_cache *cache, size_t number) {
     enum { WRONG_GUESS = 8, MEMORY = 64 };
     cache->smallness = number <= TN_LAST_DIRECT_BIN ? (int)tn_min(cache->smallness + 1, MEMORY)
                                                     : (int)tn_max(cache->smallness - WRONG_GUESS, -MEMORY);
-    cache->base.fast.directLimit = cache->smallness > 0 ? TN_LARGEST_DIRECT : 0;
+    tn_cache_set_direct_limit(&cache->base, cache->smallness > 0 ? TN_LARGEST_DIRECT : 0);
 }
 
 void tn_pool_give(tn_pool *pool, size_t number, void *block) {

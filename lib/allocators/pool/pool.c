@@ -50,7 +50,7 @@ TN_INLINE TNInlineCache *inline_cache(const tn_pool *pool) {
 TN_INLINE void *take(tn_pool *pool, size_t number, const TNRequest *request) {
     TNInlineCache *const cache = (request->hint & kTNHintZero) == 0 ? inline_cache(pool) : NULL;
     void *block = NULL;
-    return cache != NULL && TNInlineTakeFrom(cache, &cache->bins[number], &block)
+    return cache != NULL && tn_cache_take_from(cache, &cache->bins[number], &block)
                ? block
                : tn_pool_take(pool, number, request->size, request->hint);
 }
