@@ -24,10 +24,12 @@ TN_BEGIN_DECLS
 #if defined(__has_builtin)
 #if __has_builtin(__builtin_expect_with_probability)
 #define TN_NEARLY_ALWAYS(condition) __builtin_expect_with_probability(!!(condition), 1, 0.999)
+#define TN_MORE_OFTEN(condition) __builtin_expect_with_probability(!!(condition), 1, 0.6)
 #endif
 #endif
 #if !defined(TN_NEARLY_ALWAYS)
 #define TN_NEARLY_ALWAYS(condition) TN_LIKELY(condition)
+#define TN_MORE_OFTEN(condition) TN_LIKELY(condition)
 #endif
 
 /* glibc keeps room for this model even in libraries that are loaded late; other C libraries do not. */
@@ -313,10 +315,10 @@ TN_INLINE bool TNInlineTry(TNAllocatorRef allocator, size_t size, TNOptionFlags 
         return false;
     }
     /* A taken branch is a large part of a bump, and a small part of a pool's path. */
-    if (TN_LIKELY(TNInlineHasTag(allocator, kTNInlineBumpTag))) {
+    if (TN_MORE_OFTEN(TNInlineHasTag(allocator, kTNInlineBumpTag))) {
         return TNInlineBump(allocator, size, block);
     }
-    return TN_LIKELY(TNInlineIsPool(allocator)) && TNInlineTake(allocator, size, block);
+    return TN_NEARLY_ALWAYS(TNInlineIsPool(allocator)) && TNInlineTake(allocator, size, block);
 }
 
 TN_INLINE bool TNInlineTryAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint, void **block) {
@@ -347,7 +349,7 @@ TN_INLINE bool TNInlineTryDeallocate(TNAllocatorRef allocator, void *block) {
 }
 
 TN_INLINE bool TNInlineTryDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request) {
-    return TN_LIKELY(TNInlineIsSimple(request.alignment, request.stream) && block != NULL &&
+    return TN_NEARLY_ALWAYS(TNInlineIsSimple(request.alignment, request.stream) && block != NULL &&
                      TNInlineIsPool(allocator)) &&
            TNInlineGive(allocator, (size_t)request.size, TNInlineHide(block));
 }
