@@ -3,20 +3,23 @@
  *
  * It starts with a fixed allowance. An adaptive store that has to take again what it has just given back earns more.
  * A store that empties and fills again earns all of it at once, as each round costs page faults. One that is mostly in
- * use, and only wavers, earns slowly and keeps losing, so that it buys speed with memory only while it is very busy.
+ * use, and only wavers, earns only while giving and taking cost it more than a small share of its time.
  * Whatever lies unused for a whole period goes back, and the allowance falls with it.
  */
 #ifndef TN_SUPPORT_IDLE_H
 #define TN_SUPPORT_IDLE_H
 
 #include "platform/compiler.h"
+#include "platform/system.h"
 
 typedef struct {
     TNIndex bytes; /* Idle now. Others may peek at it. */
     TNIndex earned;
-    TNIndex returned;  /* For want of allowance, lately. */
-    TNIndex most_held; /* Lately. */
-    TNIndex lowest;    /* Of `bytes`, in this period. */
+    TNIndex returned;    /* For want of allowance, lately, as the store emptied. */
+    TNIndex wavered;     /* The same while it stayed mostly in use. */
+    uint64_t paid_until; /* The clock's reading at which the time lost to that will have been a small share. */
+    TNIndex most_held;   /* Lately. */
+    TNIndex lowest;      /* Of `bytes`, in this period. */
     TNIndex highest;
     bool adaptive;
 } tn_idle;
@@ -31,11 +34,14 @@ static inline bool tn_idle_admit(tn_idle *idle, TNIndex size, TNIndex allowance)
 
 /* `size` bytes were not admitted and go back, which leaves the store with `held`. */
 static inline void tn_idle_note_return(tn_idle *idle, TNIndex size, TNIndex held) {
-    enum { WAVERING_SHARE = 8, SLOWNESS = 32 };
+    enum { WAVERING_SHARE = 8 };
     idle->returned = tn_max(idle->returned, idle->most_held - held - idle->most_held / WAVERING_SHARE);
-    /* Twice over, since the next round may not fit into the same pieces. */
-    const bool is_emptying = held - idle->bytes < idle->most_held / 2;
-    idle->returned += tn_min(is_emptying ? tn_with_headroom(size, size) : size / SLOWNESS, LONG_MAX - idle->returned);
+    if (held - idle->bytes < idle->most_held / 2) {
+        /* Twice over, since the next round may not fit into the same pieces. */
+        idle->returned += tn_min(tn_with_headroom(size, size), LONG_MAX - idle->returned);
+    } else {
+        idle->wavered += tn_min(size, LONG_MAX - idle->wavered);
+    }
 }
 
 static inline void tn_idle_remove(tn_idle *idle, TNIndex size) {
@@ -43,11 +49,30 @@ static inline void tn_idle_remove(tn_idle *idle, TNIndex size) {
     idle->lowest = tn_min(idle->lowest, idle->bytes);
 }
 
-/* The store has taken `size` bytes from its parent, and now has `held`. */
-static inline void tn_idle_note_growth(tn_idle *idle, TNIndex size, TNIndex held) {
-    const TNIndex regretted = idle->adaptive ? tn_min(size, idle->returned) : 0;
+/* Whether the store has lost more than its share of the time, with `nanoseconds` more. A short burst is let through. */
+static inline bool tn_idle_is_too_dear(tn_idle *idle, TNIndex nanoseconds) {
+    enum { TIME_SHARE = 16, BURST_NANOSECONDS = 10000000 };
+    const uint64_t now = tn_nanoseconds() + (uint64_t)TIME_SHARE * BURST_NANOSECONDS;
+    const uint64_t earliest = now - (uint64_t)TIME_SHARE * BURST_NANOSECONDS;
+    const uint64_t due =
+        (idle->paid_until > earliest ? idle->paid_until : earliest) + TIME_SHARE * (uint64_t)nanoseconds;
+    idle->paid_until = due < now ? due : now;
+    return due > now;
+}
+
+/* The store has taken `size` bytes from its parent, and now has `held`. To give and take them costs `nanoseconds`. */
+static inline void tn_idle_note_growth(tn_idle *idle, TNIndex size, TNIndex held, TNIndex nanoseconds) {
     idle->most_held = tn_max(idle->most_held, held);
+    if (!idle->adaptive) {
+        return;
+    }
+    TNIndex regretted = tn_min(size, idle->returned);
     idle->returned -= regretted;
+    if (regretted == 0 && idle->wavered > 0) {
+        const TNIndex retaken = tn_min(size, idle->wavered);
+        idle->wavered -= retaken;
+        regretted = tn_idle_is_too_dear(idle, nanoseconds) ? retaken : 0;
+    }
     idle->earned += tn_min(regretted, LONG_MAX - idle->earned);
 }
 
@@ -60,6 +85,7 @@ static inline TNIndex tn_idle_end_period(tn_idle *idle, TNIndex held, bool all) 
     const TNIndex keep = all ? 0 : idle->bytes - idle->lowest;
     idle->earned = all ? 0 : tn_max(0, idle->earned - decay - idle->lowest);
     idle->returned = all ? 0 : idle->returned / 2;
+    idle->wavered = all ? 0 : idle->wavered / 2;
     idle->most_held = all ? 0 : idle->most_held / 2;
     idle->lowest = idle->highest = keep;
     return keep;

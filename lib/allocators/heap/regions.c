@@ -189,6 +189,12 @@ static TNRequest request_for(const tn_heap *heap, const TNRequest *request, TNIn
     return (TNRequest){.alignment = heap->hoards ? REGION_ALIGNMENT : request->alignment, .hint = hint};
 }
 
+/* Most of what a region costs comes later, as its pages are first used, and cannot be timed. */
+static void note_growth(tn_heap *heap, TNIndex size) {
+    enum { BYTES_FAULTED_A_NANOSECOND = 4 };
+    tn_idle_note_growth(&heap->idle_budget, size, heap->held, size / BYTES_FAULTED_A_NANOSECOND);
+}
+
 /* Returns the new region's span, merged with a free one that it adjoins. */
 static tn_span *add_region(tn_heap *heap, tn_region *region, char *start, tn_span *span) {
     tn_list_prepend(&heap->busy, &region->link);
@@ -200,7 +206,7 @@ static tn_span *add_region(tn_heap *heap, tn_region *region, char *start, tn_spa
         return span;
     }
     heap->region_count++;
-    tn_idle_note_growth(&heap->idle_budget, region->size, heap->held);
+    note_growth(heap, region->size);
     if (heap->marked) {
         tn_mark_forbidden(start, region->size);
     }
@@ -344,7 +350,7 @@ bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNOptionF
     if (memory != NULL) {
         const TNIndex change = asked.size - region->request.size;
         heap->held += change;
-        tn_idle_note_growth(&heap->idle_budget, tn_max(change, 0), heap->held);
+        note_growth(heap, tn_max(change, 0));
         heap->reserved_bytes += tn_region_is_reserve(region) ? change : 0;
         region->memory = memory;
         region->request.size = asked.size;

@@ -2,7 +2,8 @@
  * How blocks move between a thread's cache and the store.
  *
  * A bin widens each time it runs dry, and narrows when it keeps overflowing, so a thread that only frees holds one
- * batch a class. The inline path also comes here now and then when a bin has room: that is the library's turn.
+ * batch a class. A cache grows past a few MiB only while its thread misses often. The inline path also comes here now
+ * and then when a bin has room: that is the library's turn.
  */
 #include "allocators/pool/bins.h"
 
@@ -12,6 +13,7 @@ enum {
     BATCH_BYTES = 8 << 10,
     LARGEST_BATCH = 64,
     FIRST_STEP = 4,
+    FREELY_GRANTED = 4 << 20,
     LARGEST_CAPACITY = INT16_MAX,
     OVERFLOWS_BEFORE_NARROWING = 3
 };
@@ -41,6 +43,17 @@ static void narrow_another(const tn_pool *pool, tn_pool_cache *cache, TNIndex by
     }
 }
 
+/* Whether trips to the store take enough of the thread's time to be worth the memory that would spare them. */
+static bool misses_often(tn_pool_cache *cache) {
+    enum { MISSES = 32, NANOSECONDS_APART = 16000 };
+    if (cache->misses++ % MISSES == 0) {
+        const uint64_t now = tn_nanoseconds();
+        cache->is_at_leisure = now - cache->last_miss > (uint64_t)MISSES * NANOSECONDS_APART;
+        cache->last_miss = now;
+    }
+    return !cache->is_at_leisure;
+}
+
 static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {
     const TNIndex capacity = cache->base.fast.bins[number].capacity;
     const TNIndex size = tn_pool_block_size(number);
@@ -56,10 +69,13 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *l
     if (step * size > pool->cache_limit / 16) {
         step = tn_max(1, pool->cache_limit / 16 / size);
     }
-    const bool is_within_limit = cache->granted + step * size <= pool->cache_limit;
+    const TNIndex wanted = cache->granted + step * size;
+    const TNIndex limit =
+        wanted <= FREELY_GRANTED || misses_often(cache) ? pool->cache_limit : tn_min(pool->cache_limit, FREELY_GRANTED);
+    const bool is_within_limit = wanted <= limit;
     if (!is_within_limit || !tn_pool_draw_allowance(pool, cache, step * size)) {
         later->lacks_allowance = is_within_limit;
-        step = cache->granted + size <= tn_min(cache->allowance, pool->cache_limit);
+        step = cache->granted + size <= tn_min(cache->allowance, limit);
     }
     if (step > 0) {
         tn_bin_reshape(pool, cache, number, capacity + step, LONG_MAX);

@@ -24,6 +24,9 @@ typedef struct {
     TNIndex granted;   /* The bins' capacities, in bytes. */
     TNIndex allowance; /* Its part of the cap on all caches. */
     size_t next_to_narrow;
+    uint64_t last_miss; /* Of those that it timed, in nanoseconds. */
+    unsigned misses;
+    bool is_at_leisure;
     uint32_t last_time; /* That it read, in milliseconds. */
     unsigned haste;     /* How often the frees between turns have doubled, as turns came soon after one another. */
     int smallness;      /* Above 0 while nearly all that it frees has a direct bin. */

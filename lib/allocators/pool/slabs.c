@@ -55,7 +55,7 @@ static uintptr_t span_of(const void *address) {
     return (uintptr_t)address / SPAN;
 }
 
-void tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size) {
+void tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size, TNIndex nanoseconds) {
     tn_slab *const slab = memory;
     const TNIndex block = tn_bin_size(bin);
     const TNIndex first = first_offset(bin, size);
@@ -80,7 +80,7 @@ void tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size) 
         tn_index_add(TN_INDEX_FOR(shard->indexes, span_of(slab)), &slab->entry, span_of(slab));
     }
     tn_list_prepend(&shard->classes[bin].open, &slab->link);
-    tn_idle_note_growth(&shard->idle, size, shard->held + size);
+    tn_idle_note_growth(&shard->idle, size, shard->held + size, nanoseconds + TN_PEEK(shard->return_time));
     TN_ADD(shard->classes[bin].held, size);
     TN_ADD(shard->held, size);
     TN_ADD(shard->slab_count, 1);

@@ -86,6 +86,7 @@ struct tn_shard {
     TNIndex shelved; /* Counted both as taken and as idle. */
     TNIndex slab_count;
     TNIndex returned_count;
+    TNIndex return_time; /* Without the lock: the nanoseconds that a slab last took to go back. */
     tn_idle idle;
     size_t next_to_give_up;
     tn_list all;
@@ -158,8 +159,8 @@ TNIndex tn_slab_alignment(bool mapped, size_t bin);
 
 /* The rest are called with the shard's lock held. */
 
-/* Opens a new slab in `memory`, which is in the page map already if the shard is mapped. */
-void tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size);
+/* Opens a new slab in `memory`, which is in the page map already if the shard is mapped, and took so long to get. */
+void tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size, TNIndex nanoseconds);
 
 /* Takes `wanted` blocks; fewer, or none, if the slabs run out. */
 tn_chain tn_shard_take(tn_shard *shard, size_t bin, TNIndex wanted);

@@ -1,6 +1,7 @@
 /* The pool's shards taken together, and its dealings with the parent for slabs. */
 #include "allocators/pool/pool.h"
 
+#include "platform/system.h"
 #include "support/page_map.h"
 
 /* A shard is never given back, so it must be a small part of what is left. */
@@ -106,12 +107,20 @@ tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wa
                : take_from_others(pool, home, bin, wanted, 4 * TN_LARGEST_SMALL + TN_PEEK(home->classes[bin].held) / 8);
 }
 
+/* Anything longer means that the thread was switched out. */
+static TNIndex time_since(uint64_t start) {
+    enum { LONGEST_NANOSECONDS = 100000 };
+    const uint64_t time = tn_nanoseconds() - start;
+    return time < LONGEST_NANOSECONDS ? (TNIndex)time : LONGEST_NANOSECONDS;
+}
+
 tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted) {
     const tn_slab_order order = tn_shard_plan_slab(home, bin);
     const TNIndex preferred = TNAllocatorGetPreferredSizeForSize(pool->slab_source, order.wanted, 0);
     const TNIndex usual = preferred <= order.wanted + TN_LARGEST_SMALL / 4 ? preferred : order.wanted;
     TNRequest request = {.alignment = order.alignment, .hint = tn_optional_hint()};
     trade_idle(pool, home, usual);
+    const uint64_t start = tn_nanoseconds();
     void *const memory = tn_obtain(pool->slab_source, NULL, &request, order.least, usual,
                                    usual > order.wanted ? TN_ALIGNMENT : order.step);
     if (memory == NULL) {
@@ -125,8 +134,9 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
         tn_deallocate(pool->slab_source, memory, &request);
         return (tn_chain){NULL, 0};
     }
+    const TNIndex nanoseconds = time_since(start);
     tn_lock_acquire(&home->lock);
-    tn_shard_add_slab(home, bin, memory, request.size);
+    tn_shard_add_slab(home, bin, memory, request.size, nanoseconds);
     const tn_chain chain = tn_shard_take(home, bin, wanted);
     tn_lock_release(&home->lock);
     return chain;
@@ -170,6 +180,8 @@ TNIndex tn_pool_do_chores(tn_pool *pool, tn_chores *chores) {
     TNIndex bytes = 0;
     for (tn_slab *slab = NULL; (slab = tn_slab_at(tn_list_take_first(&chores->slabs))) != NULL;) {
         const TNRequest request = {.size = slab->size, .alignment = tn_slab_alignment(pool->mapped, slab->bin)};
+        tn_shard *const shard = slab->shard;
+        const uint64_t start = chores->slabs.first == NULL ? tn_nanoseconds() : 0;
         if (pool->mapped) {
             tn_page_map_clear(pool->first_shard.map, slab, request.size);
         }
@@ -178,6 +190,9 @@ TNIndex tn_pool_do_chores(tn_pool *pool, tn_chores *chores) {
         }
         tn_deallocate(pool->slab_source, slab, &request);
         bytes += request.size;
+        if (start != 0) {
+            TN_POKE(shard->return_time, time_since(start));
+        }
     }
     for (void *block = NULL; (block = chores->large) != NULL;) {
         chores->large = tn_link_get(pool->marked, block);
