@@ -153,6 +153,8 @@ lib_libtenure_la_SOURCES = \
 	lib/report/tree.c \
 	lib/report/tree.h \
 	lib/report/tree_table.c \
+	lib/support/biased_lock.c \
+	lib/support/biased_lock.h \
 	lib/support/block_table.c \
 	lib/support/block_table.h \
 	lib/support/depot.c \

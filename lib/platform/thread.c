@@ -211,18 +211,20 @@ static bool run_fence_command(int command) {
 #endif
 }
 
+enum { UNKNOWN, YES, NO };
+static atomic_int can_fence_all;
+
 bool tn_thread_can_fence_all(void) {
-    enum { UNKNOWN, YES, NO };
-    static atomic_int answer;
-    if (atomic_load(&answer) == UNKNOWN) {
-        atomic_store(&answer, run_fence_command(REGISTER_THIS_PROCESS) ? YES : NO);
+    if (atomic_load(&can_fence_all) == UNKNOWN) {
+        atomic_store(&can_fence_all, run_fence_command(REGISTER_THIS_PROCESS) ? YES : NO);
     }
-    return atomic_load(&answer) == YES;
+    return atomic_load(&can_fence_all) == YES;
 }
 
 void tn_thread_fence_all(void) {
     if (!run_fence_command(FENCE_THIS_PROCESS)) {
         /* A sandbox has since forbidden the call. Other cores drain their stores long before this ends. */
+        atomic_store(&can_fence_all, NO);
         sleep_for(20L * 1000 * 1000);
     }
 }

@@ -32,6 +32,7 @@ typedef struct {
     unsigned moves;
     const void *family;
     tn_claim *claims;
+    const void *biased_lock; /* That it holds as the favourite. See support/biased_lock.h. */
 } tn_thread;
 
 /* By number. Number 0 stands for all threads that have none. */
@@ -84,7 +85,7 @@ TN_INLINE bool tn_thread_is_alone(void) {
 #endif
 }
 
-/* Whether tn_thread_fence_all() works here. */
+/* Whether tn_thread_fence_all() may be relied on. If this turns false later, that still works, but very slowly. */
 bool tn_thread_can_fence_all(void);
 
 /* Acts as a full memory fence in every thread, so that they need only stop the compiler reordering. */

@@ -91,6 +91,36 @@ TEST_EACH(idle_memory_goes_back_as_the_program_runs_on, 2) {
     TNRelease(pool);
 }
 
+static long nanoseconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (long)now.tv_nsec;
+}
+
+/* The pauses stand for a program's other work. They follow the pool's own time, so a slow machine changes nothing. */
+TEST(a_program_with_other_work_to_do_holds_little_more_than_is_live) {
+    enum { COUNT = 3000, TURN = 100, SECOND = 1000000000, LEAST_PAUSE = 1000000 };
+    static void *blocks[COUNT];
+    static TNIndex sizes[COUNT];
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
+    uint64_t seed = 1;
+    TNIndex live = 0;
+    for (int turn = 0; turn < (memory_is_checked() ? 2 : 25) * COUNT / TURN; turn++) {
+        const long start = nanoseconds();
+        for (int i = turn * TURN; i < (turn + 1) * TURN; i++) {
+            const TNIndex slot = i < COUNT ? i : random_below(&seed, COUNT);
+            TNAllocatorDeallocate(pool, blocks[slot]);
+            live -= sizes[slot];
+            live += sizes[slot] = (8 << 10) + random_below(&seed, 56 << 10);
+            REQUIRE((blocks[slot] = TNAllocatorAllocate(pool, sizes[slot], 0)) != NULL);
+        }
+        const long taken = (nanoseconds() - start + SECOND) % SECOND;
+        nanosleep(&(struct timespec){.tv_nsec = LEAST_PAUSE + 20 * (taken < LEAST_PAUSE ? taken : LEAST_PAUSE)}, NULL);
+    }
+    REQUIRE(figure_of(pool, "CachedBytes") <= 4 << 20);
+    REQUIRE(figure_of(pool, "TotalAllocated") <= live + live / 7);
+}
+
 TEST(blocks_freed_at_random_do_not_pin_their_slabs_from_the_cache) {
     enum { COUNT = 400000 };
     static void *blocks[COUNT];

@@ -128,6 +128,43 @@ TEST(trimming_is_safe_while_others_allocate) {
     TNRelease(state.pool);
 }
 
+/* Without caches, every call takes the one shard's lock. The second thread comes once that favours the first. */
+static void settle_or_intrude(int index, void *context) {
+    enum { LIVE = 8, SETTLED = 200 };
+    meeting *const state = context;
+    void *blocks[LIVE] = {NULL};
+    wait_for_step(state, index == 0 ? 0 : 1);
+    for (int i = 0; index == 0 ? state->step < 2 : i < 4 * LIVE; i++) {
+        void **const slot = &blocks[i % LIVE];
+        const unsigned pattern = (unsigned)(2 * (i % LIVE) + index);
+        REQUIRE(*slot == NULL || has_pattern(*slot, 32, pattern));
+        TNAllocatorDeallocate(state->pool, *slot);
+        REQUIRE((*slot = TNAllocatorAllocate(state->pool, 32, 0)) != NULL);
+        fill_pattern(*slot, 32, pattern);
+        if (i == SETTLED) {
+            state->step++;
+        }
+        if (i > 10 * SETTLED) {
+            sched_yield();
+        }
+    }
+    state->step += index;
+    for (int i = 0; i < LIVE; i++) {
+        TNAllocatorDeallocate(state->pool, blocks[i]);
+    }
+}
+
+TEST(a_thread_may_join_another_that_has_had_the_slabs_to_itself) {
+    for (int round = 0; round < (memory_is_checked() ? 100 : 2000); round++) {
+        meeting state = {TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.threadCacheSize = 1})};
+        run_threads(2, settle_or_intrude, &state);
+        REQUIRE_EQUAL(figure_of(state.pool, "InUse"), 0);
+        TNAllocatorTrim(state.pool);
+        REQUIRE_EQUAL(figure_of(state.pool, "TotalAllocated"), 0);
+        TNRelease(state.pool);
+    }
+}
+
 static void churn_together(int index, void *context) {
     meeting *const state = context;
     churn(state->pool, 100, 1000 + index % 2);

@@ -170,10 +170,7 @@ void mixedSizeRows(size_t smallest, size_t largest, int threads) {
     const Allocator pools[] = {createPool(), createPool(createBudget().get())};
     auto medians = raceMallocs(
         {contender("Tenure", Requests{pools[0].get()}, work), contender("on a budget", Requests{pools[1].get()}, work)},
-        true, work,
-        threads <= 2    ? 11
-        : threads <= 16 ? 5
-                        : 3);
+        true, work, threads <= 2 ? 11 : 7);
     const Median onBudget = medians[1];
     medians.erase(medians.begin() + 1);
     againstFastest("mixed-" + what, medians, 1);

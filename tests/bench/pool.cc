@@ -2,6 +2,7 @@
 #include "sources.hpp"
 
 #include <atomic>
+#include <cstring>
 
 namespace bench {
 namespace {
@@ -122,8 +123,11 @@ template <class Work> void singleThreadRows(const std::string &work) {
     againstGlibc<Work, Plain>("context-" + work, createMallocContext(), 0.75);
 }
 
+enum class Use { none, filled };
+
 // With 100 MB live, blocks are replaced at random, `turnover` times as often as there are blocks.
-template <class Source> void heldRow(const std::string &name, size_t (*nextSize)(std::mt19937 &), size_t turnover = 4) {
+template <class Source>
+void heldRow(const std::string &name, size_t (*nextSize)(std::mt19937 &), size_t turnover = 4, Use usage = Use::none) {
     if (!wanted({name})) {
         return;
     }
@@ -135,7 +139,8 @@ template <class Source> void heldRow(const std::string &name, size_t (*nextSize)
     size_t live = 0;
     const auto take = [&] {
         const size_t size = nextSize(random);
-        return Block{source.take(size), size};
+        void *const address = source.take(size);
+        return Block{usage == Use::filled ? memset(address, 1, size) : address, size};
     };
     while (live < 100000000) {
         live += blocks.emplace_back(take()).size;
@@ -202,6 +207,7 @@ void poolRows() {
     heldRow<Plain>("pool-held-plain", small);
     const auto mixed = [](std::mt19937 &random) { return logUniform(random, 16, 64 << 10); };
     heldRow<Plain>("pool-held-mixed-64k", mixed);
+    heldRow<Plain>("pool-held-mixed-64k-filled", mixed, 300, Use::filled);
     heldRow<Plain>("pool-held-mixed-64k-busy", mixed, 1000);
     heldRow<Plain>("pool-held-mixed-1m", [](std::mt19937 &random) { return logUniform(random, 16, 1 << 20); });
     trackerThreadRows<RandomReplacement>("random");

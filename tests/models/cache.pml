@@ -14,50 +14,18 @@
 
 /* Addresses. */
 #define BUSY 0
-#define OPEN 1
+#define OPEN 1 /* `limit`, as DIRECT is `directLimit`. */
 #define HEAD(bin) (1 + bin)
 #define ROOM(bin) (3 + bin)
 #define CAPACITY(bin) (5 + bin)
-#define WORDS 8
+#define DIRECT 8
+#define WORDS 9
 
 /* Values of BUSY, besides the bins 1 and 2. */
 #define NOTHING 0
 #define WHOLE 3
 
-/* Total store order: a store waits in its thread's queue, where only that thread can see it. */
-typedef Core {
-    chan queue = [6] of { byte, byte };
-    byte queued[WORDS];
-    byte newest[WORDS]
-};
-Core core[2];
-byte memory[WORDS];
-
-#define LOAD(word) (core[me].queued[word] > 0 -> core[me].newest[word] : memory[word])
-#define FENCE(thread) empty(core[thread].queue)
-
-inline store(word, value) {
-    atomic {
-        core[me].queue ! word, value;
-        core[me].newest[word] = value;
-        core[me].queued[word]++
-    }
-}
-
-proctype drain(byte me) {
-    byte word, value;
-end:
-    do
-    :: d_step {
-        core[me].queue ? word, value;
-        memory[word] = value;
-        core[me].queued[word]--;
-        core[me].newest[word] = (core[me].queued[word] > 0 -> core[me].newest[word] : 0);
-        word = 0;
-        value = 0
-    }
-    od
-}
+#include "store_order.pml"
 
 byte in_use = 1;
 byte in_store = BLOCKS - 2;
@@ -161,11 +129,28 @@ inline library_take() {
     fi
 }
 
+/* tn_cache_set_direct_limit(). */
+inline allow_direct() {
+    if
+    :: LOAD(DIRECT) == 0 ->
+        store(DIRECT, 1);
+        FENCE(me);
+        if
+        :: LOAD(OPEN) == 0 -> store(DIRECT, 0)
+        :: else
+        fi
+    :: else
+    fi
+}
+
 /* tn_pool_give() and make_room(). */
 inline library_give() {
     enter(WHOLE);
     if
     :: entered ->
+#ifndef FENCED
+        allow_direct();
+#endif
         if
         :: LOAD(ROOM(bin)) == 0 -> reshape(bin, WIDEST, 1)
         :: LOAD(ROOM(bin)) == 0 -> reshape(bin, 0, 0)
@@ -192,7 +177,9 @@ proctype owner(byte me) {
             if :: takes = true :: in_use > 0 fi
         }
 #ifndef FENCED
-        enter(bin);
+        store(BUSY, bin);
+        entered = !takes && LOAD(DIRECT);
+        entered = entered || LOAD(OPEN);
         if
         :: entered && takes -> pop(bin)
         :: entered && !takes -> push(bin)
@@ -217,6 +204,7 @@ proctype visitor(byte me) {
     do
     :: visits < VISITS ->
         store(OPEN, 0);
+        store(DIRECT, 0);
         FENCE(me);
 #if !defined(FENCED) && !defined(NO_FENCE)
         FENCE(OWNER);

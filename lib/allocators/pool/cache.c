@@ -125,15 +125,16 @@ TN_INLINE tn_pool_cache *own_cache(tn_pool *pool) {
 }
 
 /* Caches that ended threads have left behind serve before the parent does. */
-static tn_chain take_from_store(tn_pool *pool, tn_pool_cache *cache, size_t bin, TNIndex wanted) {
+static tn_chain take_from_store(tn_pool *pool, tn_pool_cache *cache, size_t bin, TNIndex capacity) {
+    const TNIndex wanted = tn_min(capacity / 2 + 1, 4 * tn_max(batch_of(bin), FIRST_STEP));
     tn_shard *const home = cache != NULL ? cache->home : &pool->first_shard;
-    tn_chain chain = tn_pool_take_held(pool, home, bin, wanted);
+    tn_chain chain = tn_pool_take_held(pool, home, bin, wanted, capacity + 1);
     if (TN_LIKELY(chain.count > 0)) {
         return chain;
     }
     tn_pool_note_time(pool, cache);
     if (tn_pool_empty_abandoned_caches(pool)) {
-        chain = tn_pool_take_held(pool, home, bin, wanted);
+        chain = tn_pool_take_held(pool, home, bin, wanted, capacity + 1);
     }
     return chain.count > 0 ? chain : tn_pool_take_new(pool, home, bin, wanted);
 }
@@ -162,7 +163,7 @@ static void *keep_rest(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_ch
 void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hint) {
     tn_pool_cache *const cache = own_cache(pool);
     errands later = {.lacks_allowance = false};
-    TNIndex wanted = 1;
+    TNIndex capacity = 0;
     void *block = NULL;
     tn_transit_begin(tn_pool_allocator(pool));
     if (cache != NULL && tn_cache_enter_patiently(&pool->caching, &cache->base)) {
@@ -176,7 +177,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hin
                 widen(pool, cache, number, &later);
             }
             bin->overflows = 0;
-            wanted = tn_min(bin->capacity / 2 + 1, 4 * tn_max(batch_of(number), FIRST_STEP));
+            capacity = bin->capacity;
         }
         tn_cache_leave(&cache->base);
         run_errands(pool, cache, &later);
@@ -192,7 +193,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hin
         return block;
     }
     if (block == NULL) {
-        block = keep_rest(pool, cache, number, take_from_store(pool, cache, number, wanted));
+        block = keep_rest(pool, cache, number, take_from_store(pool, cache, number, capacity));
     }
     tn_transit_end(block != NULL);
     if (block != NULL && pool->marked) {

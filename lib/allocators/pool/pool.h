@@ -87,8 +87,8 @@ TNIndex tn_pool_room_for(const TNRequest *request);
 /* The shard for the cache with this number. */
 tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number);
 
-/* Up to `wanted` blocks of a small class from the slabs that there are. */
-tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted);
+/* Up to `wanted` blocks of a small class from the slabs that there are. A shelved chain is cut only past `most`. */
+tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted, TNIndex most);
 
 /* The same from a new slab, or failing that from any shard. */
 tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted);

@@ -15,10 +15,10 @@
 #define TN_ALLOCATORS_POOL_SLABS_H
 
 #include "platform/marks.h"
+#include "support/biased_lock.h"
 #include "support/idle.h"
 #include "support/index.h"
 #include "support/list.h"
-#include "support/lock.h"
 
 /*
  * Bin 0 is no class. Steps are 16 bytes up to 1 KiB, and a sixteenth of each power of two from there. Only enough of
@@ -77,7 +77,7 @@ typedef struct {
 
 struct tn_shard {
     const void *owner;
-    tn_lock lock;
+    tn_biased_lock lock;
     bool marked;
     bool mapped;
     unsigned char **map;

@@ -35,37 +35,39 @@ tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number) {
     return tn_pool_shard_at(pool, index);
 }
 
-/* A shard's part of `max_idle`, found without a division. */
+/* A shard's part of `max_idle`, found without a division. By default, it has room for a usual slab or two. */
 static TNIndex allowance_of(const tn_pool *pool) {
-    return pool->max_idle >> tn_log2(2 * atomic_load_explicit(&pool->shards_made, memory_order_relaxed) - 1);
+    const TNIndex part =
+        pool->max_idle >> tn_log2(2 * atomic_load_explicit(&pool->shards_made, memory_order_relaxed) - 1);
+    return pool->first_shard.idle.adaptive ? tn_max(part, TN_LARGEST_SMALL) : part;
 }
 
 bool tn_pool_shelve(const tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain) {
     if (bin < TN_FIRST_SHELVED_BIN || bin > TN_LAST_SMALL_BIN || tn_shard_is_sparse(home, bin)) {
         return false;
     }
-    tn_lock_acquire(&home->lock);
+    tn_biased_lock_acquire(&home->lock);
     const bool done = tn_shard_shelve(home, bin, chain, allowance_of(pool));
-    tn_lock_release(&home->lock);
+    tn_biased_lock_release(&home->lock);
     return done;
 }
 
 /* Shelved blocks may be other shards', so each chain goes back with the lock released. */
 static void give_up_idle(tn_pool *pool, tn_shard *shard, TNIndex keep, tn_chores *chores) {
-    tn_lock_acquire(&shard->lock);
+    tn_biased_lock_acquire(&shard->lock);
     tn_shard_give_up_idle(shard, keep, chores);
     for (TNIndex excess = shard->idle.bytes - keep; excess > 0 && shard->shelved > 0;) {
         const size_t bin = shard->next_to_give_up++ % TN_LAST_SMALL_BIN + 1;
         const tn_chain chain = tn_shard_unshelve(shard, bin, LONG_MAX);
         if (chain.count > 0) {
-            tn_lock_release(&shard->lock);
+            tn_biased_lock_release(&shard->lock);
             tn_pool_put(pool, shard, bin, chain, chores);
             excess -= chain.count * tn_bin_size(bin);
-            tn_lock_acquire(&shard->lock);
+            tn_biased_lock_acquire(&shard->lock);
         }
     }
     tn_shard_give_up_idle(shard, keep, chores);
-    tn_lock_release(&shard->lock);
+    tn_biased_lock_release(&shard->lock);
 }
 
 /* Idle memory of other classes makes way for a new slab, so that their peaks do not add up. */
@@ -78,11 +80,11 @@ static void trade_idle(tn_pool *pool, tn_shard *home, TNIndex size) {
     }
 }
 
-static tn_chain take_from(tn_shard *shard, size_t bin, TNIndex wanted) {
-    tn_lock_acquire(&shard->lock);
+static tn_chain take_from(tn_shard *shard, size_t bin, TNIndex wanted, TNIndex most) {
+    tn_biased_lock_acquire(&shard->lock);
     const tn_chain chain =
-        shard->classes[bin].shelf != NULL ? tn_shard_unshelve(shard, bin, wanted) : tn_shard_take(shard, bin, wanted);
-    tn_lock_release(&shard->lock);
+        shard->classes[bin].shelf != NULL ? tn_shard_unshelve(shard, bin, most) : tn_shard_take(shard, bin, wanted);
+    tn_biased_lock_release(&shard->lock);
     return chain;
 }
 
@@ -93,15 +95,15 @@ static tn_chain take_from_others(const tn_pool *pool, const tn_shard *home, size
         tn_shard *const shard = tn_pool_shard_at(pool, i);
         if (shard != NULL && shard != home &&
             TN_PEEK(shard->classes[bin].held) - TN_PEEK(shard->classes[bin].taken) >= spare) {
-            chain = take_from(shard, bin, wanted);
+            chain = take_from(shard, bin, wanted, wanted);
         }
     }
     return chain;
 }
 
 /* Sharing another thread's slabs costs speed, so it waits until they have much more to spare than their headers. */
-tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted) {
-    const tn_chain chain = take_from(home, bin, wanted);
+tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted, TNIndex most) {
+    const tn_chain chain = take_from(home, bin, wanted, most);
     return chain.count > 0
                ? chain
                : take_from_others(pool, home, bin, wanted, 4 * TN_LARGEST_SMALL + TN_PEEK(home->classes[bin].held) / 8);
@@ -127,7 +129,7 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
         if (tn_shortage_is_final()) {
             return (tn_chain){NULL, 0};
         }
-        const tn_chain chain = take_from(home, bin, 1);
+        const tn_chain chain = take_from(home, bin, 1, 1);
         return chain.count > 0 ? chain : take_from_others(pool, home, bin, 1, 0);
     }
     if (pool->mapped && !tn_page_map_set(home->map, memory, request.size, (unsigned char)bin)) {
@@ -135,17 +137,17 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
         return (tn_chain){NULL, 0};
     }
     const TNIndex nanoseconds = time_since(start);
-    tn_lock_acquire(&home->lock);
+    tn_biased_lock_acquire(&home->lock);
     tn_shard_add_slab(home, bin, memory, request.size, nanoseconds);
     const tn_chain chain = tn_shard_take(home, bin, wanted);
-    tn_lock_release(&home->lock);
+    tn_biased_lock_release(&home->lock);
     return chain;
 }
 
 static tn_chain put_into(const tn_pool *pool, tn_shard *shard, tn_chain chain, tn_chores *chores) {
-    tn_lock_acquire(&shard->lock);
+    tn_biased_lock_acquire(&shard->lock);
     chain = tn_shard_put(shard, chain, allowance_of(pool), chores);
-    tn_lock_release(&shard->lock);
+    tn_biased_lock_release(&shard->lock);
     return chain;
 }
 
@@ -209,9 +211,9 @@ TNIndex tn_pool_end_period(tn_pool *pool, bool all) {
     for (size_t i = 0; i < pool->shard_count; i++) {
         tn_shard *const shard = tn_pool_shard_at(pool, i);
         if (shard != NULL) {
-            tn_lock_acquire(&shard->lock);
+            tn_biased_lock_acquire(&shard->lock);
             const TNIndex keep = tn_idle_end_period(&shard->idle, shard->held, all);
-            tn_lock_release(&shard->lock);
+            tn_biased_lock_release(&shard->lock);
             give_up_idle(pool, shard, keep, &chores);
         }
     }
@@ -229,10 +231,10 @@ size_t tn_pool_true_bin(const tn_pool *pool, const void *block) {
     for (size_t i = 0; i < pool->shard_count && bin == 0; i++) {
         const tn_shard *const shard = tn_pool_shard_at(pool, i);
         if (shard != NULL) {
-            tn_lock_acquire(&shard->lock);
+            tn_biased_lock_acquire(&shard->lock);
             const tn_slab *const slab = tn_shard_find_slab(shard, block);
             bin = slab != NULL ? slab->bin : 0;
-            tn_lock_release(&shard->lock);
+            tn_biased_lock_release(&shard->lock);
         }
     }
     return bin;
