@@ -19,7 +19,7 @@
 #include <unistd.h>
 
 /* The heap turns the pool's many small slabs into few mappings. */
-enum { REGION_SIZE = 4 << 20, MOST_IDLE = 16 << 20, THREAD_CACHE_SIZE = 4 << 20 };
+enum { REGION_SIZE = 4 << 20, MOST_IDLE = 16 << 20 };
 
 tn_process_state tn_process;
 
@@ -51,7 +51,7 @@ static tn_process_mode create_allocators(void) {
     if (tn_process.heap == NULL) {
         return TN_UNREADY;
     }
-    const TNPoolOptions options = {.name = "malloc", .threadCacheSize = THREAD_CACHE_SIZE};
+    const TNPoolOptions options = {.name = "malloc"};
     tn_process.pool = wishes != NULL ? TNPoolAllocatorCreate(tn_process.heap, &options)
                                      : tn_capture_create_pool(tn_process.heap, &options, tn_malloc_map);
     if (tn_process.pool == NULL) {

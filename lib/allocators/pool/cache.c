@@ -11,6 +11,7 @@
 
 enum {
     BATCH_BYTES = 8 << 10,
+    HANDED_OVER_BYTES = 128 << 10, /* For a shelf that another thread takes from. */
     LARGEST_BATCH = 64,
     FIRST_STEP = 4,
     FREELY_GRANTED = 4 << 20,
@@ -18,14 +19,19 @@ enum {
     OVERFLOWS_BEFORE_NARROWING = 3
 };
 
+static TNIndex blocks_in(TNIndex bytes, size_t bin) {
+    return tn_max(1, tn_min(LARGEST_BATCH, bytes >> tn_log2(tn_bin_size(bin))));
+}
+
 static TNIndex batch_of(size_t bin) {
-    return tn_max(1, tn_min(LARGEST_BATCH, BATCH_BYTES >> tn_log2(tn_bin_size(bin))));
+    return blocks_in(BATCH_BYTES, bin);
 }
 
 /* What an owner finds to do while it is in its cache, and does once it has left. */
 typedef struct {
     size_t bin;
     tn_chain surplus;
+    bool is_for_origin; /* This thread only frees such blocks, so they are wanted where they came from. */
     bool lacks_allowance;
 } errands;
 
@@ -97,7 +103,8 @@ static void put_back(tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain) 
 
 static void run_errands(tn_pool *pool, tn_pool_cache *cache, const errands *later) {
     if (later->surplus.count > 0) {
-        put_back(pool, cache->home, later->bin, later->surplus);
+        tn_shard *const origin = later->is_for_origin ? tn_pool_origin_of(pool, later->surplus.head) : NULL;
+        put_back(pool, origin != NULL ? origin : cache->home, later->bin, later->surplus);
     }
     if (later->lacks_allowance) {
         tn_pool_look_for_allowance(pool, cache);
@@ -219,7 +226,9 @@ static void make_room(tn_pool *pool, tn_pool_cache *cache, size_t number, errand
     /* The larger a class, the fewer blocks a bin holds, and the more often chance alone overfills it. */
     const TNIndex patience = OVERFLOWS_BEFORE_NARROWING << (number >= TN_FIRST_SHELVED_BIN);
     const bool is_sparse = bin->overflows > 0 && tn_shard_is_sparse(cache->home, number);
-    if (bin->overflows == 0 || (bin->capacity < batch_of(number) && !is_sparse)) {
+    const bool hands_over = bin->overflows == patience && number >= TN_FIRST_SHELVED_BIN;
+    const TNIndex batch = hands_over ? blocks_in(HANDED_OVER_BYTES, number) : batch_of(number);
+    if (bin->overflows == 0 || (bin->capacity < batch && !is_sparse)) {
         widen(pool, cache, number, later);
     }
     bin->overflows = (uint16_t)tn_min(bin->overflows + 1, patience);
@@ -230,7 +239,8 @@ static void make_room(tn_pool *pool, tn_pool_cache *cache, size_t number, errand
     if (bin->overflows < patience && !is_sparse) {
         later->surplus = tn_bin_reshape(pool, cache, number, bin->capacity, bin->capacity / 2);
     } else {
-        const TNIndex capacity = tn_max(bin->capacity / 2, tn_min(bin->capacity, batch_of(number)));
+        const TNIndex capacity = tn_max(bin->capacity / 2, tn_min(bin->capacity, batch));
+        later->is_for_origin = hands_over;
         later->surplus = tn_bin_reshape(pool, cache, number, is_sparse ? 0 : capacity, 0);
     }
 }

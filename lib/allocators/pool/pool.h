@@ -93,6 +93,9 @@ tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wa
 /* The same from a new slab, or failing that from any shard. */
 tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted);
 
+/* The shard that a small block came from, if the page map tells, or NULL. */
+tn_shard *tn_pool_origin_of(const tn_pool *pool, const void *block);
+
 /* Leaves a chain whole on its class's shelf, if it has one and there is room. */
 bool tn_pool_shelve(const tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain);
 

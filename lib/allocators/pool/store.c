@@ -42,6 +42,11 @@ static TNIndex allowance_of(const tn_pool *pool) {
     return pool->first_shard.idle.adaptive ? tn_max(part, TN_LARGEST_SMALL) : part;
 }
 
+tn_shard *tn_pool_origin_of(const tn_pool *pool, const void *block) {
+    const tn_slab *const slab = pool->mapped ? tn_page_map_find(pool->first_shard.map, block) : NULL;
+    return slab != NULL && slab->shard->owner == pool ? slab->shard : NULL;
+}
+
 bool tn_pool_shelve(const tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain) {
     if (bin < TN_FIRST_SHELVED_BIN || bin > TN_LAST_SMALL_BIN || tn_shard_is_sparse(home, bin)) {
         return false;
