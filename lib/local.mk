@@ -83,6 +83,7 @@ lib_libtenure_la_SOURCES = \
 	lib/allocators/heap/spans.c \
 	lib/allocators/heap/streams.c \
 	lib/allocators/kind.h \
+	lib/allocators/pool/aligned.h \
 	lib/allocators/pool/allowance.c \
 	lib/allocators/pool/bins.h \
 	lib/allocators/pool/cache.c \

@@ -3,8 +3,12 @@
  * The pool: the allocator for general use, at any size and on any thread.
  *
  * Blocks of up to 3.75 MiB pass through a cache for each thread, with no lock or locked instruction on the usual path.
- * Sizes are rounded up by 15 bytes or a tenth at most. Requests on a stream, and all on memory that the CPU may not
+ * So do those of up to 64 KiB that are aligned to 4 KiB or less, but for a few sizes. A size is rounded up to its
+ * alignment, and then by 15 bytes or a tenth at most. Requests on a stream, and all on memory that the CPU may not
  * touch, pass to the parent. Any thread may free any block.
+ *
+ * It holds more to go faster only when that pays. A cache grows past 4 MiB while its thread keeps missing it, and more
+ * idle memory is kept once giving it back and taking it again costs over a sixteenth of the time.
  *
  * Memory that lies idle for a second or two goes back to the parent, so long as some thread keeps using the pool.
  * A thread reads the clock at every 31st free of a size, or after a burst at every 992nd.
@@ -27,7 +31,7 @@ typedef struct {
     TNIndex threadCacheSize; /**< The most bytes that one thread may cache; 16 MiB. 1 turns caching off. */
     /**
      * The most that it keeps in empty slabs, and as much again in empty regions for large blocks. 1 keeps none. The
-     * default starts at 2 MiB, and grows while the pool keeps needing what it has just given back.
+     * default starts at 2 MiB, or 128 KiB a core, and grows while the pool keeps needing what it has just given back.
      */
     TNIndex maxIdleBytes;
 } TNPoolOptions;

@@ -39,7 +39,7 @@ enum { OFFSET_SHIFT = 48, CLEARED_SHIFT = 54, OWNERSHIP_SHIFT = 55, SEAL_SHIFT =
 #define SIZE_MASK (((uint64_t)1 << OFFSET_SHIFT) - 1)
 #define LARGEST_SIZE (SIZE_MASK < PTRDIFF_MAX / 2 ? (size_t)SIZE_MASK : (size_t)PTRDIFF_MAX / 2)
 
-enum { LARGEST_SLAB_ALIGNMENT = 256, LARGEST_CLEARED_IN_PLACE = 32 << 20 };
+enum { LARGEST_CLEARED_IN_PLACE = 32 << 20 };
 
 static tn_caching_allocator no_pool;
 TNAllocatorRef tn_quick_pool = &no_pool.base;
@@ -101,7 +101,7 @@ TN_INLINE void *finish(char *start, const header *head) {
 }
 
 static bool fits_a_slab(size_t size, size_t alignment) {
-    return size <= kTNInlineLargest && alignment <= LARGEST_SLAB_ALIGNMENT &&
+    return size <= kTNInlineLargest && alignment <= TN_LARGEST_MALLOC_SLAB_ALIGNMENT &&
            TNInlineHasTag(tn_process.pool, kTNInlineMappedPoolTag);
 }
 

@@ -57,7 +57,8 @@ static void *allocate_aligned(size_t alignment, size_t size, tn_caller caller) {
     while (rounded < alignment) {
         rounded *= 2;
     }
-    return tn_block_allocate(size, rounded, false, caller);
+    void *block = NULL;
+    return tn_malloc_try_aligned(size, rounded, &block) ? block : tn_block_allocate(size, rounded, false, caller);
 }
 
 void *memalign(size_t alignment, size_t size) {

@@ -79,7 +79,8 @@ void *tn_new_array(size_t size) {
 }
 
 void *tn_new_aligned(size_t size, size_t alignment) {
-    return allocate_or_throw(size, alignment, TN_CALLER);
+    void *block = NULL;
+    return tn_malloc_try_aligned(size, alignment, &block) ? block : allocate_or_throw(size, alignment, TN_CALLER);
 }
 
 void *tn_new_aligned_array(size_t size, size_t alignment) {

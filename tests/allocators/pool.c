@@ -94,6 +94,37 @@ TEST(cached_memory_is_given_up_for_a_large_block) {
     TNRelease(pool);
 }
 
+/* Blocks of every alignment share the classes, and some come into theirs by a resize. */
+TEST(blocks_aligned_up_to_a_page_are_cached_and_stay_aligned) {
+    enum { LIVE = 100 };
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
+    TNRequest requests[LIVE] = {{0}};
+    void *blocks[LIVE] = {NULL};
+    uint64_t seed = 1;
+    for (int i = 0; i < (memory_is_checked() ? 3000 : 30000); i++) {
+        const unsigned slot = (unsigned)random_below(&seed, LIVE);
+        const TNIndex size = 1 + random_below(&seed, i % 8 == 0 ? 72 << 10 : 9 << 10);
+        TNRequest *const request = &requests[slot];
+        REQUIRE(has_pattern(blocks[slot], request->size, slot));
+        if (blocks[slot] != NULL && i % 3 == 0) {
+            blocks[slot] = TNAllocatorResizeBlock(pool, blocks[slot], *request, size);
+            request->size = size;
+        } else {
+            TNAllocatorDeallocateBlock(pool, blocks[slot], *request);
+            *request = (TNRequest){.size = size, .alignment = 512 << random_below(&seed, 4)};
+            blocks[slot] = TNAllocatorAllocateBlock(pool, *request);
+        }
+        REQUIRE(blocks[slot] != NULL && (uintptr_t)blocks[slot] % (uintptr_t)request->alignment == 0);
+        fill_pattern(blocks[slot], size, slot);
+    }
+    for (int slot = 0; slot < LIVE; slot++) {
+        TNAllocatorDeallocateBlock(pool, blocks[slot], requests[slot]);
+    }
+    REQUIRE(figure_of(pool, "InUse") == 0 && figure_of(pool, "CachedBytes") > 0);
+    TNAllocatorTrim(pool);
+    REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
+}
+
 TEST(large_and_stream_blocks_take_no_slab_and_end_with_the_pool) {
     TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
     int stream = 0;

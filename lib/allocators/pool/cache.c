@@ -191,7 +191,9 @@ void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hin
     }
     if (block == NULL && number > TN_LAST_SMALL_BIN) {
         tn_pool_keep_time(pool, tn_milliseconds());
-        const TNRequest request = {.size = tn_pool_block_size(number), .hint = hint & (kTNHintZero | kTNHintOptional)};
+        const TNRequest request = {.size = tn_pool_block_size(number),
+                                   .alignment = tn_large_bin_alignment(number),
+                                   .hint = hint & (kTNHintZero | kTNHintOptional)};
         block = tn_pool_allocate_large(pool, &request);
         if (block != NULL && pool->marked) {
             tn_mark_forbidden((char *)block + size, request.size - size);

@@ -19,9 +19,11 @@ static void fill_bins_by_size(void) {
 }
 
 TN_INLINE size_t bin_for(TNIndex size, TNIndex alignment) {
+    if (TN_UNLIKELY(alignment > TN_LARGEST_SLAB_ALIGNMENT)) {
+        return tn_aligned_bin_for(size, alignment);
+    }
     if (size <= TN_LARGEST_SMALL) {
-        return alignment <= TN_LARGEST_SLAB_ALIGNMENT ? tn_bin_for_size(tn_round_up(size, tn_max(alignment, 1)))
-                                                      : UNCACHED;
+        return tn_bin_for_size(tn_round_up(size, tn_max(alignment, 1)));
     }
     return alignment <= TN_ALIGNMENT && size <= tn_pool_block_size(TN_BIN_COUNT - 2)
                ? tn_bin_for_size(tn_max(size - TN_ALIGNMENT, TN_LARGEST_SMALL + 1))
@@ -97,7 +99,8 @@ static void deallocate_block(void *block, const TNRequest *request, void *info) 
     if (actual != bin) {
         pool->misfits[bin]--;
     }
-    if (actual != UNCACHED) {
+    /* A block that was resized into an aligned class may be less aligned than the rest. */
+    if (actual != UNCACHED && (!tn_bin_is_aligned(actual) || tn_padding(block, tn_large_bin_alignment(actual)) == 0)) {
         give(pool, actual, block);
     } else {
         tn_pool_deallocate_large(pool, block);

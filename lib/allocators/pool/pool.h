@@ -2,9 +2,9 @@
  * The pool's state.
  *
  * A block of up to 64 KiB is *small*, and comes from a slab (slabs.h). A larger or over-aligned one comes from a heap
- * that is part of the pool (large.c). Small blocks, and large ones up to 3.75 MiB, pass through the thread caches
- * (cache.c, allowance.c). Blocks on a stream, and all of a device's, are the parent's own, and are listed so that they
- * can end with the pool.
+ * that is part of the pool (large.c). Small blocks, large ones up to 3.75 MiB and most aligned ones (aligned.h) pass
+ * through the thread caches (cache.c, allowance.c). Blocks on a stream, and all of a device's, are the parent's own,
+ * and are listed so that they can end with the pool.
  *
  * Each slab is a block of the parent's, so that it can go back alone. If the parent hoards, slabs come from the heap.
  */
@@ -12,7 +12,7 @@
 #define TN_ALLOCATORS_POOL_H
 
 #include "allocators/heap/heap.h"
-#include "allocators/pool/slabs.h"
+#include "allocators/pool/aligned.h"
 
 /* A block with no entry in the page map is looked for in each shard or heap in turn, so those must be few. */
 enum { TN_MOST_SHARDS = 256, TN_MOST_SEARCHED = 32 };
@@ -72,7 +72,8 @@ static inline TNAllocatorRef tn_pool_allocator(const tn_pool *pool) {
 
 /* A large class has room for a header too, so that a plain block of a round size does not fall into the next. */
 static inline TNIndex tn_pool_block_size(size_t bin) {
-    return tn_bin_size(bin) + (bin > TN_LAST_SMALL_BIN ? TN_ALIGNMENT : 0);
+    return tn_bin_is_aligned(bin) ? tn_aligned_bin_size(bin)
+                                  : tn_bin_size(bin) + (bin > TN_LAST_SMALL_BIN ? TN_ALIGNMENT : 0);
 }
 
 static inline tn_shard *tn_pool_shard_at(const tn_pool *pool, size_t number) {

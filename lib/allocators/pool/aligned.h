@@ -1,0 +1,51 @@
+/*
+ * Classes for blocks whose alignment is past a slab's, up to a page's. A slab would lose a whole step to its header, so
+ * they come from the heap as large blocks do, and are cached in the bins that no large class uses.
+ *
+ * Sizes step by 512 bytes below 8 KiB, and by 4 KiB from there. A class is aligned as its size is, up to 4 KiB.
+ */
+#ifndef TN_ALLOCATORS_POOL_ALIGNED_H
+#define TN_ALLOCATORS_POOL_ALIGNED_H
+
+#include "allocators/pool/slabs.h"
+
+enum {
+    TN_FINE_STEP = 2 * TN_LARGEST_SLAB_ALIGNMENT,
+    TN_COARSE_STEP = 4096,
+    TN_FINE_CLASSES = 2 * TN_COARSE_STEP / TN_FINE_STEP - 1,
+    TN_LARGEST_ALIGNED = TN_LARGEST_SMALL + TN_COARSE_STEP, /* With room for a header that is a page long. */
+    /* Of the 16 bins to a power of two, every other one is free from the fifth on. */
+    TN_FIRST_FREE_BIN = 4,
+    TN_FREE_BINS = 6
+};
+
+/* 0 if there is none, or it would waste over a tenth. */
+static inline size_t tn_aligned_bin_for(TNIndex size, TNIndex alignment) {
+    if (alignment < TN_FINE_STEP || alignment > TN_COARSE_STEP || size > TN_LARGEST_ALIGNED) {
+        return 0;
+    }
+    const TNIndex least = tn_round_up(size, alignment);
+    const bool is_fine = least <= TN_FINE_CLASSES * TN_FINE_STEP;
+    const TNIndex room = is_fine ? least : tn_round_up(least, TN_COARSE_STEP);
+    const size_t rank = (size_t)(is_fine ? room / TN_FINE_STEP - 1 : TN_FINE_CLASSES + room / TN_COARSE_STEP - 2);
+    return room - least <= least / 10
+               ? TN_LAST_SMALL_BIN + 1 + rank / TN_FREE_BINS * 16 + TN_FIRST_FREE_BIN + rank % TN_FREE_BINS * 2
+               : 0;
+}
+
+static inline bool tn_bin_is_aligned(size_t bin) {
+    return bin > TN_LAST_SMALL_BIN && bin % 2 == 1 && bin % 16 > TN_FIRST_FREE_BIN;
+}
+
+static inline TNIndex tn_aligned_bin_size(size_t bin) {
+    const TNIndex rank = (TNIndex)((bin - TN_LAST_SMALL_BIN) / 16 * TN_FREE_BINS + (bin % 16 - TN_FIRST_FREE_BIN) / 2);
+    return rank < TN_FINE_CLASSES ? (rank + 1) * TN_FINE_STEP : (rank - TN_FINE_CLASSES + 2) * TN_COARSE_STEP;
+}
+
+/* What a class asks of the heap. */
+static inline TNIndex tn_large_bin_alignment(size_t bin) {
+    return tn_bin_is_aligned(bin) ? tn_min(tn_aligned_bin_size(bin) & -tn_aligned_bin_size(bin), TN_COARSE_STEP)
+                                  : TN_ALIGNMENT;
+}
+
+#endif
