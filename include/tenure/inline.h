@@ -32,6 +32,16 @@ TN_BEGIN_DECLS
 #define TN_MORE_OFTEN(condition) TN_LIKELY(condition)
 #endif
 
+/* Compilers keep an atomic load apart from its use, where x86 has one instruction for both. TSan must see the load. */
+#if defined(__x86_64__) && defined(__GCC_ASM_FLAG_OUTPUTS__) && !defined(__SANITIZE_THREAD__)
+#define TN_FOLDS_LOADS
+#if defined(__has_feature)
+#if __has_feature(thread_sanitizer)
+#undef TN_FOLDS_LOADS
+#endif
+#endif
+#endif
+
 /* glibc keeps room for this model even in libraries that are loaded late; other C libraries do not. */
 #if defined(__GLIBC__)
 #define TN_THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
@@ -69,7 +79,7 @@ typedef struct {
 typedef struct {
     size_t busy;        /* The address of the bin that its owner is changing, or a size of that bin's; or 0. */
     size_t limit;       /* kTNInlineLargest while the cache is open. */
-    size_t directLimit; /* Up to this size, a free may take the number of grains for that of its bin. */
+    size_t directLimit; /* Up to this size, a call may take the number of grains for that of its bin. */
     size_t reserved;
     TNInlineBin bins[256]; /* The first never has a block, or room for one. */
 } TNInlineCache;
@@ -204,7 +214,13 @@ TN_INLINE bool TNInlineEnter(TNInlineCache *cache, const void *bin) {
 
 /* One comparison finds that the size has a bin and that the cache is open. */
 TN_INLINE bool TNInlineAdmits(const size_t *limit, size_t size) {
+#if defined(TN_FOLDS_LOADS)
+    bool isBelow;
+    __asm__ volatile("{cmp %2, %1|cmp %1, %2}" : "=@ccb"(isBelow) : "r"(size - 1), "m"(*limit) : "memory");
+    return isBelow;
+#else
     return size - 1 < __atomic_load_n(limit, __ATOMIC_ACQUIRE);
+#endif
 }
 
 TN_INLINE void TNInlineLeave(TNInlineCache *cache) {
@@ -230,7 +246,11 @@ TN_INLINE bool TNInlinePop(TNInlineBin *bin, void **block) {
         return false;
     }
     __builtin_memcpy(&bin->head, head, sizeof(void *));
+#if defined(TN_FOLDS_LOADS)
+    __asm__("{addl $1, %0|add %0, 1}" : "+m"(bin->room));
+#else
     __atomic_store_n(&bin->room, __atomic_load_n(&bin->room, __ATOMIC_RELAXED) + 1, __ATOMIC_RELAXED);
+#endif
     *block = head;
     return true;
 }
@@ -250,14 +270,30 @@ TN_INLINE bool TNInlinePush(TNInlineBin *bin, void *block) {
     return true;
 }
 
+/*
+ * Whatever it returns, call TNInlineLeave(). While a bin is unknown, the processor must guess whether the next call has
+ * the same, so this does without the table if it can. The library allows that while the branch is easy to predict.
+ */
+TN_INLINE bool TNInlineEnterFor(TNAllocatorRef allocator, TNInlineCache *cache, size_t size, TNInlineBin **bin) {
+    TNInlineAnnounce(cache, size);
+    if (TN_LIKELY(TNInlineAdmits(&cache->directLimit, size))) {
+        *bin = (TNInlineBin *)TNInlineHide(cache->bins + 1 + (size - 1) / kTNInlineGrain);
+        return true;
+    }
+    if (TN_NEARLY_ALWAYS(TNInlineAdmits(&cache->limit, size))) {
+        *bin = TNInlineGetBin(allocator, cache, size);
+        return true;
+    }
+    return false;
+}
+
 TN_INLINE bool TNInlineTake(TNAllocatorRef allocator, size_t size, void **block) {
     TNInlineCache *const cache = TNInlineGetOwnCache(allocator);
     if (!TN_NEARLY_ALWAYS(cache != NULL)) {
         return false;
     }
-    TNInlineAnnounce(cache, size);
-    const bool done = TN_NEARLY_ALWAYS(TNInlineAdmits(&cache->limit, size)) &&
-                      TNInlinePop(TNInlineGetBin(allocator, cache, size), block);
+    TNInlineBin *bin = NULL;
+    const bool done = TNInlineEnterFor(allocator, cache, size, &bin) && TNInlinePop(bin, block);
     TNInlineLeave(cache);
     return done;
 }
@@ -270,27 +306,14 @@ TN_INLINE bool TNInlineGiveTo(TNInlineCache *cache, TNInlineBin *bin, void *bloc
     return done;
 }
 
-/*
- * A free's size is often late, and while its bin is unknown the processor must guess whether the next call has the
- * same. So it does without the table if it can. The library allows that while the branch is easy to predict.
- */
 TN_INLINE bool TNInlineGive(TNAllocatorRef allocator, size_t size, void *block) {
     TNInlineCache *const cache = TNInlineGetOwnCache(allocator);
     if (!TN_NEARLY_ALWAYS(cache != NULL)) {
         return false;
     }
     __builtin_prefetch(block, 1);
-    TNInlineAnnounce(cache, size);
     TNInlineBin *bin = NULL;
-    if (TN_LIKELY(TNInlineAdmits(&cache->directLimit, size))) {
-        bin = (TNInlineBin *)TNInlineHide(cache->bins + 1 + (size - 1) / kTNInlineGrain);
-    } else if (TN_NEARLY_ALWAYS(TNInlineAdmits(&cache->limit, size))) {
-        bin = TNInlineGetBin(allocator, cache, size);
-    } else {
-        TNInlineLeave(cache);
-        return false;
-    }
-    const bool done = TNInlinePush(bin, block);
+    const bool done = TNInlineEnterFor(allocator, cache, size, &bin) && TNInlinePush(bin, block);
     TNInlineLeave(cache);
     return done;
 }

@@ -121,8 +121,8 @@ void tn_caches_unshard(struct TNAllocator *allocator);
 
 /* The inline path's way in. Whatever it returns, call TNInlineLeave(). NULL if the cache cannot serve `size` now. */
 TN_INLINE TNInlineBin *tn_cache_enter_bin(TNAllocatorRef allocator, TNInlineCache *cache, TNIndex size) {
-    TNInlineAnnounce(cache, (size_t)size);
-    return TN_NEARLY_ALWAYS(TNInlineAdmits(&cache->limit, (size_t)size)) ? TNInlineGetBin(allocator, cache, (size_t)size) : NULL;
+    TNInlineBin *bin = NULL;
+    return TNInlineEnterFor(allocator, cache, (size_t)size, &bin) ? bin : NULL;
 }
 
 TN_INLINE bool tn_cache_take_from(TNInlineCache *cache, TNInlineBin *bin, void **block) {

@@ -178,7 +178,7 @@ proctype owner(byte me) {
         }
 #ifndef FENCED
         store(BUSY, bin);
-        entered = !takes && LOAD(DIRECT);
+        entered = LOAD(DIRECT);
         entered = entered || LOAD(OPEN);
         if
         :: entered && takes -> pop(bin)
