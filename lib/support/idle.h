@@ -52,12 +52,11 @@ static inline void tn_idle_remove(tn_idle *idle, TNIndex size) {
 /* Whether the store has lost more than its share of the time, with `nanoseconds` more. A short burst is let through. */
 static inline bool tn_idle_is_too_dear(tn_idle *idle, TNIndex nanoseconds) {
     enum { TIME_SHARE = 16, BURST_NANOSECONDS = 10000000 };
-    const uint64_t now = tn_nanoseconds() + (uint64_t)TIME_SHARE * BURST_NANOSECONDS;
-    const uint64_t earliest = now - (uint64_t)TIME_SHARE * BURST_NANOSECONDS;
-    const uint64_t due =
-        (idle->paid_until > earliest ? idle->paid_until : earliest) + TIME_SHARE * (uint64_t)nanoseconds;
-    idle->paid_until = due < now ? due : now;
-    return due > now;
+    const uint64_t now = tn_nanoseconds();
+    const uint64_t due = (idle->paid_until > now ? idle->paid_until : now) + TIME_SHARE * (uint64_t)nanoseconds;
+    const uint64_t latest = now + (uint64_t)TIME_SHARE * BURST_NANOSECONDS;
+    idle->paid_until = due < latest ? due : latest;
+    return due > latest;
 }
 
 /* The store has taken `size` bytes from its parent, and now has `held`. To give and take them costs `nanoseconds`. */

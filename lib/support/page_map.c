@@ -21,15 +21,10 @@ static bool ensure_leaf(unsigned char **map, const void *address) {
 }
 
 static void write_entries(unsigned char **map, const char *run, TNIndex size, unsigned char label) {
-    unsigned char *entry = NULL;
     for (TNIndex granule = 0; granule < size / TN_GRANULE; granule++) {
-        const char *const address = run + granule * TN_GRANULE;
-        const bool starts_leaf = (uintptr_t)address / TN_GRANULE % kTNInlineLeafGranules == 0;
-        entry = entry == NULL || starts_leaf ? TNInlineFindGranule(map, address) : entry + 1;
+        unsigned char *const entry = TNInlineFindGranule(map, run + granule * TN_GRANULE);
         TN_POKE(entry[0], label);
-        if (label != 0) {
-            TN_POKE(entry[kTNInlineLeafGranules], (unsigned char)granule);
-        }
+        TN_POKE(entry[kTNInlineLeafGranules], (unsigned char)granule);
     }
 }
 
