@@ -31,6 +31,10 @@ for header in "$top_srcdir"/include/tenure/*.h "$top_srcdir"/include/tenure/adap
     echo "$program" | $CC -std=c11 $warnings -I"$top_srcdir/include" -x c -
     [ "$CXX" = no ] || echo "$program" | $CXX -std=c++17 $warnings $cxx_warnings -I"$top_srcdir/include" -x c++ -
 done
+# The inlined assembly is for both of x86's dialects, and only the assembler can tell.
+if echo 'int x;' | $CC -masm=intel -Werror -c -o /dev/null -x c - 2>/dev/null; then
+    echo "$program" | $CC -std=c11 -O2 -masm=intel -I"$top_srcdir/include" -c -o /dev/null -x c -
+fi
 version=$(echo TN_VERSION_MAJOR.TN_VERSION_MINOR.TN_VERSION_PATCH | $CC -E -P -imacros "$top_srcdir/include/tenure/base.h" - | tr -d ' \n')
 grep -x "Version: $version" lib/tenure.pc
 [ "$CXX" != no ] || {

@@ -247,7 +247,7 @@ TN_INLINE bool TNInlinePop(TNInlineBin *bin, void **block) {
     }
     __builtin_memcpy(&bin->head, head, sizeof(void *));
 #if defined(TN_FOLDS_LOADS)
-    __asm__("{addl $1, %0|add %0, 1}" : "+m"(bin->room));
+    __asm__("{addl $1, %0|add DWORD PTR %0, 1}" : "+m"(bin->room));
 #else
     __atomic_store_n(&bin->room, __atomic_load_n(&bin->room, __ATOMIC_RELAXED) + 1, __ATOMIC_RELAXED);
 #endif
@@ -373,7 +373,7 @@ TN_INLINE bool TNInlineTryDeallocate(TNAllocatorRef allocator, void *block) {
 
 TN_INLINE bool TNInlineTryDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request) {
     return TN_NEARLY_ALWAYS(TNInlineIsSimple(request.alignment, request.stream) && block != NULL &&
-                     TNInlineIsPool(allocator)) &&
+                            TNInlineIsPool(allocator)) &&
            TNInlineGive(allocator, (size_t)request.size, TNInlineHide(block));
 }
 

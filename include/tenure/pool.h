@@ -3,12 +3,13 @@
  * The pool: the allocator for general use, at any size and on any thread.
  *
  * Blocks of up to 3.75 MiB pass through a cache for each thread, with no lock or locked instruction on the usual path.
- * So do those of up to 64 KiB that are aligned to 4 KiB or less, but for a few sizes. A size is rounded up to its
+ * So do those aligned to 4 KiB or less, of up to 8 KiB or in whole steps of 4 KiB up to 64. A size is rounded up to its
  * alignment, and then by 15 bytes or a tenth at most. Requests on a stream, and all on memory that the CPU may not
  * touch, pass to the parent. Any thread may free any block.
  *
- * It holds more to go faster only when that pays. A cache grows past 4 MiB while its thread keeps missing it, and more
- * idle memory is kept once giving it back and taking it again costs over a sixteenth of the time.
+ * By default, it holds more to go faster only when that pays. A cache grows past 4 MiB for blocks over 64 KiB, or while
+ * its thread keeps missing it. More idle memory is kept once giving it back and taking it again costs over a sixteenth
+ * of the time.
  *
  * Memory that lies idle for a second or two goes back to the parent, so long as some thread keeps using the pool.
  * A thread reads the clock at every 31st free of a size, or after a burst at every 992nd.

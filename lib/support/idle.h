@@ -18,8 +18,9 @@ typedef struct {
     TNIndex returned;    /* For want of allowance, lately, as the store emptied. */
     TNIndex wavered;     /* The same while it stayed mostly in use. */
     uint64_t paid_until; /* The clock's reading at which the time lost to that will have been a small share. */
-    TNIndex most_held;   /* Lately. */
-    TNIndex lowest;      /* Of `bytes`, in this period. */
+    TNIndex last_cost;
+    TNIndex most_held; /* Lately. */
+    TNIndex lowest;    /* Of `bytes`, in this period. */
     TNIndex highest;
     bool adaptive;
 } tn_idle;
@@ -49,11 +50,20 @@ static inline void tn_idle_remove(tn_idle *idle, TNIndex size) {
     idle->lowest = tn_min(idle->lowest, idle->bytes);
 }
 
+/* For timing the parent. It stops at a quarter of a second, so that sums cannot overflow. */
+static inline TNIndex tn_idle_time_since(uint64_t start) {
+    enum { LONGEST = 250000000 };
+    const uint64_t time = tn_nanoseconds() - start;
+    return time < LONGEST ? (TNIndex)time : LONGEST;
+}
+
 /* Whether the store has lost more than its share of the time, with `nanoseconds` more. A short burst is let through. */
 static inline bool tn_idle_is_too_dear(tn_idle *idle, TNIndex nanoseconds) {
-    enum { TIME_SHARE = 16, BURST_NANOSECONDS = 10000000 };
+    enum { TIME_SHARE = 16, BURST_NANOSECONDS = 10000000, PLAUSIBLE_NANOSECONDS = 100000 };
+    /* A single long time only means that the thread was switched out. */
+    idle->last_cost = tn_min(nanoseconds, tn_with_headroom(idle->last_cost, idle->last_cost + PLAUSIBLE_NANOSECONDS));
     const uint64_t now = tn_nanoseconds();
-    const uint64_t due = (idle->paid_until > now ? idle->paid_until : now) + TIME_SHARE * (uint64_t)nanoseconds;
+    const uint64_t due = (idle->paid_until > now ? idle->paid_until : now) + TIME_SHARE * (uint64_t)idle->last_cost;
     const uint64_t latest = now + (uint64_t)TIME_SHARE * BURST_NANOSECONDS;
     idle->paid_until = due < latest ? due : latest;
     return due > latest;

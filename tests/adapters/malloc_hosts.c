@@ -93,7 +93,8 @@ static enum XML_Error parse_nested(int depth) {
 static void parse_both(int index, void *unused) {
     (void)unused;
     for (int depth = 1 + index; depth < 2000; depth += 97) {
-        json_decref(json_loads("[[1, 2], {\"a\": \"a string that needs a buffer\"}]", 0, NULL));
+        /* Jansson 2.14 overruns a block if its buffer for a longer string cannot grow. */
+        json_decref(json_loads("[[1, 2], {\"a\": \"a string\"}]", 0, NULL));
         const enum XML_Error error = parse_nested(depth);
         REQUIRE(error == XML_ERROR_NONE || error == XML_ERROR_NO_MEMORY);
     }

@@ -1,6 +1,8 @@
 /* The pool, from one thread. */
 #include "support.h"
 
+#include <time.h>
+
 static void *take(TNAllocatorRef pool, TNIndex size) {
     return TNAllocatorAllocateBlock(pool, (TNRequest){.size = size});
 }
@@ -123,6 +125,33 @@ TEST(blocks_aligned_up_to_a_page_are_cached_and_stay_aligned) {
     REQUIRE(figure_of(pool, "InUse") == 0 && figure_of(pool, "CachedBytes") > 0);
     TNAllocatorTrim(pool);
     REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
+}
+
+TEST(aligned_blocks_of_mixed_sizes_fill_a_budget) {
+    enum { LIMIT = 4 << 20 };
+    TN_AUTO TNAllocatorRef pool = adopt(TNPoolAllocatorCreate(create_counting(0, LIMIT), NULL));
+    TNIndex taken = 0;
+    for (TNIndex size = 4096; TNAllocatorAllocateBlock(pool, (TNRequest){size, 512}) != NULL; size ^= 512) {
+        taken += size;
+    }
+    REQUIRE(taken > LIMIT / 10 * 9);
+}
+
+TEST_EACH(a_thread_at_leisure_keeps_large_blocks_or_what_it_was_told_to, 2) {
+    const TNIndex size = each == 0 ? 2 << 20 : 64 << 10;
+    const TNIndex count = (8 << 20) / size;
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.threadCacheSize = each * (64 << 20)});
+    void *blocks[128];
+    for (int round = 0; figure_of(pool, "CachedBytes") <= 5 << 20; round++) {
+        REQUIRE(round < 200);
+        for (int i = 0; i < count; i++) {
+            REQUIRE((blocks[i] = take(pool, size)) != NULL);
+            nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
+        }
+        for (int i = 0; i < count; i++) {
+            TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){.size = size});
+        }
+    }
 }
 
 TEST(large_and_stream_blocks_take_no_slab_and_end_with_the_pool) {

@@ -121,6 +121,44 @@ TEST(a_program_with_other_work_to_do_holds_little_more_than_is_live) {
     REQUIRE(figure_of(pool, "TotalAllocated") <= live + live / 7);
 }
 
+static void *allocate_slowly(TNIndex size, TNOptionFlags hint, void *is_slow) {
+    (void)hint;
+    if (*(bool *)is_slow) {
+        nanosleep(&(struct timespec){.tv_nsec = 4000000}, NULL);
+    }
+    return malloc((size_t)size);
+}
+
+static void deallocate(void *block, void *info) {
+    (void)info;
+    free(block);
+}
+
+TEST(a_pool_stops_trading_with_a_slow_parent) {
+    enum { SWING = 48, STEADY = 1000 };
+    const TNRequest request = {.size = 64 << 10};
+    bool is_slow = false;
+    TNAllocatorContext context = {.info = &is_slow, .allocate = allocate_slowly, .deallocate = deallocate};
+    TN_AUTO TNAllocatorRef pool =
+        adopt(TNPoolAllocatorCreate(TNAllocatorCreate(NULL, &context), &(TNPoolOptions){.threadCacheSize = 1}));
+    void *blocks[SWING];
+    for (int i = 0; i < STEADY; i++) {
+        REQUIRE(TNAllocatorAllocateBlock(pool, request) != NULL);
+    }
+    is_slow = true;
+    for (TNIndex round = 0, returned = -1; returned != figure_of(pool, "NumArenaShrinkages"); round++) {
+        REQUIRE(round < 20);
+        returned = figure_of(pool, "NumArenaShrinkages");
+        for (int i = 0; i < SWING; i++) {
+            REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, request)) != NULL);
+        }
+        for (int i = 0; i < SWING; i++) {
+            TNAllocatorDeallocateBlock(pool, blocks[i], request);
+        }
+    }
+    REQUIRE(figure_of(pool, "NumArenaShrinkages") > 0 && figure_of(pool, "IdleBytes") >= SWING * request.size);
+}
+
 TEST(blocks_freed_at_random_do_not_pin_their_slabs_from_the_cache) {
     enum { COUNT = 400000 };
     static void *blocks[COUNT];

@@ -189,14 +189,15 @@ static TNRequest request_for(const tn_heap *heap, const TNRequest *request, TNIn
     return (TNRequest){.alignment = heap->hoards ? REGION_ALIGNMENT : request->alignment, .hint = hint};
 }
 
-/* Most of what a region costs comes later, as its pages are first used, and cannot be timed. */
-static void note_growth(tn_heap *heap, TNIndex size) {
+/* Much of what a region costs comes later, as its pages are first used, and cannot be timed. */
+static void note_growth(tn_heap *heap, TNIndex size, uint64_t asked_at) {
     enum { BYTES_FAULTED_A_NANOSECOND = 4 };
-    tn_idle_note_growth(&heap->idle_budget, size, heap->held, size / BYTES_FAULTED_A_NANOSECOND);
+    tn_idle_note_growth(&heap->idle_budget, size, heap->held,
+                        tn_idle_time_since(asked_at) + size / BYTES_FAULTED_A_NANOSECOND);
 }
 
 /* Returns the new region's span, merged with a free one that it adjoins. */
-static tn_span *add_region(tn_heap *heap, tn_region *region, char *start, tn_span *span) {
+static tn_span *add_region(tn_heap *heap, tn_region *region, char *start, tn_span *span, uint64_t asked_at) {
     tn_list_prepend(&heap->busy, &region->link);
     *span = (tn_span){.start = start, .size = region->size, .region = region, .state = TN_SPAN_FREE};
     heap->held += region->size;
@@ -206,7 +207,7 @@ static tn_span *add_region(tn_heap *heap, tn_region *region, char *start, tn_spa
         return span;
     }
     heap->region_count++;
-    note_growth(heap, region->size);
+    note_growth(heap, region->size, asked_at);
     if (heap->marked) {
         tn_mark_forbidden(start, region->size);
     }
@@ -233,6 +234,7 @@ static tn_span *obtain(tn_heap *heap, const TNRequest *request, TNIndex least, T
     tn_span *const span = tn_heap_take_spare(heap);
     span->state = TN_SPAN_AWAY;
     tn_heap_unlock(heap);
+    const uint64_t asked_at = tn_nanoseconds();
     tn_region *const region = tn_records_allocate(&heap->records, sizeof *region);
     tn_heap_lock(heap);
     TNIndex padding = 0;
@@ -271,7 +273,7 @@ static tn_span *obtain(tn_heap *heap, const TNRequest *request, TNIndex least, T
                           .size = size,
                           .least = least_for(heap, size, request->size, budget),
                           .fresh = is_clear ? start : (char *)UINTPTR_MAX};
-    return add_region(heap, region, start, span);
+    return add_region(heap, region, start, span, asked_at);
 }
 
 /* Sends back the idle regions that were too small, and returns the size that the next one should have. */
@@ -339,6 +341,7 @@ bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNOptionF
     if (heap->marked) {
         tn_mark_readable(span->start + span->requested, region->size - span->requested);
     }
+    const uint64_t asked_at = tn_nanoseconds();
     char *const memory = tn_claim_obtain(&transit, &heap->base, region->memory, &asked, size + padding,
                                          tn_with_headroom(size + padding, headroom), TN_ALIGNMENT);
     char *const start = memory != NULL && padding > 0 ? memory + tn_padding(memory, padding) : memory;
@@ -350,7 +353,7 @@ bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNOptionF
     if (memory != NULL) {
         const TNIndex change = asked.size - region->request.size;
         heap->held += change;
-        note_growth(heap, tn_max(change, 0));
+        note_growth(heap, tn_max(change, 0), asked_at);
         heap->reserved_bytes += tn_region_is_reserve(region) ? change : 0;
         region->memory = memory;
         region->request.size = asked.size;

@@ -2,7 +2,8 @@
  * Classes for blocks whose alignment is past a slab's, up to a page's. A slab would lose a whole step to its header, so
  * they come from the heap as large blocks do, and are cached in the bins that no large class uses.
  *
- * Sizes step by 512 bytes below 8 KiB, and by 4 KiB from there. A class is aligned as its size is, up to 4 KiB.
+ * Sizes step by 512 bytes below 8 KiB, and by 4 KiB from there. All alignments share them, so whoever takes a
+ * block must check it.
  */
 #ifndef TN_ALLOCATORS_POOL_ALIGNED_H
 #define TN_ALLOCATORS_POOL_ALIGNED_H
@@ -40,12 +41,6 @@ static inline bool tn_bin_is_aligned(size_t bin) {
 static inline TNIndex tn_aligned_bin_size(size_t bin) {
     const TNIndex rank = (TNIndex)((bin - TN_LAST_SMALL_BIN) / 16 * TN_FREE_BINS + (bin % 16 - TN_FIRST_FREE_BIN) / 2);
     return rank < TN_FINE_CLASSES ? (rank + 1) * TN_FINE_STEP : (rank - TN_FINE_CLASSES + 2) * TN_COARSE_STEP;
-}
-
-/* What a class asks of the heap. */
-static inline TNIndex tn_large_bin_alignment(size_t bin) {
-    return tn_bin_is_aligned(bin) ? tn_min(tn_aligned_bin_size(bin) & -tn_aligned_bin_size(bin), TN_COARSE_STEP)
-                                  : TN_ALIGNMENT;
 }
 
 #endif

@@ -14,7 +14,6 @@ enum {
     HANDED_OVER_BYTES = 128 << 10, /* For a shelf that another thread takes from. */
     LARGEST_BATCH = 64,
     FIRST_STEP = 4,
-    FREELY_GRANTED = 4 << 20,
     LARGEST_CAPACITY = INT16_MAX,
     OVERFLOWS_BEFORE_NARROWING = 3
 };
@@ -76,8 +75,9 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *l
         step = tn_max(1, pool->cache_limit / 16 / size);
     }
     const TNIndex wanted = cache->granted + step * size;
-    const TNIndex limit =
-        wanted <= FREELY_GRANTED || misses_often(cache) ? pool->cache_limit : tn_min(pool->cache_limit, FREELY_GRANTED);
+    /* To miss a large block may cost page faults, however seldom it happens. */
+    const bool may_grow = wanted <= pool->freely_granted || number > TN_LAST_SMALL_BIN || misses_often(cache);
+    const TNIndex limit = may_grow ? pool->cache_limit : pool->freely_granted;
     const bool is_within_limit = wanted <= limit;
     if (!is_within_limit || !tn_pool_draw_allowance(pool, cache, step * size)) {
         later->lacks_allowance = is_within_limit;
@@ -167,7 +167,23 @@ static void *keep_rest(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_ch
     return chain.head;
 }
 
-void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hint) {
+/* `misaligned` is a block from the cache that was for a smaller alignment, or NULL. */
+static void *take_from_heap(tn_pool *pool, size_t number, const TNRequest *request, void *misaligned) {
+    if (misaligned != NULL) {
+        tn_pool_deallocate_large(pool, misaligned);
+    }
+    tn_pool_keep_time(pool, tn_milliseconds());
+    const TNRequest whole = {.size = tn_pool_block_size(number),
+                             .alignment = request->alignment,
+                             .hint = request->hint & (kTNHintZero | kTNHintOptional)};
+    char *const block = tn_pool_allocate_large(pool, &whole);
+    if (block != NULL && pool->marked) {
+        tn_mark_forbidden(block + request->size, whole.size - request->size);
+    }
+    return block;
+}
+
+void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request) {
     tn_pool_cache *const cache = own_cache(pool);
     errands later = {.lacks_allowance = false};
     TNIndex capacity = 0;
@@ -189,15 +205,8 @@ void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hin
         tn_cache_leave(&cache->base);
         run_errands(pool, cache, &later);
     }
-    if (block == NULL && number > TN_LAST_SMALL_BIN) {
-        tn_pool_keep_time(pool, tn_milliseconds());
-        const TNRequest request = {.size = tn_pool_block_size(number),
-                                   .alignment = tn_large_bin_alignment(number),
-                                   .hint = hint & (kTNHintZero | kTNHintOptional)};
-        block = tn_pool_allocate_large(pool, &request);
-        if (block != NULL && pool->marked) {
-            tn_mark_forbidden((char *)block + size, request.size - size);
-        }
+    if (number > TN_LAST_SMALL_BIN && (block == NULL || tn_padding(block, tn_max(request->alignment, 1)) != 0)) {
+        block = take_from_heap(pool, number, request, block);
         tn_transit_end(block != NULL);
         return block;
     }
@@ -206,9 +215,9 @@ void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hin
     }
     tn_transit_end(block != NULL);
     if (block != NULL && pool->marked) {
-        tn_mark_fresh(block, size);
+        tn_mark_fresh(block, request->size);
     }
-    return block != NULL && (hint & kTNHintZero) != 0 ? memset(block, 0, (size_t)size) : block;
+    return block != NULL && (request->hint & kTNHintZero) != 0 ? memset(block, 0, (size_t)request->size) : block;
 }
 
 /* Large blocks move one at a time, so a full bin keeps what it has until it has overflowed far more than chance would.

@@ -8,7 +8,13 @@
 #include <pthread.h>
 #include <tenure/pool.h>
 
-enum { DEFAULT_CACHE_SIZE = 16 << 20, DEFAULT_TOTAL_CACHE_SIZE = 32 << 20, DEFAULT_MAX_IDLE = 2 << 20, UNCACHED = 0 };
+enum {
+    DEFAULT_CACHE_SIZE = 16 << 20,
+    FREELY_GRANTED = 4 << 20,
+    DEFAULT_TOTAL_CACHE_SIZE = 32 << 20,
+    DEFAULT_MAX_IDLE = 2 << 20,
+    UNCACHED = 0
+};
 
 static unsigned char bins_by_size[TN_LARGEST_SMALL / kTNInlineGrain];
 
@@ -50,11 +56,12 @@ TN_INLINE TNInlineCache *inline_cache(const tn_pool *pool) {
 }
 
 TN_INLINE void *take(tn_pool *pool, size_t number, const TNRequest *request) {
-    TNInlineCache *const cache = (request->hint & kTNHintZero) == 0 ? inline_cache(pool) : NULL;
+    TNInlineCache *const cache =
+        (request->hint & kTNHintZero) == 0 && !tn_bin_is_aligned(number) ? inline_cache(pool) : NULL;
     void *block = NULL;
     return cache != NULL && tn_cache_take_from(cache, &cache->bins[number], &block)
                ? block
-               : tn_pool_take(pool, number, request->size, request->hint);
+               : tn_pool_take(pool, number, request);
 }
 
 TN_INLINE void give(tn_pool *pool, size_t number, void *block) {
@@ -99,8 +106,7 @@ static void deallocate_block(void *block, const TNRequest *request, void *info) 
     if (actual != bin) {
         pool->misfits[bin]--;
     }
-    /* A block that was resized into an aligned class may be less aligned than the rest. */
-    if (actual != UNCACHED && (!tn_bin_is_aligned(actual) || tn_padding(block, tn_large_bin_alignment(actual)) == 0)) {
+    if (actual != UNCACHED) {
         give(pool, actual, block);
     } else {
         tn_pool_deallocate_large(pool, block);
@@ -176,8 +182,9 @@ static void *resize_block(void *block, const TNRequest *request, TNIndex new_siz
 
 /* In a mapped pool, only a plain block that is not small has a header. */
 static void *allocate(TNIndex size, TNOptionFlags hint, void *info) {
-    return size <= TN_LARGEST_SMALL ? tn_pool_take(info, tn_bin_for_size(size), size, hint)
-                                    : tn_headed_allocate(size, hint, info);
+    return size <= TN_LARGEST_SMALL
+               ? tn_pool_take(info, tn_bin_for_size(size), &(TNRequest){.size = size, .hint = hint})
+               : tn_headed_allocate(size, hint, info);
 }
 
 TN_INLINE size_t mapped_bin(const void *block) {
@@ -405,6 +412,7 @@ static void set_up_caches(tn_pool *pool, const TNPoolOptions *options) {
     base->pool.binsBySize = bins_by_size;
     base->pool.pageMap = pool->first_shard.map = tn_page_map;
     pool->cache_limit = tn_or_default(options->threadCacheSize, DEFAULT_CACHE_SIZE);
+    pool->freely_granted = tn_or_default(options->threadCacheSize, FREELY_GRANTED);
     pool->total_cache_limit = tn_max(DEFAULT_TOTAL_CACHE_SIZE, pool->cache_limit);
     pool->exits_seen = tn_thread_exit_count();
     const bool may_inline = base->memory.hostAccessible && !pool->marked && pool->cache_limit >= TN_ALIGNMENT;

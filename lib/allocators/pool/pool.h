@@ -41,7 +41,8 @@ typedef struct {
     bool marked;
     bool mapped;
     TNAllocatorRef slab_source;
-    TNIndex cache_limit; /* For each thread. */
+    TNIndex cache_limit;    /* For each thread. */
+    TNIndex freely_granted; /* Of that, to one that seldom misses. */
     TNIndex max_idle;
     size_t shard_count;
     size_t heap_count;
@@ -127,8 +128,8 @@ void tn_pool_destroy_heaps(tn_pool *pool);
 
 /* cache.c */
 
-/* A block of a class, cleared if `hint` says so up to `size` bytes. */
-void *tn_pool_take(tn_pool *pool, size_t number, TNIndex size, TNOptionFlags hint);
+/* A block of a class, cleared up to the request's size if its hint says so. */
+void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request);
 void tn_pool_give(tn_pool *pool, size_t number, void *block);
 
 /* allowance.c. Call the first from inside the cache, and the rest from outside. */

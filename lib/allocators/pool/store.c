@@ -114,13 +114,6 @@ tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wa
                : take_from_others(pool, home, bin, wanted, 4 * TN_LARGEST_SMALL + TN_PEEK(home->classes[bin].held) / 8);
 }
 
-/* Anything longer means that the thread was switched out. */
-static TNIndex time_since(uint64_t start) {
-    enum { LONGEST_NANOSECONDS = 100000 };
-    const uint64_t time = tn_nanoseconds() - start;
-    return time < LONGEST_NANOSECONDS ? (TNIndex)time : LONGEST_NANOSECONDS;
-}
-
 tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted) {
     const tn_slab_order order = tn_shard_plan_slab(home, bin);
     const TNIndex preferred = TNAllocatorGetPreferredSizeForSize(pool->slab_source, order.wanted, 0);
@@ -141,7 +134,7 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
         tn_deallocate(pool->slab_source, memory, &request);
         return (tn_chain){NULL, 0};
     }
-    const TNIndex nanoseconds = time_since(start);
+    const TNIndex nanoseconds = tn_idle_time_since(start);
     tn_biased_lock_acquire(&home->lock);
     tn_shard_add_slab(home, bin, memory, request.size, nanoseconds);
     const tn_chain chain = tn_shard_take(home, bin, wanted);
@@ -198,7 +191,7 @@ TNIndex tn_pool_do_chores(tn_pool *pool, tn_chores *chores) {
         tn_deallocate(pool->slab_source, slab, &request);
         bytes += request.size;
         if (start != 0) {
-            TN_POKE(shard->return_time, time_since(start));
+            TN_POKE(shard->return_time, tn_idle_time_since(start));
         }
     }
     for (void *block = NULL; (block = chores->large) != NULL;) {
