@@ -60,6 +60,15 @@ BUDGET_TEST(nine_tenths_can_be_used_at_one_size_after_another) {
     }
 }
 
+/* The sizes that are rounded up the most are one byte past five quarters of a power of two. */
+TEST(nine_tenths_can_be_used_at_a_pools_worst_sizes) {
+    for (TNIndex size = 1280; size < 1 << 20; size *= 2) {
+        TN_AUTO TNAllocatorRef pool = adopt(TNPoolAllocatorCreate(create_limit(2 * LIMIT), NULL));
+        const TNRequest request = {size + (size < 64 << 10 ? 1 : 17)};
+        REQUIRE((fill(pool, request) + 1) * request.size > 2 * LIMIT / 10 * 9);
+    }
+}
+
 BUDGET_TEST(one_block_grows_to_nine_tenths) {
     TNRequest request = {0};
     char *block = NULL;

@@ -66,7 +66,7 @@ struct Batches {
 };
 
 // Blocks cross in bundles, so that the queue itself costs little.
-struct Handover {
+template <size_t scale> struct Handover {
     template <class Source> static double run(const Source source) {
         constexpr size_t bundle = 250, ringSize = 1000, total = stepCount * 8;
         std::vector<void *> ring(ringSize);
@@ -79,10 +79,10 @@ struct Handover {
                 while (thread == 0 ? done - freed >= ringSize : made == done) {
                 }
                 for (size_t i = 0; thread == 0 && i < bundle; i++) {
-                    blocks[i] = touch(source.take(sizes[i].size));
+                    blocks[i] = touch(source.take(scale * sizes[i].size));
                 }
                 for (size_t i = 0; thread == 1 && i < bundle; i++) {
-                    source.give(blocks[i], sizes[i].size);
+                    source.give(blocks[i], scale * sizes[i].size);
                 }
                 (thread == 0 ? made : freed) = done + bundle;
             }
@@ -127,34 +127,41 @@ enum class Use { none, filled };
 
 // With 100 MB live, blocks are replaced at random, `turnover` times as often as there are blocks.
 template <class Source>
-void heldRow(const std::string &name, size_t (*nextSize)(std::mt19937 &), size_t turnover = 4, Use usage = Use::none) {
+void heldRow(const std::string &name, size_t (*nextSize)(std::mt19937 &), size_t turnover = 4, Use usage = Use::none,
+             int threads = 1) {
     if (!wanted({name})) {
         return;
     }
     const Allocator meter = tenure::adopt(TNTrackingAllocatorCreate(nullptr, nullptr));
     const Allocator pool = createPool(meter.get());
     const Source source{pool.get()};
-    std::mt19937 random(1);
-    std::vector<Block> blocks;
-    size_t live = 0;
-    const auto take = [&] {
-        const size_t size = nextSize(random);
-        void *const address = source.take(size);
-        return Block{usage == Use::filled ? memset(address, 1, size) : address, size};
-    };
-    while (live < 100000000) {
-        live += blocks.emplace_back(take()).size;
-    }
-    for (size_t i = 0; i < turnover * blocks.size(); i++) {
-        Block &block = blocks[random() % blocks.size()];
-        source.give(block.address, block.size);
-        live -= block.size;
-        block = take();
-        live += block.size;
-    }
+    std::atomic<size_t> allLive{0};
+    timeThreads(threads, 1, [&](int thread, const Signal &start, const Signal &stop) {
+        std::mt19937 random(static_cast<unsigned>(1 + thread));
+        std::vector<Block> blocks;
+        size_t live = 0;
+        const auto take = [&] {
+            const size_t size = nextSize(random);
+            void *const address = source.take(size);
+            return Block{usage == Use::filled ? memset(address, 1, size) : address, size};
+        };
+        start();
+        while (live < 100000000 / static_cast<size_t>(threads)) {
+            live += blocks.emplace_back(take()).size;
+        }
+        for (size_t i = 0; i < turnover * blocks.size(); i++) {
+            Block &block = blocks[random() % blocks.size()];
+            source.give(block.address, block.size);
+            live -= block.size;
+            block = take();
+            live += block.size;
+        }
+        stop();
+        allLive += live;
+    });
     TNAllocatorStatistics parent;
     TNAllocatorGetStatistics(meter.get(), &parent);
-    atMost(name, static_cast<double>(parent.inUse) / static_cast<double>(live), 1.2, "bytes held over bytes live");
+    atMost(name, static_cast<double>(parent.inUse) / static_cast<double>(allLive), 1.2, "bytes held over bytes live");
 }
 
 template <class Work> struct OnTwoThreads {
@@ -200,7 +207,12 @@ void poolRows() {
         "pool-two-threads", 1.8, stepCount * repeats, [] { return createPool(); },
         [](TNAllocatorRef each) { RandomReplacement::run(Requests{each}); });
     if (wanted({"pool-handover"})) {
-        againstFastest("pool-handover", raceMallocs<Handover>({contender<Handover>("Tenure", source)}, true), 0.9);
+        againstFastest("pool-handover", raceMallocs<Handover<1>>({contender<Handover<1>>("Tenure", source)}, true),
+                       0.9);
+    }
+    if (wanted({"pool-handover-32k"})) {
+        againstFastest("pool-handover-32k",
+                       raceMallocs<Handover<64>>({contender<Handover<64>>("Tenure", source)}, true, {}, 5), 1);
     }
     const auto small = [](std::mt19937 &random) -> size_t { return 16 + random() % 497; };
     heldRow<Requests>("pool-held-request", small);
@@ -208,6 +220,8 @@ void poolRows() {
     const auto mixed = [](std::mt19937 &random) { return logUniform(random, 16, 64 << 10); };
     heldRow<Plain>("pool-held-mixed-64k", mixed);
     heldRow<Plain>("pool-held-mixed-64k-filled", mixed, 300, Use::filled);
+    heldRow<Plain>("pool-held-mixed-64k-t2", mixed, 4, Use::filled, 2);
+    heldRow<Plain>("pool-held-mixed-64k-t16", mixed, 4, Use::filled, 16);
     heldRow<Plain>("pool-held-mixed-64k-busy", mixed, 1000);
     heldRow<Plain>("pool-held-mixed-1m", [](std::mt19937 &random) { return logUniform(random, 16, 1 << 20); });
     trackerThreadRows<RandomReplacement>("random");

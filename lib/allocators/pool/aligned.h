@@ -20,7 +20,7 @@ enum {
     TN_FREE_BINS = 6
 };
 
-/* 0 if there is none, or it would waste over a tenth. */
+/* 0 if there is none, or it would waste over a sixteenth. */
 static inline size_t tn_aligned_bin_for(TNIndex size, TNIndex alignment) {
     if (alignment < TN_FINE_STEP || alignment > TN_COARSE_STEP || size > TN_LARGEST_ALIGNED) {
         return 0;
@@ -29,7 +29,7 @@ static inline size_t tn_aligned_bin_for(TNIndex size, TNIndex alignment) {
     const bool is_fine = least <= TN_FINE_CLASSES * TN_FINE_STEP;
     const TNIndex room = is_fine ? least : tn_round_up(least, TN_COARSE_STEP);
     const size_t rank = (size_t)(is_fine ? room / TN_FINE_STEP - 1 : TN_FINE_CLASSES + room / TN_COARSE_STEP - 2);
-    return room - least <= least / 10
+    return room - least <= least / 16
                ? TN_LAST_SMALL_BIN + 1 + rank / TN_FREE_BINS * 16 + TN_FIRST_FREE_BIN + rank % TN_FREE_BINS * 2
                : 0;
 }

@@ -39,10 +39,19 @@ static TNIndex stagger(size_t bin, TNIndex spare) {
     return tn_bin_size(bin) >= LEAST_STAGGERED ? spare % TN_GRANULE & -TN_LARGEST_SLAB_ALIGNMENT : 0;
 }
 
+/*
+ * Small slabs pass between classes more easily. But a shelved class may lose a tenth to rounding, so when one has most
+ * of the memory, it has little more to lose to headers before a budget falls short.
+ */
+static TNIndex largest_slab(const tn_shard *shard, size_t bin) {
+    const bool dominates = bin >= TN_FIRST_SHELVED_BIN && TN_PEEK(shard->classes[bin].held) > TN_PEEK(shard->held) / 2;
+    return dominates ? SPAN - TN_LARGEST_SMALL / 2 : LARGEST_USUAL_SLAB;
+}
+
 tn_slab_order tn_shard_plan_slab(const tn_shard *shard, size_t bin) {
     const TNIndex block = tn_bin_size(bin);
     const TNIndex share = tn_min(TN_PEEK(shard->classes[bin].held), tn_max(TN_PEEK(shard->held) / 16, 4 * TN_GRANULE));
-    const TNIndex target = tn_max(tn_min(share, LARGEST_USUAL_SLAB), TN_GRANULE);
+    const TNIndex target = tn_max(tn_min(share, largest_slab(shard, bin)), TN_GRANULE);
     const TNIndex lead = stagger(bin, TN_PEEK(shard->slab_count) % TN_GRANULE * TN_LARGEST_SLAB_ALIGNMENT);
     return (tn_slab_order){
         .least = size_for_blocks(shard, bin, 1) + lead,
