@@ -145,14 +145,14 @@ BUDGET_TEST(shrinking_works_when_it_is_full_and_makes_room) {
     empty(top, (TNRequest){2000}, count);
 }
 
-TEST_EACH(a_fixed_buffer_serves_any_size_whatever_was_freed_before, 2) {
-    enum { SIZE = 4 << 20 };
-    static char buffer[SIZE];
-    static const TNIndex sizes[] = {4096, 300000, 1024, SIZE / 10 * 9, 20000, 2048};
-    TNAllocatorRef top = adopt(create_layer("hp"[each], TNArenaAllocatorCreateInBuffer(buffer, SIZE)));
+TEST_EACH(a_fixed_buffer_serves_any_size_whatever_was_freed_before, 12) {
+    static char buffer[5 << 20];
+    const TNIndex size = (4 << 20) + each / 2 * 150000;
+    const TNIndex sizes[] = {4096, 300000, 1024, size / 10 * 9, 20000, 2048};
+    TNAllocatorRef top = adopt(create_layer("hp"[each % 2], TNArenaAllocatorCreateInBuffer(buffer, size)));
     for (int i = 0; i < COUNT_OF(sizes); i++) {
         const TNIndex count = fill(top, (TNRequest){sizes[i]});
-        REQUIRE((count + 1) * sizes[i] > SIZE / 10 * 9 && count > 0);
+        REQUIRE((count + 1) * sizes[i] > size / 10 * 9 && count > 0);
         empty(top, (TNRequest){sizes[i]}, count);
     }
     TNRelease(top);

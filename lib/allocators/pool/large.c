@@ -64,7 +64,21 @@ static tn_heap *choose_heap(tn_pool *pool) {
     return own;
 }
 
+/* Idle slabs and their records would scatter large blocks over the heap that they share, and leave useless gaps. */
+static void clear_the_way(tn_pool *pool, TNIndex size) {
+    const TNIndex idle = TN_PEEK(pool->first_shard.idle.bytes);
+    if (size > TN_LARGEST_SMALL && idle > size && idle > TN_PEEK(pool->first_shard.held) / 2) {
+        tn_transit_begin(tn_pool_allocator(pool));
+        tn_pool_end_period(pool, true);
+        TNAllocatorTrim(&pool->heap.base);
+        tn_transit_end(true);
+    }
+}
+
 void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request) {
+    if (pool->heap.hoards) {
+        clear_the_way(pool, request->size);
+    }
     tn_heap *const own = choose_heap(pool);
     void *block = tn_allocate_by_callback(&own->base, request);
     for (size_t i = 0; block == NULL && i < pool->heap_count && !tn_shortage_is_final(); i++) {
