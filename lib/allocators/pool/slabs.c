@@ -40,11 +40,12 @@ static TNIndex stagger(size_t bin, TNIndex spare) {
 }
 
 /*
- * Small slabs pass between classes more easily. But a shelved class may lose a tenth to rounding, so when one has most
- * of the memory, it has little more to lose to headers before a budget falls short.
+ * Small slabs pass between classes more easily. But a staggered class may lose a tenth to rounding, so when one has
+ * most of the memory, it has little more to lose to headers before a budget falls short.
  */
 static TNIndex largest_slab(const tn_shard *shard, size_t bin) {
-    const bool dominates = bin >= TN_FIRST_SHELVED_BIN && TN_PEEK(shard->classes[bin].held) > TN_PEEK(shard->held) / 2;
+    const bool dominates =
+        tn_bin_size(bin) >= LEAST_STAGGERED && TN_PEEK(shard->classes[bin].held) > TN_PEEK(shard->held) / 2;
     return dominates ? SPAN - TN_LARGEST_SMALL / 2 : LARGEST_USUAL_SLAB;
 }
 
