@@ -157,9 +157,9 @@ void tn_pool_put(tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain, tn_c
         chores->large = block;
     }
     while (pool->mapped && chain.count > 0) {
-        const tn_slab *const slab = tn_page_map_find(pool->first_shard.map, chain.head);
-        if (TN_LIKELY(slab != NULL && slab->shard->owner == pool)) {
-            chain = put_into(pool, slab->shard, chain, chores);
+        tn_shard *const origin = tn_pool_origin_of(pool, chain.head);
+        if (TN_LIKELY(origin != NULL)) {
+            chain = put_into(pool, origin, chain, chores);
         } else {
             chores->stray = chain.head;
             chain = (tn_chain){tn_link_get(false, chain.head), chain.count - 1};
