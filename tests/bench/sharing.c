@@ -21,6 +21,7 @@ typedef struct {
     double largest;
     bool under_budget;
     bool over_budget;
+    TNIndex cap_for_each; /* Of the caches, or 0 for the usual cap. */
     TNIndex peak_tolerance_for_each;
 } workload;
 
@@ -72,6 +73,7 @@ static void measure(const workload *what, unsigned count) {
     pthread_t threads[MOST_THREADS];
     TNAllocatorRef parent = on_budget(kTNAllocatorSystemDefault, what->over_budget);
     TNAllocatorRef pool = TNPoolAllocatorCreate(parent, NULL);
+    TNPoolSetCacheLimit(pool, what->cap_for_each * count);
     run.allocator = on_budget(pool, what->under_budget);
     if (what->under_budget) {
         TNTrackingSetPeakTolerance(run.allocator, what->peak_tolerance_for_each * count);
@@ -115,6 +117,7 @@ int main(void) {
     static const workload workloads[] = {
         {"pool, to 1 KiB", .largest = 1 << 10},
         {"pool, to 64 KiB", .largest = 64 << 10},
+        {"the same, 8 MiB a thread", .largest = 64 << 10, .cap_for_each = 8 << 20},
         {"pool on a budget, to 64 KiB", .largest = 64 << 10, .over_budget = true},
         {"budget on a pool, to 1 KiB", .largest = 1 << 10, .under_budget = true},
         {"the same, with a loose peak", .largest = 1 << 10, .under_budget = true, .peak_tolerance_for_each = 64 << 10}};

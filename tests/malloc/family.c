@@ -30,7 +30,7 @@ static volatile size_t too_large = SIZE_MAX - 8;
 
 ON_EVERY_DEFAULT(blocks_are_aligned_cleared_and_as_large_as_they_say) {
     for (int i = 0; i < COUNT_OF(sizes); i++) {
-        for (size_t alignment = 8; alignment <= 1 << 20; alignment *= alignment < 4096 ? 2 : 16) {
+        for (size_t alignment = 8; alignment <= 1 << 20; alignment *= 2) {
             // NOLINTNEXTLINE(clang-analyzer-optin.portability.UnixAPI): glibc gives a block for 0 bytes
             void *blocks[] = {malloc(sizes[i]), calloc(sizes[i], 1), memalign(alignment, sizes[i]), NULL};
             REQUIRE(posix_memalign(&blocks[3], alignment, sizes[i]) == 0 && is_all(blocks[1], (TNIndex)sizes[i], 0));
