@@ -165,6 +165,7 @@ lib_libtenure_la_SOURCES = \
 	lib/support/list.h \
 	lib/support/lock.c \
 	lib/support/lock.h \
+	lib/support/pace.h \
 	lib/support/page_map.c \
 	lib/support/page_map.h \
 	lib/support/records.c \

@@ -10,14 +10,14 @@
 #define TN_SUPPORT_IDLE_H
 
 #include "platform/compiler.h"
-#include "platform/system.h"
+#include "support/pace.h"
 
 typedef struct {
     TNIndex bytes; /* Idle now. Others may peek at it. */
     TNIndex earned;
-    TNIndex returned;    /* For want of allowance, lately, as the store emptied. */
-    TNIndex wavered;     /* The same while it stayed mostly in use. */
-    uint64_t paid_until; /* The clock's reading at which the time lost to that will have been a small share. */
+    TNIndex returned; /* For want of allowance, lately, as the store emptied. */
+    TNIndex wavered;  /* The same while it stayed mostly in use. */
+    tn_pace pace;     /* Of the time lost to that. */
     TNIndex last_cost;
     TNIndex most_held; /* Lately. */
     TNIndex lowest;    /* Of `bytes`, in this period. */
@@ -62,11 +62,8 @@ static inline bool tn_idle_is_too_dear(tn_idle *idle, TNIndex nanoseconds) {
     enum { TIME_SHARE = 16, BURST_NANOSECONDS = 10000000, PLAUSIBLE_NANOSECONDS = 100000 };
     /* A single long time only means that the thread was switched out. */
     idle->last_cost = tn_min(nanoseconds, tn_with_headroom(idle->last_cost, idle->last_cost + PLAUSIBLE_NANOSECONDS));
-    const uint64_t now = tn_nanoseconds();
-    const uint64_t due = (idle->paid_until > now ? idle->paid_until : now) + TIME_SHARE * (uint64_t)idle->last_cost;
-    const uint64_t latest = now + (uint64_t)TIME_SHARE * BURST_NANOSECONDS;
-    idle->paid_until = due < latest ? due : latest;
-    return due > latest;
+    return tn_pace_is_exceeded(&idle->pace, TIME_SHARE * (uint64_t)idle->last_cost,
+                               (uint64_t)TIME_SHARE * BURST_NANOSECONDS);
 }
 
 /* The store has taken `size` bytes from its parent, and now has `held`. To give and take them costs `nanoseconds`. */

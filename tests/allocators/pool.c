@@ -1,7 +1,6 @@
 /* The pool, from one thread. */
+#include "clock.h"
 #include "support.h"
-
-#include <time.h>
 
 static void *take(TNAllocatorRef pool, TNIndex size) {
     return TNAllocatorAllocateBlock(pool, (TNRequest){.size = size});
@@ -38,6 +37,7 @@ static void drain(TNAllocatorRef pool, link **list) {
 }
 
 TEST(empty_slabs_go_back_and_trim_restores_the_baseline) {
+    STOP_CLOCK();
     TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
     const TNIndex baseline = counts_of(base).bytes;
     link *list = NULL;
@@ -53,6 +53,7 @@ TEST(empty_slabs_go_back_and_trim_restores_the_baseline) {
 }
 
 TEST(a_thread_cache_stays_within_its_size) {
+    STOP_CLOCK();
     TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.threadCacheSize = 50000});
     link *list = NULL;
     for (int round = 0; round < 20; round++) {
@@ -98,6 +99,7 @@ TEST(cached_memory_is_given_up_for_a_large_block) {
 
 /* Blocks of every alignment share the classes, and some come into theirs by a resize. */
 TEST(blocks_aligned_up_to_a_page_are_cached_and_stay_aligned) {
+    STOP_CLOCK();
     enum { LIVE = 100 };
     TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
     TNRequest requests[LIVE] = {{0}};
@@ -138,6 +140,7 @@ TEST(aligned_blocks_of_mixed_sizes_fill_a_budget) {
 }
 
 TEST_EACH(a_thread_at_leisure_keeps_large_blocks_or_what_it_was_told_to, 2) {
+    STOP_CLOCK();
     const TNIndex size = each == 0 ? 2 << 20 : 64 << 10;
     const TNIndex count = (8 << 20) / size;
     TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.threadCacheSize = each * (64 << 20)});
@@ -146,7 +149,7 @@ TEST_EACH(a_thread_at_leisure_keeps_large_blocks_or_what_it_was_told_to, 2) {
         REQUIRE(round < 200);
         for (int i = 0; i < count; i++) {
             REQUIRE((blocks[i] = take(pool, size)) != NULL);
-            nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
+            pass_microseconds(20);
         }
         for (int i = 0; i < count; i++) {
             TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){.size = size});

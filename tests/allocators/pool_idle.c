@@ -1,8 +1,8 @@
 /* What a pool keeps when nothing asks it to trim. */
+#include "clock.h"
 #include "support.h"
 
 #include <pthread.h>
-#include <time.h>
 
 enum { THREADS = 48, BLOCKS = 400 };
 
@@ -30,6 +30,7 @@ static void churn_and_wait(int index, void *pool) {
 }
 
 TEST_EACH(all_caches_together_stay_under_the_cap, 2) {
+    STOP_CLOCK();
     const TNIndex cap = each == 0 ? 32 << 20 : 1 << 20;
     TNAllocatorRef pool = create_stack("Sp");
     REQUIRE(each == 0 || TNPoolSetCacheLimit(pool, cap));
@@ -74,13 +75,14 @@ TEST(busy_threads_share_a_small_cap_and_lose_no_block) {
 }
 
 TEST_EACH(idle_memory_goes_back_as_the_program_runs_on, 2) {
+    STOP_CLOCK();
     TNAllocatorRef pool = create_stack("Sp");
     churn(pool, 30000);
     churn(pool, 200000);
     REQUIRE(figure_of(pool, "TotalAllocated") > 20 << 20);
     for (int tenths = 0; figure_of(pool, "TotalAllocated") > 1 << 20; tenths++) {
-        REQUIRE(tenths < 600);
-        nanosleep(&(struct timespec){.tv_nsec = 100000000}, NULL);
+        REQUIRE(tenths < 300);
+        pass_microseconds(100000);
         if (each == 0) {
             churn(pool, 16);
         }
@@ -91,40 +93,32 @@ TEST_EACH(idle_memory_goes_back_as_the_program_runs_on, 2) {
     TNRelease(pool);
 }
 
-static long nanoseconds(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (long)now.tv_nsec;
-}
-
-/* The pauses stand for a program's other work. They follow the pool's own time, so a slow machine changes nothing. */
-TEST(a_program_with_other_work_to_do_holds_little_more_than_is_live) {
-    enum { COUNT = 3000, TURN = 100, SECOND = 1000000000, LEAST_PAUSE = 1000000 };
-    static void *blocks[COUNT];
-    static TNIndex sizes[COUNT];
+/* The work comes after each call, or after a burst of them. */
+TEST_EACH(a_program_with_other_work_to_do_holds_little_more_than_is_live, 2) {
+    enum { COUNT = 3000, WORK_MICROSECONDS = 20 };
+    void *blocks[COUNT] = {NULL};
+    TNIndex sizes[COUNT] = {0};
+    const int burst = each == 0 ? 1 : 500;
+    STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
     uint64_t seed = 1;
     TNIndex live = 0;
-    for (int turn = 0; turn < (memory_is_checked() ? 2 : 25) * COUNT / TURN; turn++) {
-        const long start = nanoseconds();
-        for (int i = turn * TURN; i < (turn + 1) * TURN; i++) {
-            const TNIndex slot = i < COUNT ? i : random_below(&seed, COUNT);
-            TNAllocatorDeallocate(pool, blocks[slot]);
-            live -= sizes[slot];
-            live += sizes[slot] = (8 << 10) + random_below(&seed, 56 << 10);
-            REQUIRE((blocks[slot] = TNAllocatorAllocate(pool, sizes[slot], 0)) != NULL);
-        }
-        const long taken = (nanoseconds() - start + SECOND) % SECOND;
-        nanosleep(&(struct timespec){.tv_nsec = LEAST_PAUSE + 20 * (taken < LEAST_PAUSE ? taken : LEAST_PAUSE)}, NULL);
+    for (int i = 0; i < (memory_is_checked() ? 2 : 25) * COUNT; i++) {
+        const TNIndex slot = i < COUNT ? i : random_below(&seed, COUNT);
+        TNAllocatorDeallocate(pool, blocks[slot]);
+        live -= sizes[slot];
+        live += sizes[slot] = (8 << 10) + random_below(&seed, 56 << 10);
+        REQUIRE((blocks[slot] = TNAllocatorAllocate(pool, sizes[slot], 0)) != NULL);
+        pass_microseconds(i % burst == 0 ? burst * WORK_MICROSECONDS : 0);
+        REQUIRE(i % 100 != 0 || figure_of(pool, "CachedBytes") <= 4 << 20);
     }
-    REQUIRE(figure_of(pool, "CachedBytes") <= 4 << 20);
     REQUIRE(figure_of(pool, "TotalAllocated") <= live + live / 7);
 }
 
 static void *allocate_slowly(TNIndex size, TNOptionFlags hint, void *is_slow) {
     (void)hint;
     if (*(bool *)is_slow) {
-        nanosleep(&(struct timespec){.tv_nsec = 4000000}, NULL);
+        pass_microseconds(4000);
     }
     return malloc((size_t)size);
 }
@@ -136,6 +130,7 @@ static void deallocate(void *block, void *info) {
 
 TEST(a_pool_stops_trading_with_a_slow_parent) {
     enum { SWING = 48, STEADY = 1000 };
+    STOP_CLOCK();
     const TNRequest request = {.size = 64 << 10};
     bool is_slow = false;
     TNAllocatorContext context = {.info = &is_slow, .allocate = allocate_slowly, .deallocate = deallocate};

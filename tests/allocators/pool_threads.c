@@ -1,4 +1,5 @@
 /* The pool, from many threads. */
+#include "clock.h"
 #include "support.h"
 
 #include <pthread.h>
@@ -173,6 +174,7 @@ static void churn_together(int index, void *context) {
 }
 
 TEST(the_caches_of_ended_threads_are_reused_before_the_pool_grows) {
+    STOP_CLOCK();
     meeting state = {TNPoolAllocatorCreate(NULL, NULL)};
     churn(state.pool, 1, 16);
     run_threads(140, churn_together, &state);
@@ -309,6 +311,7 @@ static void *join_crowd(void *pool) {
 }
 
 TEST(threads_past_the_first_table_of_caches_work_alike) {
+    STOP_CLOCK();
     static pthread_t threads[CROWD];
     TN_AUTO TNAllocatorRef pool = create_stack("Sp");
     const int count = memory_is_checked() ? CROWD / 10 : CROWD;

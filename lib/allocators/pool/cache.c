@@ -50,11 +50,10 @@ static void narrow_another(const tn_pool *pool, tn_pool_cache *cache, TNIndex by
 
 /* Whether trips to the store take enough of the thread's time to be worth the memory that would spare them. */
 static bool misses_often(tn_pool_cache *cache) {
-    enum { MISSES = 32, NANOSECONDS_APART = 16000 };
+    enum { MISSES = 32, NANOSECONDS_APART = 16000, BURST = 2048 };
     if (cache->misses++ % MISSES == 0) {
-        const uint64_t now = tn_nanoseconds();
-        cache->is_at_leisure = now - cache->last_miss > (uint64_t)MISSES * NANOSECONDS_APART;
-        cache->last_miss = now;
+        cache->is_at_leisure = !tn_pace_is_exceeded(&cache->miss_pace, (uint64_t)MISSES * NANOSECONDS_APART,
+                                                    (uint64_t)BURST * NANOSECONDS_APART);
     }
     return !cache->is_at_leisure;
 }

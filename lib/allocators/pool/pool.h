@@ -24,7 +24,7 @@ typedef struct {
     TNIndex granted;   /* The bins' capacities, in bytes. */
     TNIndex allowance; /* Its part of the cap on all caches. */
     size_t next_to_narrow;
-    uint64_t last_miss; /* Of those that it timed, in nanoseconds. */
+    tn_pace miss_pace;
     unsigned misses;
     bool is_at_leisure;
     uint32_t last_time; /* That it read, in milliseconds. */
