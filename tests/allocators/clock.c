@@ -26,6 +26,7 @@ __attribute__((constructor)) static void find_real_clock(void) {
     memcpy(&read_real_clock, &address, sizeof address);
 }
 
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc uses reserved names
 int clock_gettime(clockid_t clock, struct timespec *now) {
     const uint64_t time = atomic_load_explicit(&stopped_at, memory_order_relaxed);
     if (read_real_clock != NULL && (time == 0 || clock == CLOCK_REALTIME)) {
