@@ -127,7 +127,7 @@ TN_INLINE TNInlineAllocator *TNInlineGetHead(TNAllocatorRef allocator) {
 }
 
 TN_INLINE bool TNInlineHasTag(TNAllocatorRef allocator, int tag) {
-    return allocator != NULL && *(const unsigned char *)allocator == tag;
+    return TN_NEARLY_ALWAYS(allocator != NULL) && *(const unsigned char *)allocator == tag;
 }
 
 TN_INLINE bool TNInlineIsSimple(TNIndex alignment, const void *stream) {
@@ -147,7 +147,8 @@ TN_INLINE bool TNInlineBump(TNAllocatorRef allocator, size_t size, void **block)
 }
 
 TN_INLINE bool TNInlineIsPool(TNAllocatorRef allocator) {
-    return allocator != NULL && (*(const unsigned char *)allocator | 1) == kTNInlineMappedPoolTag;
+    return TN_NEARLY_ALWAYS(allocator != NULL) &&
+           TN_NEARLY_ALWAYS((*(const unsigned char *)allocator | 1) == kTNInlineMappedPoolTag);
 }
 
 TN_INLINE const TNInlinePool *TNInlineGetPool(TNAllocatorRef allocator) {
@@ -334,14 +335,14 @@ TN_INLINE void *TNInlineMakePlain(void *block, TNIndex size, TNOptionFlags hint)
 }
 
 TN_INLINE bool TNInlineTry(TNAllocatorRef allocator, size_t size, TNOptionFlags hint, void **block) {
-    if (!TN_LIKELY((hint & (kTNHintZero | kTNHintReserve)) == 0)) {
+    if (!TN_LIKELY((hint & (kTNHintZero | kTNHintReserve)) == 0) || !TN_NEARLY_ALWAYS(allocator != NULL)) {
         return false;
     }
     /* A taken branch is a large part of a bump, and a small part of a pool's path. */
-    if (TN_MORE_OFTEN(TNInlineHasTag(allocator, kTNInlineBumpTag))) {
+    if (TN_MORE_OFTEN(*(const unsigned char *)allocator == kTNInlineBumpTag)) {
         return TNInlineBump(allocator, size, block);
     }
-    return TN_NEARLY_ALWAYS(TNInlineIsPool(allocator)) && TNInlineTake(allocator, size, block);
+    return TNInlineIsPool(allocator) && TNInlineTake(allocator, size, block);
 }
 
 TN_INLINE bool TNInlineTryAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint, void **block) {
@@ -372,9 +373,8 @@ TN_INLINE bool TNInlineTryDeallocate(TNAllocatorRef allocator, void *block) {
 }
 
 TN_INLINE bool TNInlineTryDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request) {
-    return TN_NEARLY_ALWAYS(TNInlineIsSimple(request.alignment, request.stream) && block != NULL &&
-                            TNInlineIsPool(allocator)) &&
-           TNInlineGive(allocator, (size_t)request.size, TNInlineHide(block));
+    return TN_NEARLY_ALWAYS(TNInlineIsSimple(request.alignment, request.stream)) && TN_NEARLY_ALWAYS(block != NULL) &&
+           TNInlineIsPool(allocator) && TNInlineGive(allocator, (size_t)request.size, TNInlineHide(block));
 }
 
 typedef struct {

@@ -118,9 +118,15 @@ static bool make_room_in_table(tn_caching_allocator *self, size_t number) {
  * those words.
  */
 static tn_thread_cache *place_cache(const tn_caching_allocator *self, size_t number, char *block) {
-    enum { PAGE = 4096 };
-    const void *const read[] = {self, &self->base.pool.pageMap, &self->near[number % TN_NEAR_CACHE_COUNT],
-                                self->base.pool.binsBySize, &TNInlineCacheOffset};
+    /* The caller also reads its global offset table, which linkers put at the end of a page. */
+    enum { PAGE = 4096, OFFSET_TABLE = 512 };
+    const void *const read[] = {self,
+                                &self->base.pool.pageMap,
+                                &self->near[number % TN_NEAR_CACHE_COUNT],
+                                self->base.pool.binsBySize,
+                                &TNInlineCacheOffset,
+                                (void *)(PAGE - OFFSET_TABLE),
+                                (void *)(PAGE - 1)};
     TNIndex best = 0;
     TNIndex widest = -1;
     for (TNIndex start = tn_padding(block, TN_CACHE_LINE); start < TN_CACHE_LEEWAY; start += TN_CACHE_LINE) {
