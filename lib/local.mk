@@ -88,6 +88,7 @@ lib_libtenure_la_SOURCES = \
 	lib/allocators/pool/bins.h \
 	lib/allocators/pool/cache.c \
 	lib/allocators/pool/large.c \
+	lib/allocators/pool/loans.h \
 	lib/allocators/pool/pool.c \
 	lib/allocators/pool/pool.h \
 	lib/allocators/pool/slabs.c \

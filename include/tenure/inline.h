@@ -71,8 +71,9 @@ typedef struct {
     void *head; /* Each free block starts with the address of the next. */
     /* The low half is how many more blocks it may take. The high half counts down to the library's next turn. */
     uint32_t room;
-    uint16_t capacity; /* The last two are the library's. */
-    uint16_t overflows;
+    uint16_t capacity; /* This and the next are the library's. */
+    unsigned char overflows;
+    unsigned char loanMask; /* A block of this size with any of these bits in its address belongs to another bin. */
 } TNInlineBin;
 
 /* The owner sets `busy` and then reads a limit. Others clear both limits, fence all threads, and then read `busy`. */
@@ -272,10 +273,12 @@ TN_INLINE bool TNInlinePush(TNInlineBin *bin, void *block) {
 }
 
 /*
- * Whatever it returns, call TNInlineLeave(). While a bin is unknown, the processor must guess whether the next call has
- * the same, so this does without the table if it can. The library allows that while the branch is easy to predict.
+ * Whatever it returns, call TNInlineLeave(). `given` is the block to free, or NULL. While a bin is unknown, the
+ * processor must guess whether the next call has the same, so this does without the table if it can. The library allows
+ * that while the branch is easy to predict.
  */
-TN_INLINE bool TNInlineEnterFor(TNAllocatorRef allocator, TNInlineCache *cache, size_t size, TNInlineBin **bin) {
+TN_INLINE bool TNInlineEnterFor(TNAllocatorRef allocator, TNInlineCache *cache, size_t size, const void *given,
+                                TNInlineBin **bin) {
     TNInlineAnnounce(cache, size);
     if (TN_LIKELY(TNInlineAdmits(&cache->directLimit, size))) {
         *bin = (TNInlineBin *)TNInlineHide(cache->bins + 1 + (size - 1) / kTNInlineGrain);
@@ -283,7 +286,7 @@ TN_INLINE bool TNInlineEnterFor(TNAllocatorRef allocator, TNInlineCache *cache, 
     }
     if (TN_NEARLY_ALWAYS(TNInlineAdmits(&cache->limit, size))) {
         *bin = TNInlineGetBin(allocator, cache, size);
-        return true;
+        return TN_NEARLY_ALWAYS(((uintptr_t)given & (*bin)->loanMask) == 0);
     }
     return false;
 }
@@ -294,7 +297,7 @@ TN_INLINE bool TNInlineTake(TNAllocatorRef allocator, size_t size, void **block)
         return false;
     }
     TNInlineBin *bin = NULL;
-    const bool done = TNInlineEnterFor(allocator, cache, size, &bin) && TNInlinePop(bin, block);
+    const bool done = TNInlineEnterFor(allocator, cache, size, NULL, &bin) && TNInlinePop(bin, block);
     TNInlineLeave(cache);
     return done;
 }
@@ -314,7 +317,7 @@ TN_INLINE bool TNInlineGive(TNAllocatorRef allocator, size_t size, void *block) 
     }
     __builtin_prefetch(block, 1);
     TNInlineBin *bin = NULL;
-    const bool done = TNInlineEnterFor(allocator, cache, size, &bin) && TNInlinePush(bin, block);
+    const bool done = TNInlineEnterFor(allocator, cache, size, block, &bin) && TNInlinePush(bin, block);
     TNInlineLeave(cache);
     return done;
 }

@@ -120,9 +120,10 @@ TNIndex tn_caches_sum_residents(struct TNAllocator *allocator);
 void tn_caches_unshard(struct TNAllocator *allocator);
 
 /* The inline path's way in. Whatever it returns, call TNInlineLeave(). NULL if the cache cannot serve `size` now. */
-TN_INLINE TNInlineBin *tn_cache_enter_bin(TNAllocatorRef allocator, TNInlineCache *cache, TNIndex size) {
+TN_INLINE TNInlineBin *tn_cache_enter_bin(TNAllocatorRef allocator, TNInlineCache *cache, TNIndex size,
+                                          const void *given) {
     TNInlineBin *bin = NULL;
-    return TNInlineEnterFor(allocator, cache, (size_t)size, &bin) ? bin : NULL;
+    return TNInlineEnterFor(allocator, cache, (size_t)size, given, &bin) ? bin : NULL;
 }
 
 TN_INLINE bool tn_cache_take_from(TNInlineCache *cache, TNInlineBin *bin, void **block) {
@@ -137,7 +138,7 @@ TN_INLINE bool tn_cache_move_resident(TNAllocatorRef allocator, TNIndex size, vo
     if (cache == NULL) {
         return false;
     }
-    TNInlineBin *const bin = tn_cache_enter_bin(allocator, cache, size);
+    TNInlineBin *const bin = tn_cache_enter_bin(allocator, cache, size, change > 0 ? NULL : *block);
     const bool done = TN_LIKELY(bin != NULL && atomic_load_explicit(&allocator->sharded, memory_order_relaxed)) &&
                       (change > 0 ? TNInlinePop(bin, block) : TNInlinePush(bin, *block));
     if (TN_LIKELY(done)) {

@@ -120,9 +120,9 @@ TN_INLINE void *allocate_inside(header *head, size_t alignment, tn_caller caller
         return finish(tn_library_allocate(tn_unconst(head->owner), &request), head);
     }
     if (fits_a_slab(head->size, alignment)) {
-        return TNAllocatorAllocateBlock(tn_process.pool, (TNRequest){.size = (TNIndex)head->size,
-                                                                     .alignment = (TNIndex)alignment,
-                                                                     .hint = head->is_cleared ? kTNHintZero : 0});
+        /* As a plain block, since it is freed through the page map. */
+        return TNAllocatorAllocate(tn_process.pool, tn_round_up((TNIndex)head->size, tn_max((TNIndex)alignment, 1)),
+                                   head->is_cleared ? kTNHintZero : 0);
     }
     head->owner = tn_process.pool;
     return finish(TNAllocatorAllocateBlock(tn_process.pool, first_request_of(head)), head);

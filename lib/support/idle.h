@@ -3,8 +3,8 @@
  *
  * It starts with a fixed allowance. An adaptive store that has to take again what it has just given back earns more.
  * A store that empties and fills again earns all of it at once, as each round costs page faults. One that is mostly in
- * use, and only wavers, earns only while giving and taking cost it more than a small share of its time.
- * Whatever lies unused for a whole period goes back, and the allowance falls with it.
+ * use, and only wavers, earns up to a grant, and past that only while giving and taking cost it more than a small share
+ * of its time. Whatever lies unused for a whole period goes back, and the allowance falls with it.
  */
 #ifndef TN_SUPPORT_IDLE_H
 #define TN_SUPPORT_IDLE_H
@@ -59,27 +59,33 @@ static inline TNIndex tn_idle_time_since(uint64_t start) {
 
 /* Whether the store has lost more than its share of the time, with `nanoseconds` more. A short burst is let through. */
 static inline bool tn_idle_is_too_dear(tn_idle *idle, TNIndex nanoseconds) {
-    enum { TIME_SHARE = 16, BURST_NANOSECONDS = 10000000, PLAUSIBLE_NANOSECONDS = 100000 };
+    enum { TIME_SHARE = 12, BURST_NANOSECONDS = 10000000, PLAUSIBLE_NANOSECONDS = 100000 };
     /* A single long time only means that the thread was switched out. */
     idle->last_cost = tn_min(nanoseconds, tn_with_headroom(idle->last_cost, idle->last_cost + PLAUSIBLE_NANOSECONDS));
     return tn_pace_is_exceeded(&idle->pace, TIME_SHARE * (uint64_t)idle->last_cost,
                                (uint64_t)TIME_SHARE * BURST_NANOSECONDS);
 }
 
-/* The store has taken `size` bytes from its parent, and now has `held`. To give and take them costs `nanoseconds`. */
-static inline void tn_idle_note_growth(tn_idle *idle, TNIndex size, TNIndex held, TNIndex nanoseconds) {
+/*
+ * The store has taken `size` bytes from its parent, and now has `held`. To give and take them costs `nanoseconds`. True
+ * if it is wavering, and has earned `grant` already.
+ */
+static inline bool tn_idle_note_growth(tn_idle *idle, TNIndex size, TNIndex held, TNIndex nanoseconds, TNIndex grant) {
     idle->most_held = tn_max(idle->most_held, held);
     if (!idle->adaptive) {
-        return;
+        return false;
     }
     TNIndex regretted = tn_min(size, idle->returned);
+    const bool wavers = regretted == 0 && idle->wavered > 0;
+    const bool is_pinched = wavers && idle->earned >= grant;
     idle->returned -= regretted;
-    if (regretted == 0 && idle->wavered > 0) {
+    if (wavers) {
         const TNIndex retaken = tn_min(size, idle->wavered);
         idle->wavered -= retaken;
-        regretted = tn_idle_is_too_dear(idle, nanoseconds) ? retaken : 0;
+        regretted = !is_pinched || tn_idle_is_too_dear(idle, nanoseconds) ? retaken : 0;
     }
     idle->earned += tn_min(regretted, LONG_MAX - idle->earned);
+    return is_pinched;
 }
 
 /*

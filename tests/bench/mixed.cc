@@ -55,8 +55,10 @@ struct Replacement {
             Clock::time_point unset{};
             end.compare_exchange_strong(unset, Clock::now() + duration);
             size_t done = 0;
+            // Turns start at random, since in a fixed cycle no size would stray far from its usual count.
+            std::minstd_rand random(static_cast<unsigned>(1 + thread));
             for (; Clock::now() < end.load(); done += turn) {
-                replace(source, blocks.data(), first + done, turn);
+                replace(source, blocks.data(), random(), turn);
             }
             stop();
             operations += done;

@@ -85,6 +85,7 @@ TEST(what_is_inlined_keeps_its_layout) {
     REQUIRE_EQUAL(offsetof(TNInlinePool, pageMap), 8 + WORDS(5));
     REQUIRE_EQUAL(offsetof(TNInlinePool, noCache), 8 + WORDS(6));
     REQUIRE_EQUAL(offsetof(TNInlineBin, room), WORDS(1));
+    REQUIRE_EQUAL(offsetof(TNInlineBin, loanMask), WORDS(1) + 7);
     REQUIRE_EQUAL(offsetof(TNInlinePlainHeader, hint), WORDS(1));
     REQUIRE_EQUAL(sizeof(TNHookBinding), WORDS(2));
     REQUIRE_EQUAL(sizeof(TNHookThrower), WORDS(5));

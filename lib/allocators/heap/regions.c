@@ -193,7 +193,7 @@ static TNRequest request_for(const tn_heap *heap, const TNRequest *request, TNIn
 static void note_growth(tn_heap *heap, TNIndex size, uint64_t asked_at) {
     enum { BYTES_FAULTED_A_NANOSECOND = 4 };
     tn_idle_note_growth(&heap->idle_budget, size, heap->held,
-                        tn_idle_time_since(asked_at) + size / BYTES_FAULTED_A_NANOSECOND);
+                        tn_idle_time_since(asked_at) + size / BYTES_FAULTED_A_NANOSECOND, 0);
 }
 
 /* Returns the new region's span, merged with a free one that it adjoins. */

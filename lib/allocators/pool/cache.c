@@ -15,7 +15,9 @@ enum {
     LARGEST_BATCH = 64,
     FIRST_STEP = 4,
     LARGEST_CAPACITY = INT16_MAX,
-    OVERFLOWS_BEFORE_NARROWING = 3
+    OVERFLOWS_BEFORE_NARROWING = 3,
+    LOANS_AT_A_TIME =
+        1024 /* They waste memory while they last, so a pool that only grows must soon stop making them. */
 };
 
 static TNIndex blocks_in(TNIndex bytes, size_t bin) {
@@ -61,7 +63,8 @@ static bool misses_often(tn_pool_cache *cache) {
 static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {
     const TNIndex capacity = cache->base.fast.bins[number].capacity;
     const TNIndex size = tn_pool_block_size(number);
-    if (number <= TN_LAST_SMALL_BIN && atomic_load_explicit(&pool->misfits[number], memory_order_relaxed) != 0) {
+    if (number < TN_COUNT_OF(pool->misfits) &&
+        atomic_load_explicit(&pool->misfits[number], memory_order_relaxed) != 0) {
         return;
     }
     if (capacity == LARGEST_CAPACITY) {
@@ -83,6 +86,7 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *l
         step = cache->granted + size <= tn_min(cache->allowance, limit);
     }
     if (step > 0) {
+        cache->base.fast.bins[number].loanMask = tn_bin_may_borrow(number) ? TN_LOAN_MASK : 0;
         tn_bin_reshape(pool, cache, number, capacity + step, LONG_MAX);
     } else {
         narrow_another(pool, cache, (capacity + 1) * size, later);
@@ -142,7 +146,12 @@ static tn_chain take_from_store(tn_pool *pool, tn_pool_cache *cache, size_t bin,
     if (tn_pool_empty_abandoned_caches(pool)) {
         chain = tn_pool_take_held(pool, home, bin, wanted, capacity + 1);
     }
-    return chain.count > 0 ? chain : tn_pool_take_new(pool, home, bin, wanted);
+    bool is_pinched = false;
+    chain = chain.count > 0 ? chain : tn_pool_take_new(pool, home, bin, wanted, &is_pinched);
+    if (is_pinched && cache != NULL) {
+        TN_POKE(cache->loans_left, LOANS_AT_A_TIME);
+    }
+    return chain;
 }
 
 /* Returns the first block of a chain, and keeps the rest in a bin that is still empty. */
@@ -182,13 +191,28 @@ static void *take_from_heap(tn_pool *pool, size_t number, const TNRequest *reque
     return block;
 }
 
-void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request) {
+/* The nearest class from `number` on that has a block to hand, or else `number`. */
+static size_t choose_lender(tn_pool_cache *cache, size_t number) {
+    for (size_t other = number; other <= number + TN_FURTHEST_LENDER && other <= TN_LAST_SMALL_BIN; other++) {
+        if (cache->base.fast.bins[other].head != NULL || TN_PEEK(cache->home->classes[other].spare) > 0) {
+            TN_ADD(cache->loans_left, -(other != number));
+            return other;
+        }
+    }
+    return number;
+}
+
+void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request, tn_return_way way) {
+    const size_t borrower = number;
     tn_pool_cache *const cache = own_cache(pool);
     errands later = {.lacks_allowance = false};
     TNIndex capacity = 0;
     void *block = NULL;
     tn_transit_begin(tn_pool_allocator(pool));
     if (cache != NULL && tn_cache_enter_patiently(&pool->caching, &cache->base)) {
+        if (TN_PEEK(cache->loans_left) > 0 && tn_bin_may_borrow(number) && request->alignment <= TN_ALIGNMENT) {
+            number = choose_lender(cache, number);
+        }
         TNInlineBin *const bin = &cache->base.fast.bins[number];
         if ((block = bin->head) != NULL) {
             bin->head = tn_link_get(pool->marked, block);
@@ -213,6 +237,9 @@ void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request) {
         block = keep_rest(pool, cache, number, take_from_store(pool, cache, number, capacity));
     }
     tn_transit_end(block != NULL);
+    if (block != NULL && way == TN_BY_SIZE) {
+        block = (char *)block + (number - borrower) * kTNInlineGrain;
+    }
     if (block != NULL && pool->marked) {
         tn_mark_fresh(block, request->size);
     }
@@ -223,7 +250,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request) {
  */
 static void note_large_overflow(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {
     TNInlineBin *const bin = &cache->base.fast.bins[number];
-    if (++bin->overflows > OVERFLOWS_BEFORE_NARROWING + 4 * bin->capacity) {
+    if (++bin->overflows > tn_min(OVERFLOWS_BEFORE_NARROWING + 4 * bin->capacity, UCHAR_MAX - 1)) {
         bin->overflows = 1;
         later->bin = number;
         later->surplus = tn_bin_reshape(pool, cache, number, bin->capacity / 2, 0);
@@ -241,7 +268,7 @@ static void make_room(tn_pool *pool, tn_pool_cache *cache, size_t number, errand
     if (bin->overflows == 0 || (bin->capacity < batch && !is_sparse)) {
         widen(pool, cache, number, later);
     }
-    bin->overflows = (uint16_t)tn_min(bin->overflows + 1, patience);
+    bin->overflows = (unsigned char)tn_min(bin->overflows + 1, patience);
     if (tn_bin_room(bin) > 0 || later->surplus.count > 0) {
         return;
     }

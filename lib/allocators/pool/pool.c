@@ -61,7 +61,7 @@ TN_INLINE void *take(tn_pool *pool, size_t number, const TNRequest *request) {
     void *block = NULL;
     return cache != NULL && tn_cache_take_from(cache, &cache->bins[number], &block)
                ? block
-               : tn_pool_take(pool, number, request);
+               : tn_pool_take(pool, number, request, TN_BY_SIZE);
 }
 
 TN_INLINE void give(tn_pool *pool, size_t number, void *block) {
@@ -84,11 +84,29 @@ static void *allocate_block(const TNRequest *request, void *info) {
     return tn_pool_allocate_large(pool, request);
 }
 
-/* The class that a block of this small class really has; UNCACHED if it is the heap's. */
-static size_t actual_bin(const tn_pool *pool, const void *block, size_t bin) {
-    return is_small(bin) && TN_UNLIKELY(atomic_load_explicit(&pool->misfits[bin], memory_order_relaxed) != 0)
-               ? tn_pool_true_bin(pool, block)
-               : bin;
+/* Where a block starts, and the class that it has; UNCACHED if it is the heap's. */
+typedef struct {
+    char *start;
+    size_t bin;
+} place;
+
+/* True of any block but a misfit. */
+static place apparent_place(void *block, size_t bin) {
+    const size_t offset = tn_loan_offset(block, bin);
+    return (place){(char *)block - offset, bin + offset / kTNInlineGrain};
+}
+
+/* For a block that is leaving class `bin`. */
+static place find_place(tn_pool *pool, void *block, size_t bin) {
+    const place apparent = apparent_place(block, bin);
+    if (!is_small(bin) || TN_LIKELY(atomic_load_explicit(&pool->misfits[apparent.bin], memory_order_relaxed) == 0)) {
+        return apparent;
+    }
+    const size_t actual = tn_pool_true_bin(pool, block);
+    if (actual != apparent.bin) {
+        pool->misfits[apparent.bin]--;
+    }
+    return (place){apparent_place(block, actual).start, actual};
 }
 
 static void deallocate_block(void *block, const TNRequest *request, void *info) {
@@ -101,13 +119,9 @@ static void deallocate_block(void *block, const TNRequest *request, void *info) 
         tn_pool_free_on_stream(pool, block, request);
         return;
     }
-    const size_t bin = bin_for(request->size, request->alignment);
-    const size_t actual = actual_bin(pool, block, bin);
-    if (actual != bin) {
-        pool->misfits[bin]--;
-    }
-    if (actual != UNCACHED) {
-        give(pool, actual, block);
+    const place actual = find_place(pool, block, bin_for(request->size, request->alignment));
+    if (actual.bin != UNCACHED) {
+        give(pool, actual.bin, actual.start);
     } else {
         tn_pool_deallocate_large(pool, block);
     }
@@ -132,16 +146,15 @@ static void *resize_in_heap(tn_pool *pool, void *block, const TNRequest *request
 /* The block stays out of its new class, whose frees must then all come here to be told apart. */
 static void *shrink_as_misfit(tn_pool *pool, void *block, const TNRequest *request, TNIndex new_size) {
     const size_t bin = bin_for(request->size, request->alignment);
-    const size_t actual = actual_bin(pool, block, bin);
+    size_t actual = find_place(pool, block, bin).bin;
     if (!is_small(actual)) {
         block = resize_in_heap(pool, block, request, new_size);
+        actual = UNCACHED;
     } else if (pool->marked) {
         tn_mark_resized(block, request->size, new_size, tn_bin_size(bin));
     }
-    if (actual != bin) {
-        pool->misfits[bin]--;
-    }
-    pool->misfits[bin_for(new_size, request->alignment)]++;
+    const size_t apparent = apparent_place(block, bin_for(new_size, request->alignment)).bin;
+    pool->misfits[apparent] += apparent != actual;
     tn_pool_restart_caches(pool);
     return block;
 }
@@ -183,7 +196,7 @@ static void *resize_block(void *block, const TNRequest *request, TNIndex new_siz
 /* In a mapped pool, only a plain block that is not small has a header. */
 static void *allocate(TNIndex size, TNOptionFlags hint, void *info) {
     return size <= TN_LARGEST_SMALL
-               ? tn_pool_take(info, tn_bin_for_size(size), &(TNRequest){.size = size, .hint = hint})
+               ? tn_pool_take(info, tn_bin_for_size(size), &(TNRequest){.size = size, .hint = hint}, TN_BY_MAP)
                : tn_headed_allocate(size, hint, info);
 }
 

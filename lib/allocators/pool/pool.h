@@ -13,11 +13,13 @@
 
 #include "allocators/heap/heap.h"
 #include "allocators/pool/aligned.h"
+#include "allocators/pool/loans.h"
 
 /* A block with no entry in the page map is looked for in each shard or heap in turn, so those must be few. */
 enum { TN_MOST_SHARDS = 256, TN_MOST_SEARCHED = 32 };
 
-/* Changed under the rules of core/thread_cache.c. Others may peek at `allowance` and `stamp`, and clear `looks`. */
+/* Changed under the rules of core/thread_cache.c. Others may peek at `allowance` and `stamp`, and clear `looks` and
+ * `loans_left`. */
 typedef struct {
     tn_thread_cache base;
     tn_shard *home;
@@ -27,6 +29,7 @@ typedef struct {
     tn_pace miss_pace;
     unsigned misses;
     bool is_at_leisure;
+    int loans_left;     /* See cache.c. */
     uint32_t last_time; /* That it read, in milliseconds. */
     unsigned haste;     /* How often the frees between turns have doubled, as turns came soon after one another. */
     int smallness;      /* Above 0 while nearly all that it frees has a direct bin. */
@@ -53,7 +56,7 @@ typedef struct {
     _Atomic uint32_t period_start;
     atomic_uint exits_seen;
     /* For each class, the blocks that are to be freed as its own but could not move there when they shrank. */
-    _Atomic uint32_t misfits[TN_LAST_SMALL_BIN + 1];
+    _Atomic uint32_t misfits[TN_LAST_SMALL_BIN + TN_FURTHEST_LENDER + 1];
     _Atomic TNIndex total_cache_limit;
     _Atomic TNIndex total_allowance;
     tn_records records;
@@ -92,8 +95,9 @@ tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number);
 /* Up to `wanted` blocks of a small class from the slabs that there are. A shelved chain is cut only past `most`. */
 tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted, TNIndex most);
 
-/* The same from a new slab, or failing that from any shard. */
-tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted);
+/* The same from a new slab, or failing that from any shard. Sets `is_pinched` if `home` keeps too little to go without.
+ */
+tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted, bool *is_pinched);
 
 /* The shard that a small block came from, if the page map tells, or NULL. */
 tn_shard *tn_pool_origin_of(const tn_pool *pool, const void *block);
@@ -128,8 +132,12 @@ void tn_pool_destroy_heaps(tn_pool *pool);
 
 /* cache.c */
 
-/* A block of a class, cleared up to the request's size if its hint says so. */
-void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request);
+/* How a block's class will be known when it is freed. */
+typedef enum { TN_BY_SIZE, TN_BY_MAP } tn_return_way;
+
+/* A block of a class, or one that a later class has lent. It is cleared up to the request's size if its hint says so.
+ */
+void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request, tn_return_way way);
 void tn_pool_give(tn_pool *pool, size_t number, void *block);
 
 /* allowance.c. Call the first from inside the cache, and the rest from outside. */

@@ -65,7 +65,7 @@ static uintptr_t span_of(const void *address) {
     return (uintptr_t)address / SPAN;
 }
 
-void tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size, TNIndex nanoseconds) {
+bool tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size, TNIndex nanoseconds, TNIndex grant) {
     tn_slab *const slab = memory;
     const TNIndex block = tn_bin_size(bin);
     const TNIndex first = first_offset(bin, size);
@@ -90,10 +90,11 @@ void tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size, 
         tn_index_add(TN_INDEX_FOR(shard->indexes, span_of(slab)), &slab->entry, span_of(slab));
     }
     tn_list_prepend(&shard->classes[bin].open, &slab->link);
-    tn_idle_note_growth(&shard->idle, size, shard->held + size, nanoseconds + TN_PEEK(shard->return_time));
     TN_ADD(shard->classes[bin].held, size);
     TN_ADD(shard->held, size);
     TN_ADD(shard->slab_count, 1);
+    TN_ADD(shard->classes[bin].spare, count);
+    return tn_idle_note_growth(&shard->idle, size, shard->held, nanoseconds + TN_PEEK(shard->return_time), grant);
 }
 
 /* Links up to `wanted` of a slab's blocks on from `*last`, which it moves along. Returns how many. */
@@ -143,6 +144,7 @@ bool tn_shard_shelve(tn_shard *shard, size_t bin, tn_chain chain, TNIndex allowa
     }
     push_chain(shard, bin, chain);
     TN_ADD(shard->shelved, bytes);
+    TN_ADD(shard->classes[bin].spare, chain.count);
     return true;
 }
 
@@ -159,6 +161,7 @@ tn_chain tn_shard_unshelve(tn_shard *shard, size_t bin, TNIndex most) {
     }
     tn_idle_remove(&shard->idle, count * tn_bin_size(bin));
     TN_ADD(shard->shelved, -count * tn_bin_size(bin));
+    TN_ADD(shard->classes[bin].spare, -count);
     return (tn_chain){head, count};
 }
 
@@ -179,6 +182,7 @@ tn_chain tn_shard_take(tn_shard *shard, size_t bin, TNIndex wanted) {
     tn_link_set(shard->marked, last, NULL);
     TN_ADD(class->taken, count * size);
     TN_ADD(shard->taken, count * size);
+    TN_ADD(class->spare, -count);
     if (shard->marked) {
         tn_mark_readable(before_first, sizeof before_first);
     }
@@ -223,6 +227,7 @@ static void give_up(tn_shard *shard, tn_slab *slab, tn_chores *chores) {
     TN_ADD(shard->held, -(TNIndex)slab->size);
     TN_ADD(shard->slab_count, -1);
     TN_ADD(shard->returned_count, 1);
+    TN_ADD(shard->classes[slab->bin].spare, -(TNIndex)slab->free_count);
 }
 
 /* Notes the run of `slab`'s blocks at the front of a chain as free, and shortens the chain. Returns how many. */
@@ -267,6 +272,7 @@ static void put_run(tn_shard *shard, tn_slab *slab, tn_chain *chain, TNIndex all
     slab->free_count = (uint16_t)(slab->free_count + count);
     TN_ADD(class->taken, -count * size);
     TN_ADD(shard->taken, -count * size);
+    TN_ADD(class->spare, count);
     if (slab->free_count == slab->count) {
         tn_list_remove(&class->open, &slab->link);
         TN_ADD(class->held, -(TNIndex)slab->size);

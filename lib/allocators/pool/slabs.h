@@ -73,6 +73,7 @@ typedef struct {
     void *shelf;
     TNIndex held; /* In slabs that are not idle. */
     TNIndex taken;
+    TNIndex spare; /* Free blocks, in slabs or on the shelf. */
 } tn_slab_class;
 
 struct tn_shard {
@@ -159,8 +160,8 @@ TNIndex tn_slab_alignment(bool mapped, size_t bin);
 
 /* The rest are called with the shard's lock held. */
 
-/* Opens a new slab in `memory`, which is in the page map already if the shard is mapped, and took so long to get. */
-void tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size, TNIndex nanoseconds);
+/* Opens a new slab in `memory`, which is in the page map already if the shard is mapped. See tn_idle_note_growth(). */
+bool tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size, TNIndex nanoseconds, TNIndex grant);
 
 /* Takes `wanted` blocks; fewer, or none, if the slabs run out. */
 tn_chain tn_shard_take(tn_shard *shard, size_t bin, TNIndex wanted);

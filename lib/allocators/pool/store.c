@@ -35,11 +35,22 @@ tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number) {
     return tn_pool_shard_at(pool, index);
 }
 
-/* A shard's part of `max_idle`, found without a division. By default, it has room for a usual slab or two. */
+/* A shard's part of a figure for the whole pool, found without a division. */
+static TNIndex part_of(const tn_pool *pool, TNIndex bytes) {
+    return bytes >> tn_log2(2 * atomic_load_explicit(&pool->shards_made, memory_order_relaxed) - 1);
+}
+
+/* By default, it has room for a usual slab or two. */
 static TNIndex allowance_of(const tn_pool *pool) {
-    const TNIndex part =
-        pool->max_idle >> tn_log2(2 * atomic_load_explicit(&pool->shards_made, memory_order_relaxed) - 1);
+    const TNIndex part = part_of(pool, pool->max_idle);
     return pool->first_shard.idle.adaptive ? tn_max(part, TN_LARGEST_SMALL) : part;
+}
+
+/* What a shard may earn just by needing it. With a busy cache, that leaves about 13 MiB or an eighth of a pool unused.
+ */
+static TNIndex grant_of(const tn_pool *pool, const tn_shard *shard) {
+    enum { LEAST = 3 << 20, SHARE = 8, UNUSED_ANYWAY = 12 << 20 };
+    return tn_max(part_of(pool, LEAST), TN_PEEK(shard->held) / SHARE - part_of(pool, UNUSED_ANYWAY));
 }
 
 tn_shard *tn_pool_origin_of(const tn_pool *pool, const void *block) {
@@ -114,7 +125,7 @@ tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wa
                : take_from_others(pool, home, bin, wanted, 4 * TN_LARGEST_SMALL + TN_PEEK(home->classes[bin].held) / 8);
 }
 
-tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted) {
+tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted, bool *is_pinched) {
     const tn_slab_order order = tn_shard_plan_slab(home, bin);
     const TNIndex preferred = TNAllocatorGetPreferredSizeForSize(pool->slab_source, order.wanted, 0);
     const TNIndex usual = preferred <= order.wanted + TN_LARGEST_SMALL / 4 ? preferred : order.wanted;
@@ -136,7 +147,7 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
     }
     const TNIndex nanoseconds = tn_idle_time_since(start);
     tn_biased_lock_acquire(&home->lock);
-    tn_shard_add_slab(home, bin, memory, request.size, nanoseconds);
+    *is_pinched = tn_shard_add_slab(home, bin, memory, request.size, nanoseconds, grant_of(pool, home));
     const tn_chain chain = tn_shard_take(home, bin, wanted);
     tn_biased_lock_release(&home->lock);
     return chain;

@@ -1,0 +1,218 @@
+/* Blocks that one of a pool's classes lends to another. */
+#include "clock.h"
+#include "support.h"
+
+#include <pthread.h>
+
+enum { SMALLEST = 4 << 10, LARGEST = 64 << 10, EDGE = 16, MOST_BLOCKS = 13000 };
+
+typedef struct {
+    char *start;
+    TNIndex size;
+} block;
+
+typedef struct {
+    TNAllocatorRef allocator;
+    bool is_plain;
+    int count;
+    TNIndex live;
+    uint64_t seed;
+    block blocks[MOST_BLOCKS];
+} workload;
+
+static workload *create_workload(TNAllocatorRef allocator, bool is_plain, int count, uint64_t seed) {
+    workload *const self = calloc(1, sizeof *self);
+    self->allocator = allocator;
+    self->is_plain = is_plain;
+    self->count = count;
+    self->seed = seed;
+    return self;
+}
+
+static void mark_edges(block each) {
+    fill_pattern(each.start, EDGE, (unsigned)each.size);
+    fill_pattern(each.start + each.size - EDGE, EDGE, (unsigned)each.size);
+}
+
+static void replace(workload *self, block *each, TNIndex size) {
+    if (each->start != NULL) {
+        REQUIRE(has_pattern(each->start, EDGE, (unsigned)each->size));
+        REQUIRE(has_pattern(each->start + each->size - EDGE, EDGE, (unsigned)each->size));
+    }
+    if (self->is_plain) {
+        TNAllocatorDeallocate(self->allocator, each->start);
+    } else {
+        TNAllocatorDeallocateBlock(self->allocator, each->start, (TNRequest){each->size});
+    }
+    self->live += size - each->size;
+    *each = (block){NULL, size};
+    if (size > 0) {
+        each->start = self->is_plain ? TNAllocatorAllocate(self->allocator, size, 0)
+                                     : TNAllocatorAllocateBlock(self->allocator, (TNRequest){size});
+        REQUIRE(each->start != NULL && is_aligned(each->start, 16));
+        mark_edges(*each);
+    }
+}
+
+/* Each power of two is as likely as any other. */
+static TNIndex mixed_size(uint64_t *seed, int octaves) {
+    const TNIndex least = LARGEST >> (1 + random_below(seed, octaves));
+    return least + 1 + random_below(seed, least);
+}
+
+static void churn(workload *self, int rounds, int octaves) {
+    for (int i = 0; i < rounds * self->count; i++) {
+        block *const each = &self->blocks[i < self->count ? i : random_below(&self->seed, self->count)];
+        replace(self, each, mixed_size(&self->seed, octaves));
+    }
+}
+
+static void end_workload(workload *self) {
+    for (int i = 0; i < self->count; i++) {
+        replace(self, &self->blocks[i], 0);
+    }
+    free(self);
+}
+
+/* A small cache keeps the workload that it takes to come to loans small too. */
+static TNAllocatorRef create_pool(const char *parent) {
+    return adopt(TNPoolAllocatorCreate(create_stack(parent), &(TNPoolOptions){.threadCacheSize = 1 << 20}));
+}
+
+static void require_empty(TNAllocatorRef pool) {
+    REQUIRE_EQUAL(figure_of(pool, "InUse"), 0);
+    TNAllocatorTrim(pool);
+    REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
+}
+
+/* Of those that are freed by their size. */
+static bool is_lent(block each) {
+    return each.size > SMALLEST && each.size <= LARGEST && !is_aligned(each.start, 128);
+}
+
+static int count_loans(const workload *self) {
+    int count = 0;
+    for (int i = 0; i < self->count; i++) {
+        count += is_lent(self->blocks[i]);
+    }
+    return count;
+}
+
+/* Without loans, over one in a hundred of these calls would send a slab back. */
+TEST_EACH(a_busy_pool_holds_little_and_seldom_goes_to_its_parent, 4) {
+    const int rounds = memory_is_checked() ? 8 : 60;
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_stack(each < 2 ? "Sp" : "Bp");
+    workload *const work = create_workload(pool, each % 2 == 0, 11300, 1);
+    churn(work, rounds, 11);
+    REQUIRE(work->live > 95000000 && figure_of(pool, "TotalAllocated") <= work->live + work->live / 5);
+    REQUIRE(figure_of(pool, "NumArenaShrinkages") < rounds * work->count / 300);
+    end_workload(work);
+    require_empty(pool);
+}
+
+TEST_EACH(a_lent_block_can_be_resized_and_shrinks_at_a_full_budget, 4) {
+    static const TNIndex new_sizes[] = {100, SMALLEST, SMALLEST + 1, 9000};
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_pool(each < 2 ? "St" : "Bt");
+    TNAllocatorRef budget = TNGetAllocator(pool);
+    const bool is_full = each % 2 == 0;
+    workload *const work = create_workload(pool, false, 2000, 1);
+    churn(work, 10, 3);
+    REQUIRE(count_loans(work) > 20 && TNTrackingSetLimit(budget, is_full));
+    for (int i = 0; i < work->count; i++) {
+        block *const resized = &work->blocks[i];
+        for (int step = 0; step < 2 && is_lent(*resized) && resized->size > 9000; step++) {
+            const TNIndex size = step == 0 ? resized->size - 1 - random_below(&work->seed, 900)
+                                 : is_full ? new_sizes[i % COUNT_OF(new_sizes)]
+                                           : EDGE * 2 + random_below(&work->seed, 2 * LARGEST);
+            resized->start = TNAllocatorResizeBlock(pool, resized->start, (TNRequest){resized->size}, size);
+            REQUIRE(resized->start != NULL && has_pattern(resized->start, EDGE, (unsigned)resized->size));
+            resized->size = size;
+            mark_edges(*resized);
+        }
+    }
+    REQUIRE(TNTrackingSetLimit(budget, 0));
+    churn(work, 3, 9);
+    end_workload(work);
+    require_empty(pool);
+}
+
+/* This parent's blocks do not all start on round addresses, as ASan's do. */
+TEST(a_large_block_that_shrank_in_place_is_not_taken_for_a_lent_one) {
+    TN_AUTO TNAllocatorRef pool = create_pool("0t");
+    workload *const work = create_workload(pool, false, 64, 1);
+    for (int i = 0; i < work->count; i++) {
+        replace(work, &work->blocks[i], 100000);
+    }
+    REQUIRE(TNTrackingSetLimit(TNGetAllocator(pool), 1));
+    for (int i = 0; i < work->count; i++) {
+        block *const shrunk = &work->blocks[i];
+        const TNIndex size = LARGEST - i % 8 * 8000;
+        *shrunk = (block){TNAllocatorResizeBlock(pool, shrunk->start, (TNRequest){shrunk->size}, size), size};
+        REQUIRE(shrunk->start != NULL);
+        mark_edges(*shrunk);
+    }
+    REQUIRE(count_loans(work) > 0 && TNTrackingSetLimit(TNGetAllocator(pool), 0));
+    churn(work, 20, 4);
+    end_workload(work);
+    require_empty(pool);
+}
+
+TEST(a_pool_that_only_grows_soon_stops_lending) {
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_pool("S");
+    workload *const wavering = create_workload(pool, false, 2000, 1);
+    workload *const growing = create_workload(pool, false, 6000, 1);
+    churn(wavering, 10, 3);
+    REQUIRE(count_loans(wavering) > 0);
+    for (int i = 0; i < growing->count; i++) {
+        replace(growing, &growing->blocks[i], 12000);
+        replace(growing, &growing->blocks[i], 10000);
+        REQUIRE(i < growing->count / 2 || !is_lent(growing->blocks[i]));
+    }
+    end_workload(growing);
+    end_workload(wavering);
+    require_empty(pool);
+}
+
+enum { THREADS = 4 };
+
+typedef struct {
+    TNAllocatorRef pool;
+    pthread_barrier_t barrier;
+    workload *work[THREADS];
+    int loans[THREADS];
+} exchange;
+
+static void churn_in_turn(int index, void *context) {
+    exchange *const self = context;
+    for (int turn = 0; turn < 2 * THREADS; turn++) {
+        workload *const work = self->work[(index + turn) % THREADS];
+        churn(work, 3, 4);
+        self->loans[index] += count_loans(work);
+        if (index == 0 && turn == THREADS) {
+            TNAllocatorTrim(self->pool);
+        }
+        pthread_barrier_wait(&self->barrier);
+    }
+}
+
+TEST_EACH(any_thread_may_free_a_lent_block, 3) {
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_pool(each == 0 ? "B" : "S");
+    TNAllocatorRef top = create_layers(each == 2 ? "t" : "", pool);
+    exchange state = {.pool = pool};
+    for (int i = 0; i < THREADS; i++) {
+        state.work[i] = create_workload(top, false, 800, (uint64_t)i + 1);
+    }
+    REQUIRE(pthread_barrier_init(&state.barrier, NULL, THREADS) == 0);
+    run_threads(THREADS, churn_in_turn, &state);
+    pthread_barrier_destroy(&state.barrier);
+    REQUIRE(state.loans[0] > 0);
+    for (int i = 0; i < THREADS; i++) {
+        end_workload(state.work[i]);
+    }
+    TNRelease(top);
+    require_empty(pool);
+}
