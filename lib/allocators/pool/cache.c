@@ -16,8 +16,8 @@ enum {
     FIRST_STEP = 4,
     LARGEST_CAPACITY = INT16_MAX,
     OVERFLOWS_BEFORE_NARROWING = 3,
-    LOANS_AT_A_TIME =
-        1024 /* They waste memory while they last, so a pool that only grows must soon stop making them. */
+    /* Loans waste memory while they last, so a pool that only grows must soon stop making them. */
+    LOANS_AT_A_TIME = 1024
 };
 
 static TNIndex blocks_in(TNIndex bytes, size_t bin) {
