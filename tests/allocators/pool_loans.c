@@ -163,12 +163,12 @@ TEST(a_pool_that_only_grows_soon_stops_lending) {
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = create_pool("S");
     workload *const wavering = create_workload(pool, false, 2000, 1);
-    workload *const growing = create_workload(pool, false, 6000, 1);
+    workload *const growing = create_workload(pool, false, 2500, 1);
     churn(wavering, 10, 3);
     REQUIRE(count_loans(wavering) > 0);
     for (int i = 0; i < growing->count; i++) {
-        replace(growing, &growing->blocks[i], 12000);
-        replace(growing, &growing->blocks[i], 10000);
+        replace(growing, &growing->blocks[i], LARGEST);
+        replace(growing, &growing->blocks[i], 50000);
         REQUIRE(i < growing->count / 2 || !is_lent(growing->blocks[i]));
     }
     end_workload(growing);
