@@ -51,12 +51,12 @@ TN_BEGIN_DECLS
 
 /*
  * The first byte of an allocator that bumps, and of a pool whose plain blocks have a header or are in the page map.
- * Programs exist that take 0xc3 for a pool of another layout, so nothing may have it.
+ * Programs exist that take 0xc3 to 0xc5 for pools of other layouts, so nothing may have those.
  */
 enum {
     kTNInlineBumpTag = 0xc2,
-    kTNInlineHeadedPoolTag = 0xc4,
-    kTNInlineMappedPoolTag = 0xc5,
+    kTNInlineHeadedPoolTag = 0xc6,
+    kTNInlineMappedPoolTag = 0xc7,
     kTNInlineGrain = 16,
     kTNInlineLargest = 65536
 };

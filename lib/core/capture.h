@@ -36,7 +36,8 @@ TN_EXPORT void tn_capture_watch_forks(void);
 
 /* The pool provides these two. */
 
-/* A pool that labels its slabs in `map`. It must get request calls only. */
+/* A pool that labels its slabs in `map`, which is then its `pageMap`, if it labels them at all. Its plain blocks must
+ * be small, and be freed by a request for their class's size. */
 TN_EXPORT TNAllocatorRef tn_capture_create_pool(TNAllocatorRef parent, const TNPoolOptions *options,
                                                 unsigned char **map);
 

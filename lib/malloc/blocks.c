@@ -102,7 +102,7 @@ TN_INLINE void *finish(char *start, const header *head) {
 
 static bool fits_a_slab(size_t size, size_t alignment) {
     return size <= kTNInlineLargest && alignment <= TN_LARGEST_MALLOC_SLAB_ALIGNMENT &&
-           TNInlineHasTag(tn_process.pool, kTNInlineMappedPoolTag);
+           tn_process.pool->pool.pageMap == tn_malloc_map;
 }
 
 /* Clearing a huge block would make all of it resident. A reserve is made of fresh pages. */
@@ -171,6 +171,10 @@ void tn_block_free(void *block) {
     const int saved = errno;
     const bool was_inside = tn_is_inside;
     if (slab_size > 0) {
+        TNInlineCache *const cache = TNInlineGetOwnCache(tn_process.pool);
+        if (cache != NULL) {
+            tn_block_reject_if_latest(TNInlineGetBin(tn_process.pool, cache, (size_t)slab_size), block);
+        }
         tn_is_inside = true;
         TNAllocatorDeallocateBlock(tn_process.pool, block, (TNRequest){.size = slab_size});
     } else if (!is_ours(block)) {

@@ -33,6 +33,12 @@ TN_INLINE bool tn_malloc_try_aligned(size_t size, size_t alignment, void **block
 
 __attribute__((noreturn, cold)) void tn_block_reject(void);
 
+TN_INLINE void tn_block_reject_if_latest(const TNInlineBin *bin, const void *block) {
+    if (TN_UNLIKELY(TN_PEEK(bin->head) == block)) {
+        tn_block_reject();
+    }
+}
+
 TN_INLINE bool tn_free_try(void *block) {
     const unsigned char *const granule = TNInlineFindGranule(tn_malloc_map, block);
     TNInlineCache *const cache = TNInlineGetOwnCache(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE));
@@ -40,9 +46,7 @@ TN_INLINE bool tn_free_try(void *block) {
         return false;
     }
     TNInlineBin *const bin = TNInlineHide(cache->bins + TN_PEEK(*granule));
-    if (TN_UNLIKELY(TN_PEEK(bin->head) == block)) {
-        tn_block_reject();
-    }
+    tn_block_reject_if_latest(bin, block);
     return TNInlineGiveTo(cache, bin, block);
 }
 

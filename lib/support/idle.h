@@ -22,6 +22,7 @@ typedef struct {
     TNIndex most_held; /* Lately. */
     TNIndex lowest;    /* Of `bytes`, in this period. */
     TNIndex highest;
+    bool has_wavered; /* Since it last grew. */
     bool adaptive;
 } tn_idle;
 
@@ -42,6 +43,7 @@ static inline void tn_idle_note_return(tn_idle *idle, TNIndex size, TNIndex held
         idle->returned += tn_min(tn_with_headroom(size, size), LONG_MAX - idle->returned);
     } else {
         idle->wavered += tn_min(size, LONG_MAX - idle->wavered);
+        idle->has_wavered = true;
     }
 }
 
@@ -68,7 +70,7 @@ static inline bool tn_idle_is_too_dear(tn_idle *idle, TNIndex nanoseconds) {
 
 /*
  * The store has taken `size` bytes from its parent, and now has `held`. To give and take them costs `nanoseconds`. True
- * if it is wavering, and has earned `grant` already.
+ * if it is *pinched*: it has earned `grant`, and has still had to give some back since it last grew.
  */
 static inline bool tn_idle_note_growth(tn_idle *idle, TNIndex size, TNIndex held, TNIndex nanoseconds, TNIndex grant) {
     idle->most_held = tn_max(idle->most_held, held);
@@ -77,12 +79,14 @@ static inline bool tn_idle_note_growth(tn_idle *idle, TNIndex size, TNIndex held
     }
     TNIndex regretted = tn_min(size, idle->returned);
     const bool wavers = regretted == 0 && idle->wavered > 0;
-    const bool is_pinched = wavers && idle->earned >= grant;
+    const bool is_past_grant = idle->earned >= grant;
+    const bool is_pinched = wavers && is_past_grant && idle->has_wavered;
+    idle->has_wavered = false;
     idle->returned -= regretted;
     if (wavers) {
         const TNIndex retaken = tn_min(size, idle->wavered);
         idle->wavered -= retaken;
-        regretted = !is_pinched || tn_idle_is_too_dear(idle, nanoseconds) ? retaken : 0;
+        regretted = !is_past_grant || tn_idle_is_too_dear(idle, nanoseconds) ? retaken : 0;
     }
     idle->earned += tn_min(regretted, LONG_MAX - idle->earned);
     return is_pinched;

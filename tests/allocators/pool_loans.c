@@ -104,8 +104,14 @@ TEST_EACH(a_busy_pool_holds_little_and_seldom_goes_to_its_parent, 4) {
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = create_stack(each < 2 ? "Sp" : "Bp");
     workload *const work = create_workload(pool, each % 2 == 0, 11300, 1);
-    churn(work, rounds, 11);
-    REQUIRE(work->live > 95000000 && figure_of(pool, "TotalAllocated") <= work->live + work->live / 5);
+    double live = 0;
+    double held = 0;
+    for (int round = 0; round < rounds; round += 2) {
+        churn(work, 2, 11);
+        live += (double)work->live;
+        held += (double)figure_of(pool, "TotalAllocated");
+    }
+    REQUIRE(work->live > 95000000 && held <= 1.2 * live);
     REQUIRE(figure_of(pool, "NumArenaShrinkages") < rounds * work->count / 300);
     end_workload(work);
     require_empty(pool);
@@ -163,7 +169,7 @@ TEST(a_pool_that_only_grows_soon_stops_lending) {
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = create_pool("S");
     workload *const wavering = create_workload(pool, false, 2000, 1);
-    workload *const growing = create_workload(pool, false, 2500, 1);
+    workload *const growing = create_workload(pool, false, 4000, 1);
     churn(wavering, 10, 3);
     REQUIRE(count_loans(wavering) > 0);
     for (int i = 0; i < growing->count; i++) {
@@ -173,6 +179,38 @@ TEST(a_pool_that_only_grows_soon_stops_lending) {
     }
     end_workload(growing);
     end_workload(wavering);
+    require_empty(pool);
+}
+
+TEST_EACH(loans_do_not_keep_a_budget_from_filling, 3) {
+    static const TNIndex limits[] = {16 << 20, 32 << 20, 64 << 20};
+    const TNRequest request = {35000};
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_stack("Stp");
+    REQUIRE(TNTrackingSetLimit(TNGetAllocator(pool), limits[each]));
+    workload *const work = create_workload(pool, false, (int)(limits[each] / 2 / LARGEST), 1);
+    churn(work, 30, 1);
+    end_workload(work);
+    TNIndex taken = 0;
+    while (TNAllocatorAllocateBlock(pool, request) != NULL) {
+        taken += request.size;
+    }
+    REQUIRE(taken > limits[each] / 100 * 92);
+}
+
+TEST(lent_blocks_that_wait_on_a_stream_are_not_in_use) {
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_pool("Sh");
+    workload *const work = create_workload(pool, false, 2000, 1);
+    int stream = 0;
+    churn(work, 10, 3);
+    REQUIRE(count_loans(work) > 0);
+    for (int i = 0; i < work->count; i++) {
+        TNAllocatorDeallocateBlock(pool, work->blocks[i].start, (TNRequest){work->blocks[i].size, .stream = &stream});
+    }
+    free(work);
+    REQUIRE_EQUAL(figure_of(pool, "InUse"), 0);
+    TNHeapNoteStreamIdle(TNGetAllocator(pool), &stream);
     require_empty(pool);
 }
 

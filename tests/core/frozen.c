@@ -40,7 +40,7 @@ TEST(constants_keep_their_values) {
                            *(const unsigned char *)TNSTR("")};
     const long expected[] = {0xff, 0x100, 0x200, 0x400, 0x800, 1,  2,       4,  8,     16,  32,
                              64,   0,     1,     2,     3,     1,  2,       1,  16,    1,   2,
-                             -1,   2048,  0xc2,  0xc4,  0xc5,  10, 1 << 20, 16, 65536, 0xf5};
+                             -1,   2048,  0xc2,  0xc6,  0xc7,  10, 1 << 20, 16, 65536, 0xf5};
     for (int i = 0; i < COUNT_OF(actual); i++) {
         REQUIRE_EQUAL(actual[i], expected[i]);
     }

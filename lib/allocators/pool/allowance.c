@@ -78,7 +78,7 @@ static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *co
         TN_POKE(cache->allowance, cache->granted);
     }
     TN_POKE(cache->looks, 0);
-    TN_POKE(cache->loans_left, 0);
+    TN_POKE(cache->loan_room, 0);
 }
 
 static bool is_in_use(const tn_thread_cache *cache, size_t number, void *context) {

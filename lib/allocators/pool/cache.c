@@ -15,9 +15,7 @@ enum {
     LARGEST_BATCH = 64,
     FIRST_STEP = 4,
     LARGEST_CAPACITY = INT16_MAX,
-    OVERFLOWS_BEFORE_NARROWING = 3,
-    /* Loans waste memory while they last, so a pool that only grows must soon stop making them. */
-    LOANS_AT_A_TIME = 1024
+    OVERFLOWS_BEFORE_NARROWING = 3
 };
 
 static TNIndex blocks_in(TNIndex bytes, size_t bin) {
@@ -149,7 +147,7 @@ static tn_chain take_from_store(tn_pool *pool, tn_pool_cache *cache, size_t bin,
     bool is_pinched = false;
     chain = chain.count > 0 ? chain : tn_pool_take_new(pool, home, bin, wanted, &is_pinched);
     if (is_pinched && cache != NULL) {
-        TN_POKE(cache->loans_left, LOANS_AT_A_TIME);
+        TN_POKE(cache->loan_room, tn_pool_loan_room(pool));
     }
     return chain;
 }
@@ -195,7 +193,7 @@ static void *take_from_heap(tn_pool *pool, size_t number, const TNRequest *reque
 static size_t choose_lender(tn_pool_cache *cache, size_t number) {
     for (size_t other = number; other <= number + TN_FURTHEST_LENDER && other <= TN_LAST_SMALL_BIN; other++) {
         if (cache->base.fast.bins[other].head != NULL || TN_PEEK(cache->home->classes[other].spare) > 0) {
-            TN_ADD(cache->loans_left, -(other != number));
+            TN_ADD(cache->loan_room, tn_bin_size(number) - tn_bin_size(other));
             return other;
         }
     }
@@ -210,7 +208,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request, tn_re
     void *block = NULL;
     tn_transit_begin(tn_pool_allocator(pool));
     if (cache != NULL && tn_cache_enter_patiently(&pool->caching, &cache->base)) {
-        if (TN_PEEK(cache->loans_left) > 0 && tn_bin_may_borrow(number) && request->alignment <= TN_ALIGNMENT) {
+        if (TN_PEEK(cache->loan_room) > 0 && tn_bin_may_borrow(number) && request->alignment <= TN_ALIGNMENT) {
             number = choose_lender(cache, number);
         }
         TNInlineBin *const bin = &cache->base.fast.bins[number];

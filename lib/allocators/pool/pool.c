@@ -40,9 +40,14 @@ static bool is_small(size_t bin) {
     return bin != UNCACHED && bin <= TN_LAST_SMALL_BIN;
 }
 
-TNIndex tn_pool_room_for(const TNRequest *request) {
+static TNIndex room_for(const TNRequest *request) {
     const size_t bin = bin_for(request->size, request->alignment);
     return bin != UNCACHED ? tn_pool_block_size(bin) : request->size;
+}
+
+TNIndex tn_pool_room_of(const void *block, const TNRequest *request) {
+    const size_t bin = bin_for(request->size, request->alignment);
+    return bin != UNCACHED ? tn_pool_block_size(bin + tn_loan_offset(block, bin) / kTNInlineGrain) : request->size;
 }
 
 static bool is_passed_on(const tn_pool *pool, const void *block, const TNRequest *request) {
@@ -128,9 +133,8 @@ static void deallocate_block(void *block, const TNRequest *request, void *info) 
 }
 
 static void *resize_in_heap(tn_pool *pool, void *block, const TNRequest *request, TNIndex new_size) {
-    const TNRequest old = {tn_pool_room_for(request), request->alignment, request->hint & ~(TNOptionFlags)kTNHintZero,
-                           NULL};
-    const TNIndex room = tn_pool_room_for(&(TNRequest){.size = new_size, .alignment = request->alignment});
+    const TNRequest old = {room_for(request), request->alignment, request->hint & ~(TNOptionFlags)kTNHintZero, NULL};
+    const TNIndex room = room_for(&(TNRequest){.size = new_size, .alignment = request->alignment});
     if (pool->marked) {
         tn_mark_readable((char *)block + request->size, old.size - request->size);
     }
@@ -361,7 +365,7 @@ static TNIndex get_available(TNOptionFlags hint, void *info) {
 
 static TNIndex preferred_size(TNIndex size, TNOptionFlags hint, void *info) {
     TNAllocatorRef pool = info;
-    return pool->memory.hostAccessible ? tn_pool_room_for(&(TNRequest){.size = size})
+    return pool->memory.hostAccessible ? room_for(&(TNRequest){.size = size})
                                        : TNAllocatorGetPreferredSizeForSize(pool->parent, size, hint);
 }
 
@@ -469,7 +473,7 @@ bool TNPoolSetCacheLimit(TNAllocatorRef pool, TNIndex limit) {
 
 TNAllocatorRef tn_capture_create_pool(TNAllocatorRef parent, const TNPoolOptions *options, unsigned char **map) {
     tn_pool *const pool = tn_unconst(TNPoolAllocatorCreate(parent, options));
-    if (pool != NULL) {
+    if (pool != NULL && pool->mapped) {
         pool->caching.base.pool.pageMap = pool->first_shard.map = map;
     }
     return (TNAllocatorRef)pool;

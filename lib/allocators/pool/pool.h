@@ -19,7 +19,7 @@
 enum { TN_MOST_SHARDS = 256, TN_MOST_SEARCHED = 32 };
 
 /* Changed under the rules of core/thread_cache.c. Others may peek at `allowance` and `stamp`, and clear `looks` and
- * `loans_left`. */
+ * `loan_room`. */
 typedef struct {
     tn_thread_cache base;
     tn_shard *home;
@@ -29,7 +29,7 @@ typedef struct {
     tn_pace miss_pace;
     unsigned misses;
     bool is_at_leisure;
-    int loans_left;     /* See cache.c. */
+    TNIndex loan_room;  /* The bytes that its next loans may waste. */
     uint32_t last_time; /* That it read, in milliseconds. */
     unsigned haste;     /* How often the frees between turns have doubled, as turns came soon after one another. */
     int smallness;      /* Above 0 while nearly all that it frees has a direct bin. */
@@ -57,6 +57,7 @@ typedef struct {
     atomic_uint exits_seen;
     /* For each class, the blocks that are to be freed as its own but could not move there when they shrank. */
     _Atomic uint32_t misfits[TN_LAST_SMALL_BIN + TN_FURTHEST_LENDER + 1];
+    TNIndex parents_limit; /* The lowest beneath it, or 0 until that is next wanted. Any thread may poke it. */
     _Atomic TNIndex total_cache_limit;
     _Atomic TNIndex total_allowance;
     tn_records records;
@@ -85,7 +86,7 @@ static inline tn_shard *tn_pool_shard_at(const tn_pool *pool, size_t number) {
 }
 
 /* What a block of the pool's own takes up. */
-TNIndex tn_pool_room_for(const TNRequest *request);
+TNIndex tn_pool_room_of(const void *block, const TNRequest *request);
 
 /* store.c: the shards together, and the parent's slabs. Call these with no lock held, unless noted. */
 
@@ -98,6 +99,12 @@ tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wa
 /* The same from a new slab, or failing that from any shard. Sets `is_pinched` if `home` keeps too little to go without.
  */
 tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted, bool *is_pinched);
+
+/*
+ * What a thread's loans may waste, each time that it finds the pool pinched. So a pool that only grows soon stops
+ * lending, and one that goes on to fill a budget loses little of it.
+ */
+TNIndex tn_pool_loan_room(tn_pool *pool);
 
 /* The shard that a small block came from, if the page map tells, or NULL. */
 tn_shard *tn_pool_origin_of(const tn_pool *pool, const void *block);

@@ -53,6 +53,27 @@ static TNIndex grant_of(const tn_pool *pool, const tn_shard *shard) {
     return tn_max(part_of(pool, LEAST), TN_PEEK(shard->held) / SHARE - part_of(pool, UNUSED_ANYWAY));
 }
 
+static TNIndex lowest_limit_beneath(TNAllocatorRef allocator) {
+    TNIndex lowest = LONG_MAX;
+    while (!tn_is_root(allocator)) {
+        TNAllocatorStatistics figures;
+        allocator = allocator->parent;
+        if (tn_context_of(allocator)->getStatistics != NULL && TNAllocatorGetStatistics(allocator, &figures) &&
+            figures.limit > 0) {
+            lowest = tn_min(lowest, figures.limit);
+        }
+    }
+    return lowest;
+}
+
+TNIndex tn_pool_loan_room(tn_pool *pool) {
+    enum { MOST = 16 << 20, SHARE = 256 };
+    if (TN_PEEK(pool->parents_limit) == 0) {
+        TN_POKE(pool->parents_limit, lowest_limit_beneath(tn_pool_allocator(pool)));
+    }
+    return tn_min(MOST, TN_PEEK(pool->parents_limit) / SHARE);
+}
+
 tn_shard *tn_pool_origin_of(const tn_pool *pool, const void *block) {
     const tn_slab *const slab = pool->mapped ? tn_page_map_find(pool->first_shard.map, block) : NULL;
     return slab != NULL && slab->shard->owner == pool ? slab->shard : NULL;
@@ -217,6 +238,7 @@ TNIndex tn_pool_do_chores(tn_pool *pool, tn_chores *chores) {
 
 TNIndex tn_pool_end_period(tn_pool *pool, bool all) {
     tn_chores chores = {.large = NULL};
+    TN_POKE(pool->parents_limit, 0);
     for (size_t i = 0; i < pool->shard_count; i++) {
         tn_shard *const shard = tn_pool_shard_at(pool, i);
         if (shard != NULL) {

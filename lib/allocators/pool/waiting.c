@@ -27,7 +27,7 @@ static void add_waiter(tn_pool *pool, waiter *each, TNIndex size) {
 static waiter *take_waiter(tn_pool *pool) {
     tn_lock_acquire(&pool->waiting_lock);
     waiter *const each = TN_RECORD_OF(tn_list_take_first(&pool->waiting), waiter, link);
-    TN_ADD(pool->waiting_bytes, each != NULL ? -tn_pool_room_for(&each->request) : 0);
+    TN_ADD(pool->waiting_bytes, each != NULL ? -tn_pool_room_of(each->block, &each->request) : 0);
     tn_lock_release(&pool->waiting_lock);
     return each;
 }
@@ -47,7 +47,7 @@ void tn_pool_free_on_stream(tn_pool *pool, void *block, const TNRequest *request
         tn_records_free(&pool->records, each, sizeof *each);
         each = NULL;
     }
-    add_waiter(pool, each, tn_pool_room_for(request));
+    add_waiter(pool, each, tn_pool_room_of(block, request));
 }
 
 void tn_pool_poll_waiting(tn_pool *pool, TNIndex most) {
@@ -62,7 +62,7 @@ void tn_pool_poll_waiting(tn_pool *pool, TNIndex most) {
         }
         most = each != first_kept ? most : 0;
         first_kept = first_kept != NULL ? first_kept : each;
-        add_waiter(pool, each, tn_pool_room_for(&each->request));
+        add_waiter(pool, each, tn_pool_room_of(each->block, &each->request));
     }
 }
 
