@@ -48,12 +48,15 @@ static void narrow_another(const tn_pool *pool, tn_pool_cache *cache, TNIndex by
     }
 }
 
-/* Whether trips to the store take enough of the thread's time to be worth the memory that would spare them. */
-static bool misses_often(tn_pool_cache *cache) {
-    enum { MISSES = 32, NANOSECONDS_APART = 16000, BURST = 2048 };
+/*
+ * Whether trips to the store take enough of the thread's time to be worth the memory that would spare them. It puts up
+ * with a burst of a few thousand blocks.
+ */
+static bool misses_often(tn_pool_cache *cache, TNIndex batch) {
+    enum { MISSES = 32, NANOSECONDS_APART = 16000, BURST = MISSES * LARGEST_BATCH };
     if (cache->misses++ % MISSES == 0) {
         cache->is_at_leisure = !tn_pace_is_exceeded(&cache->miss_pace, (uint64_t)MISSES * NANOSECONDS_APART,
-                                                    (uint64_t)BURST * NANOSECONDS_APART);
+                                                    (uint64_t)(BURST / batch) * NANOSECONDS_APART);
     }
     return !cache->is_at_leisure;
 }
@@ -76,7 +79,7 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *l
     }
     const TNIndex wanted = cache->granted + step * size;
     /* To miss a large block may cost page faults, however seldom it happens. */
-    const bool may_grow = wanted <= pool->freely_granted || number > TN_LAST_SMALL_BIN || misses_often(cache);
+    const bool may_grow = wanted <= pool->freely_granted || number > TN_LAST_SMALL_BIN || misses_often(cache, batch);
     const TNIndex limit = may_grow ? pool->cache_limit : pool->freely_granted;
     const bool is_within_limit = wanted <= limit;
     if (!is_within_limit || !tn_pool_draw_allowance(pool, cache, step * size)) {
