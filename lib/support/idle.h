@@ -64,8 +64,8 @@ static inline bool tn_idle_is_too_dear(tn_idle *idle, TNIndex nanoseconds) {
     enum { TIME_SHARE = 12, BURST_NANOSECONDS = 10000000, PLAUSIBLE_NANOSECONDS = 100000 };
     /* A single long time only means that the thread was switched out. */
     idle->last_cost = tn_min(nanoseconds, tn_with_headroom(idle->last_cost, idle->last_cost + PLAUSIBLE_NANOSECONDS));
-    return tn_pace_is_exceeded(&idle->pace, TIME_SHARE * (uint64_t)idle->last_cost,
-                               (uint64_t)TIME_SHARE * BURST_NANOSECONDS);
+    const uint64_t burst = (uint64_t)TIME_SHARE * BURST_NANOSECONDS;
+    return tn_pace_add(&idle->pace, TIME_SHARE * (uint64_t)idle->last_cost, burst) > burst;
 }
 
 /*

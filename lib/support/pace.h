@@ -8,12 +8,12 @@ typedef struct {
     uint64_t paid_until;
 } tn_pace;
 
-/* Adds `debt`, and tells whether more than `burst` is now owed, which is forgiven. Both are in nanoseconds. */
-static inline bool tn_pace_is_exceeded(tn_pace *pace, uint64_t debt, uint64_t burst) {
+/* Adds `debt` and returns what is now owed. Whatever passes `burst` is then forgiven. All are in nanoseconds. */
+static inline uint64_t tn_pace_add(tn_pace *pace, uint64_t debt, uint64_t burst) {
     const uint64_t now = tn_nanoseconds();
     const uint64_t due = (pace->paid_until > now ? pace->paid_until : now) + debt;
     pace->paid_until = due < now + burst ? due : now + burst;
-    return due > now + burst;
+    return due - now;
 }
 
 #endif

@@ -180,6 +180,11 @@ void mixedSizeRows(size_t smallest, size_t largest, int threads) {
     againstFastest("mixed-" + what + "-budget", medians, 1);
 }
 
+// With many live, classes waver by more than a pool keeps unused.
+void manyLiveRow(size_t live) {
+    plainRow("many-live-" + std::to_string(live), Replacement(1, live, millisecondsFor(1), 16, 64 << 10), 1, 21);
+}
+
 // Sizes run from half of `size` up to it. About 64 MiB is live, in up to 2,048 blocks.
 void sweepPoint(size_t size, int threads) {
     const std::string name = "sweep-" + sizeName(size) + "-t" + std::to_string(threads);
@@ -203,6 +208,8 @@ void mixedRows() {
         mixedSizeRows(1 << 10, 8 << 10, threads);
         mixedSizeRows(16 << 10, 64 << 10, threads);
     }
+    manyLiveRow(8000);
+    manyLiveRow(12000);
     plainRow("server-1k", Server{Replacement(1, 5000, 0, 16, 1 << 10)}, 1, 11);
     plainRow("server-32k", Server{Replacement(1, 5000, 0, 16, 32 << 10)}, 1, 11);
     plainRow("large-written", LargeBlocks{}, 0.9, 7);

@@ -55,10 +55,10 @@ static void narrow_another(const tn_pool *pool, tn_pool_cache *cache, TNIndex by
 static bool misses_often(tn_pool_cache *cache, TNIndex batch) {
     enum { MISSES = 32, NANOSECONDS_APART = 16000, BURST = MISSES * LARGEST_BATCH };
     if (cache->misses++ % MISSES == 0) {
-        cache->is_at_leisure = !tn_pace_is_exceeded(&cache->miss_pace, (uint64_t)MISSES * NANOSECONDS_APART,
-                                                    (uint64_t)(BURST / batch) * NANOSECONDS_APART);
+        cache->miss_debt =
+            tn_pace_add(&cache->miss_pace, (uint64_t)MISSES * NANOSECONDS_APART, (uint64_t)BURST * NANOSECONDS_APART);
     }
-    return !cache->is_at_leisure;
+    return cache->miss_debt * (uint64_t)batch > (uint64_t)BURST * NANOSECONDS_APART;
 }
 
 static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {

@@ -27,8 +27,8 @@ typedef struct {
     TNIndex allowance; /* Its part of the cap on all caches. */
     size_t next_to_narrow;
     tn_pace miss_pace;
+    uint64_t miss_debt; /* When it last looked. */
     unsigned misses;
-    bool is_at_leisure;
     TNIndex loan_room;  /* The bytes that its next loans may waste. */
     uint32_t last_time; /* That it read, in milliseconds. */
     unsigned haste;     /* How often the frees between turns have doubled, as turns came soon after one another. */
