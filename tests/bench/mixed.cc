@@ -3,9 +3,12 @@
 
 #include <atomic>
 #include <cstring>
+#include <memory>
 
 namespace bench {
 namespace {
+
+using Clock = std::chrono::steady_clock;
 
 struct Step {
     uint32_t slot;
@@ -39,9 +42,19 @@ struct Replacement {
         }
     }
 
-    template <class Source> double run(const Source source) const {
-        using Clock = std::chrono::steady_clock;
+    // Turns start at random, since in a fixed cycle no size would stray far from its usual count.
+    template <class Source>
+    size_t replaceUntil(Clock::time_point end, const Source source, Block *blocks, int thread) const {
         const size_t turn = steps[0].size <= 1 << 20 ? 1024 : 16;
+        std::minstd_rand random(static_cast<unsigned>(1 + thread));
+        size_t done = 0;
+        for (; Clock::now() < end; done += turn) {
+            replace(source, blocks, random(), turn);
+        }
+        return done;
+    }
+
+    template <class Source> double run(const Source source) const {
         std::atomic<size_t> operations{0};
         std::atomic<Clock::time_point> end{};
         const double time = timeThreads(threads, 1, [&](int thread, const Signal &start, const Signal &stop) {
@@ -54,12 +67,7 @@ struct Replacement {
             start();
             Clock::time_point unset{};
             end.compare_exchange_strong(unset, Clock::now() + duration);
-            size_t done = 0;
-            // Turns start at random, since in a fixed cycle no size would stray far from its usual count.
-            std::minstd_rand random(static_cast<unsigned>(1 + thread));
-            for (; Clock::now() < end.load(); done += turn) {
-                replace(source, blocks.data(), random(), turn);
-            }
+            const size_t done = replaceUntil(end, source, blocks.data(), thread);
             stop();
             operations += done;
             for (const Block &block : blocks) {
@@ -73,6 +81,36 @@ struct Replacement {
 int millisecondsFor(int threads) {
     return threads <= 2 ? 20 : threads <= 16 ? 80 : 500;
 }
+
+// The same on one thread, with blocks that stay live from round to round, as in a program that runs for long. A pool
+// that never empties keeps less to spare than one that does, so this is harder.
+struct Steady {
+    Replacement each;
+    mutable std::shared_ptr<std::vector<Block>> blocks; // Each contender's copy makes its own.
+
+    template <class Source> void fill(const Source source) const {
+        blocks.reset(new std::vector<Block>, [source](const std::vector<Block> *all) {
+            for (const Block &block : *all) {
+                source.give(block.address, block.size);
+            }
+            delete all;
+        });
+        for (size_t i = 0; i < each.live; i++) {
+            const size_t size = each.steps[i & 0xffff].size;
+            blocks->push_back({touch(source.take(size)), size});
+        }
+    }
+
+    template <class Source> double run(const Source source) const {
+        if (blocks == nullptr) {
+            fill(source);
+        }
+        size_t done = 0;
+        const double time =
+            timePer(1, [&] { done = each.replaceUntil(Clock::now() + each.duration, source, blocks->data(), 0); });
+        return time / static_cast<double>(done);
+    }
+};
 
 // After Larson and Krishnan: a thread works on a set of blocks for a while, and ends. A new one takes the set over.
 struct Server {
@@ -180,9 +218,9 @@ void mixedSizeRows(size_t smallest, size_t largest, int threads) {
     againstFastest("mixed-" + what + "-budget", medians, 1);
 }
 
-// With many live, classes waver by more than a pool keeps unused.
-void manyLiveRow(size_t live) {
-    plainRow("many-live-" + std::to_string(live), Replacement(1, live, millisecondsFor(1), 16, 64 << 10), 1, 21);
+void steadyRow(size_t live, size_t smallest, size_t largest) {
+    plainRow("steady-" + std::to_string(live) + "-" + sizeName(smallest) + "-" + sizeName(largest),
+             Steady{Replacement(1, live, 300, smallest, largest), nullptr}, 1, 7);
 }
 
 // Sizes run from half of `size` up to it. About 64 MiB is live, in up to 2,048 blocks.
@@ -208,8 +246,11 @@ void mixedRows() {
         mixedSizeRows(1 << 10, 8 << 10, threads);
         mixedSizeRows(16 << 10, 64 << 10, threads);
     }
-    manyLiveRow(8000);
-    manyLiveRow(12000);
+    for (const size_t live : {2000, 4000, 8000, 12000, 30000}) {
+        steadyRow(live, 16, 64 << 10);
+    }
+    steadyRow(8000, 1 << 10, 8 << 10);
+    steadyRow(4000, 16 << 10, 64 << 10);
     plainRow("server-1k", Server{Replacement(1, 5000, 0, 16, 1 << 10)}, 1, 11);
     plainRow("server-32k", Server{Replacement(1, 5000, 0, 16, 32 << 10)}, 1, 11);
     plainRow("large-written", LargeBlocks{}, 0.9, 7);
