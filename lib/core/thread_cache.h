@@ -144,8 +144,8 @@ TN_INLINE bool tn_cache_move_resident(TNAllocatorRef allocator, TNIndex size, vo
     if (TN_LIKELY(done)) {
         tn_cache_from_inline(cache)->residents += change;
         if (change > 0) {
-            /* An object is written at once, and a locked retain soon waits for that. */
-            __builtin_prefetch(bin->head, 1);
+            /* An object is written at once, and a locked retain soon waits for that. NULL would cost a page walk. */
+            __builtin_prefetch(bin->head != NULL ? bin->head : *block, 1);
         }
     }
     TNInlineLeave(cache);
