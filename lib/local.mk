@@ -121,6 +121,7 @@ lib_libtenure_la_SOURCES = \
 	lib/core/oversized.h \
 	lib/core/shortage.c \
 	lib/core/shortage.h \
+	lib/core/size_classes.h \
 	lib/core/stand_in.c \
 	lib/core/stand_in.h \
 	lib/core/thread_cache.c \

@@ -212,7 +212,8 @@ void *TNInlineAllocateBlock(TNAllocatorRef allocator, TNIndex size, TNIndex alig
         return allocator->entries.allocate(allocator, size, alignment, hint, stream);
     }
     void *block = NULL;
-    return tn_try_cache(allocator, &(TNRequest){size, alignment, hint, stream}, &block)
+    return (TNInlineIsSimple(alignment, stream) && tn_cache_take_large(allocator, (size_t)size, hint, &block)) ||
+                   tn_try_cache(allocator, &(TNRequest){size, alignment, hint, stream}, &block)
                ? block
                : tn_enter_allocate(allocator, size, alignment, hint, stream);
 }
@@ -364,7 +365,9 @@ void TNInlineDeallocateBlock(TNAllocatorRef allocator, void *block, TNIndex size
                              void *stream) {
     if (TN_LIKELY(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR))) {
         allocator->entries.deallocate(allocator, block, size, alignment, hint, stream);
-    } else if (!TNInlineTryDeallocateBlock(allocator, block, (TNRequest){size, alignment, hint, stream})) {
+    } else if (!(TNInlineIsSimple(alignment, stream) && block != NULL &&
+                 tn_cache_give_large(allocator, (size_t)size, block)) &&
+               !TNInlineTryDeallocateBlock(allocator, block, (TNRequest){size, alignment, hint, stream})) {
         tn_enter_deallocate(allocator, block, size, alignment, hint, stream);
     }
 }
@@ -390,9 +393,28 @@ TN_NOINLINE static void *resolve_and_allocate_plain(TNAllocatorRef allocator, TN
     return allocate_plain(allocator, size, hint);
 }
 
+TN_NOINLINE static void *allocate_plain_by_callback(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
+    return allocate_plain(allocator, size, hint);
+}
+
+/* In any pool, a plain block that is not small has a header. */
 void *TNAllocatorAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
-    return TN_LIKELY(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR)) ? allocate_plain(allocator, size, hint)
-                                                                  : resolve_and_allocate_plain(allocator, size, hint);
+    if (TN_LIKELY(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR))) {
+        return allocate_plain_by_callback(allocator, size, hint);
+    }
+    void *block = NULL;
+    return size > TN_LARGEST_SMALL && tn_cache_take_large(allocator, (size_t)size + kTNInlineGrain, hint, &block)
+               ? TNInlineMakePlain(block, size, hint)
+               : resolve_and_allocate_plain(allocator, size, hint);
+}
+
+TN_INLINE bool try_deallocate_large_plain(TNAllocatorRef allocator, void *block) {
+    if (block == NULL || !TNInlineIsPool(allocator) ||
+        (tn_tag_of(allocator) == TN_TAG_MAPPED_POOL && tn_mapped_bin(allocator->pool.pageMap, block) != 0)) {
+        return false;
+    }
+    TNInlinePlainHeader *const header = tn_plain_header(block);
+    return tn_cache_give_large(allocator, (size_t)header->size + kTNInlineGrain, header);
 }
 
 TN_NOINLINE static void resolve_and_deallocate_plain(TNAllocatorRef allocator, void *block) {
@@ -412,7 +434,7 @@ void TNAllocatorDeallocate(TNAllocatorRef allocator, void *block) {
         tn_shortage.mode = mode | TN_MODE_IN_CALLBACK;
         allocator->plain.deallocate(block, allocator->plain.info);
         tn_shortage.mode = mode;
-    } else {
+    } else if (!try_deallocate_large_plain(allocator, block)) {
         resolve_and_deallocate_plain(allocator, block);
     }
 }

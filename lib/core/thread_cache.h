@@ -3,6 +3,7 @@
 #define TN_CORE_THREAD_CACHE_H
 
 #include "core/allocator.h"
+#include "core/size_classes.h"
 
 #include <string.h>
 
@@ -130,6 +131,21 @@ TN_INLINE bool tn_cache_take_from(TNInlineCache *cache, TNInlineBin *bin, void *
     const bool done = TNInlineEnter(cache, bin) && TNInlinePop(bin, block);
     TNInlineLeave(cache);
     return done;
+}
+
+/* The inline path's table ends at the small classes, so the library takes its steps for large ones. Any allocator. */
+TN_INLINE TNInlineCache *tn_cache_for_large(TNAllocatorRef allocator, size_t size) {
+    return tn_has_large_bin(size) && TNInlineIsPool(allocator) ? TNInlineGetOwnCache(allocator) : NULL;
+}
+
+TN_INLINE bool tn_cache_take_large(TNAllocatorRef allocator, size_t size, TNOptionFlags hint, void **block) {
+    TNInlineCache *const cache = (hint & kTNHintZero) == 0 ? tn_cache_for_large(allocator, size) : NULL;
+    return cache != NULL && tn_cache_take_from(cache, &cache->bins[tn_large_bin_for((TNIndex)size)], block);
+}
+
+TN_INLINE bool tn_cache_give_large(TNAllocatorRef allocator, size_t size, void *block) {
+    TNInlineCache *const cache = tn_cache_for_large(allocator, size);
+    return cache != NULL && TNInlineGiveTo(cache, &cache->bins[tn_large_bin_for((TNIndex)size)], block);
 }
 
 /* Moves an object's block and its reference to the allocator, in one visit to this thread's cache. */

@@ -151,7 +151,7 @@ TN_INLINE void *allocate(size_t size, size_t alignment, bool cleared, tn_caller 
     return conclude(block, saved);
 }
 
-void *tn_block_allocate(size_t size, size_t alignment, bool cleared, tn_caller caller) {
+TN_NOINLINE static void *allocate_slowly(size_t size, size_t alignment, bool cleared, tn_caller caller) {
     if (TN_UNLIKELY(tn_is_inside || !tn_process_is_ready())) {
         return cleared ? __libc_calloc(1, size) : __libc_memalign(alignment, size);
     }
@@ -161,12 +161,20 @@ void *tn_block_allocate(size_t size, size_t alignment, bool cleared, tn_caller c
     return allocate(size, alignment, cleared, caller);
 }
 
-TN_INLINE TNIndex slab_block_size(const void *block) {
-    const unsigned char *const granule = TNInlineFindGranule(tn_malloc_map, block);
-    return granule != NULL && TN_PEEK(*granule) != 0 ? tn_capture_slab_block_size(tn_malloc_map, block) : 0;
+void *tn_block_allocate(size_t size, size_t alignment, bool cleared, tn_caller caller) {
+    TNAllocatorRef pool = __atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE);
+    void *start = NULL;
+    return size > TN_LARGEST_SMALL && alignment <= TN_ALIGNMENT && !cleared && tn_thread_default == NULL &&
+                   tn_cache_take_large(pool, size + TN_ALIGNMENT, 0, &start)
+               ? finish(start, &(header){.owner = pool, .size = size, .offset_log = tn_log2(TN_ALIGNMENT)})
+               : allocate_slowly(size, alignment, cleared, caller);
 }
 
-void tn_block_free(void *block) {
+TN_INLINE TNIndex slab_block_size(const void *block) {
+    return tn_mapped_bin(tn_malloc_map, block) != 0 ? tn_capture_slab_block_size(tn_malloc_map, block) : 0;
+}
+
+TN_NOINLINE static void free_slowly(void *block) {
     const TNIndex slab_size = slab_block_size(block);
     const int saved = errno;
     const bool was_inside = tn_is_inside;
@@ -195,6 +203,30 @@ void tn_block_free(void *block) {
     }
     tn_is_inside = was_inside;
     errno = saved;
+}
+
+/* The header is spoilt first, since the block may be another thread's as soon as it is in the cache. */
+TN_INLINE bool try_free_large(void *block) {
+    if (tn_mapped_bin(tn_malloc_map, block) != 0 || !is_ours(block)) {
+        return false;
+    }
+    const header head = header_of(block);
+    packed_header *const packed = (packed_header *)block - 1;
+    if (head.ownership != POOLED || offset_of(&head) != TN_ALIGNMENT) {
+        return false;
+    }
+    packed->bits = UINT64_MAX;
+    if (tn_cache_give_large(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE), head.size + TN_ALIGNMENT, packed)) {
+        return true;
+    }
+    write_header(block, &head);
+    return false;
+}
+
+void tn_block_free(void *block) {
+    if (!try_free_large(block)) {
+        free_slowly(block);
+    }
 }
 
 /* A block that has nowhere smaller to go can stay. */

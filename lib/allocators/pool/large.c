@@ -18,7 +18,7 @@ static size_t own_number(const tn_pool *pool) {
 
 static tn_heap *add_heap(tn_pool *pool, size_t number) {
     TNAllocatorRef parent = tn_pool_allocator(pool)->parent;
-    tn_heap *const heap = !pool->heap.hoards && TNAllocatorGetAvailable(parent, 0) >= ROOM_FOR_A_HEAP
+    tn_heap *const heap = !pool->hoards && TNAllocatorGetAvailable(parent, 0) >= ROOM_FOR_A_HEAP
                               ? tn_records_try(&pool->records, sizeof *heap)
                               : NULL;
     if (heap != NULL) {
@@ -76,7 +76,7 @@ static void clear_the_way(tn_pool *pool, TNIndex size) {
 }
 
 void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request) {
-    if (pool->heap.hoards) {
+    if (pool->hoards) {
         clear_the_way(pool, request->size);
     }
     tn_heap *const own = choose_heap(pool);

@@ -31,9 +31,7 @@ TN_INLINE size_t bin_for(TNIndex size, TNIndex alignment) {
     if (size <= TN_LARGEST_SMALL) {
         return tn_bin_for_size(tn_round_up(size, tn_max(alignment, 1)));
     }
-    return alignment <= TN_ALIGNMENT && size <= tn_pool_block_size(TN_BIN_COUNT - 2)
-               ? tn_bin_for_size(tn_max(size - TN_ALIGNMENT, TN_LARGEST_SMALL + 1))
-               : UNCACHED;
+    return alignment <= TN_ALIGNMENT && size <= TN_LARGEST_CACHED ? tn_large_bin_for(size) : UNCACHED;
 }
 
 static bool is_small(size_t bin) {
@@ -55,7 +53,7 @@ static bool is_passed_on(const tn_pool *pool, const void *block, const TNRequest
            (request->stream != NULL && (block == NULL || tn_block_table_look_up(&pool->passed, block).size >= 0));
 }
 
-/* The inline path's table of classes ends at the small ones, so large blocks take the same steps from here. */
+/* The inline path's steps, for calls that did not try them: aligned ones, and those of allocators above. */
 TN_INLINE TNInlineCache *inline_cache(const tn_pool *pool) {
     return TNInlineIsPool(tn_pool_allocator(pool)) ? TNInlineGetOwnCache(tn_pool_allocator(pool)) : NULL;
 }
@@ -204,13 +202,8 @@ static void *allocate(TNIndex size, TNOptionFlags hint, void *info) {
                : tn_headed_allocate(size, hint, info);
 }
 
-TN_INLINE size_t mapped_bin(const void *block) {
-    const unsigned char *const granule = TNInlineFindGranule(tn_page_map, block);
-    return granule != NULL ? TN_PEEK(*granule) : UNCACHED;
-}
-
 static void deallocate(void *block, void *info) {
-    const size_t bin = mapped_bin(block);
+    const size_t bin = tn_mapped_bin(tn_page_map, block);
     if (bin != UNCACHED) {
         tn_pool_give(info, bin, block);
     } else {
@@ -220,7 +213,7 @@ static void deallocate(void *block, void *info) {
 
 static TNIndex block_size(const void *block, void *info) {
     (void)info;
-    const size_t bin = mapped_bin(block);
+    const size_t bin = tn_mapped_bin(tn_page_map, block);
     return bin != UNCACHED ? tn_bin_size(bin) : tn_plain_header(block)->size;
 }
 
@@ -290,7 +283,7 @@ static TNIndex trim(void *info) {
         bytes += tn_pool_heap_at(pool, i) != NULL ? TNAllocatorTrim(&tn_pool_heap_at(pool, i)->base) : 0;
     }
     tn_transit_end(slab_bytes > 0);
-    return bytes + (pool->heap.hoards ? 0 : slab_bytes);
+    return bytes + (pool->hoards ? 0 : slab_bytes);
 }
 
 typedef struct {
@@ -329,7 +322,7 @@ static figures measure(const tn_pool *pool) {
         }
     }
     const TNIndex passed = tn_block_table_bytes(&pool->passed);
-    const TNIndex slabs_in_heap = pool->heap.hoards ? now.held : 0;
+    const TNIndex slabs_in_heap = pool->hoards ? now.held : 0;
     for (size_t i = 0; i < pool->heap_count; i++) {
         if (tn_pool_heap_at(pool, i) != NULL) {
             add_heap_figures(&now, tn_pool_heap_at(pool, i));
@@ -407,7 +400,8 @@ static void set_up_store(tn_pool *pool, TNAllocatorRef parent, const TNPoolOptio
     tn_records_init(&pool->records, parent);
     tn_block_table_init(&pool->passed, parent, parent, "pool");
     tn_heap_init(&pool->heap, parent, &(TNHeapOptions){.maxIdleBytes = options->maxIdleBytes}, DEFAULT_MAX_IDLE);
-    pool->slab_source = pool->heap.hoards ? &pool->heap.base : parent;
+    pool->hoards = pool->heap.hoards;
+    pool->slab_source = pool->hoards ? &pool->heap.base : parent;
     pool->stream_keeper = find_stream_keeper(parent);
     pool->max_idle = tn_or_default(options->maxIdleBytes, DEFAULT_MAX_IDLE);
     pool->heap_count = (size_t)tn_min(2L << tn_log2(2L * tn_processor_count() - 1), TN_MOST_SEARCHED);
@@ -480,8 +474,7 @@ TNAllocatorRef tn_capture_create_pool(TNAllocatorRef parent, const TNPoolOptions
 }
 
 TNIndex tn_capture_slab_block_size(unsigned char **map, const void *block) {
-    const unsigned char *const granule = TNInlineFindGranule(map, block);
-    const size_t bin = granule != NULL ? TN_PEEK(*granule) : UNCACHED;
+    const size_t bin = tn_mapped_bin(map, block);
     if (bin != TN_SHARED_GRANULE) {
         return tn_bin_size(bin);
     }

@@ -43,6 +43,7 @@ typedef struct {
     tn_caching_allocator caching;
     bool marked;
     bool mapped;
+    bool hoards; /* As its heap does, but that has it beside a lock. */
     TNAllocatorRef slab_source;
     TNIndex cache_limit;    /* For each thread. */
     TNIndex freely_granted; /* Of that, to one that seldom misses. */
@@ -75,7 +76,6 @@ static inline TNAllocatorRef tn_pool_allocator(const tn_pool *pool) {
     return &pool->caching.base;
 }
 
-/* A large class has room for a header too, so that a plain block of a round size does not fall into the next. */
 static inline TNIndex tn_pool_block_size(size_t bin) {
     return tn_bin_is_aligned(bin) ? tn_aligned_bin_size(bin)
                                   : tn_bin_size(bin) + (bin > TN_LAST_SMALL_BIN ? TN_ALIGNMENT : 0);

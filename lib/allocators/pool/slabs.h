@@ -1,5 +1,5 @@
 /*
- * The pool's size classes, and its shards: stores of slabs, each slab cut into blocks of one size.
+ * The pool's shards: stores of slabs, each slab cut into blocks of one size.
  *
  * Threads are spread over the shards, so they seldom meet at a lock, and blocks that share a cache line stay with one
  * thread. A block goes back to the shard that it came from. It finds its slab through the page map if the parent allows
@@ -14,38 +14,14 @@
 #ifndef TN_ALLOCATORS_POOL_SLABS_H
 #define TN_ALLOCATORS_POOL_SLABS_H
 
+#include "core/size_classes.h"
 #include "platform/marks.h"
 #include "support/biased_lock.h"
 #include "support/idle.h"
 #include "support/index.h"
 #include "support/list.h"
 
-/*
- * Bin 0 is no class. Steps are 16 bytes up to 1 KiB, and a sixteenth of each power of two from there. Only enough of
- * those bins are used to waste less than a tenth: fewer classes run dry less often, and hold less.
- */
-enum {
-    TN_LARGEST_DIRECT = 1 << 10,
-    TN_LARGEST_SMALL = 64 << 10,
-    TN_LAST_DIRECT_BIN = TN_LARGEST_DIRECT / kTNInlineGrain,
-    TN_FIRST_SHELVED_BIN = 81,
-    TN_LAST_SMALL_BIN = 160,
-    TN_LARGEST_SLAB_ALIGNMENT = 256
-};
-
-static inline size_t tn_bin_for_size(TNIndex size) {
-    if (size <= TN_LARGEST_DIRECT) {
-        return (size_t)(size + TN_ALIGNMENT - 1) / kTNInlineGrain;
-    }
-    const int shift = tn_log2(size - 1) - 4;
-    const TNIndex sixteenths = (size - 1) >> shift;
-    return (size_t)((shift - 3) * 16 + (sixteenths | (sixteenths >= 20)) + 1);
-}
-
-static inline TNIndex tn_bin_size(size_t bin) {
-    return bin <= TN_LAST_DIRECT_BIN ? (TNIndex)bin * TN_ALIGNMENT
-                                     : (TNIndex)((bin - 1) % 16 + 17) << ((bin - 1) / 16 + 2);
-}
+enum { TN_FIRST_SHELVED_BIN = 81, TN_LARGEST_SLAB_ALIGNMENT = 256 };
 
 typedef struct tn_shard tn_shard;
 
