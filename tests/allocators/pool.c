@@ -214,3 +214,28 @@ TEST(large_blocks_start_at_many_places_in_a_page) {
     }
     REQUIRE_EQUAL(places, 15);
 }
+
+/* A block of each class comes round until it is cached, and then serves its neighbours in size, by either call. */
+TEST_EACH(a_cached_large_block_fits_its_next_owner, 2) {
+    enum { LARGEST_CACHED = 3840 << 10 };
+    static const TNIndex edges[] = {64 << 10, 68 << 10, 1 << 20, LARGEST_CACHED};
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = each == 0 ? create_stack("Sp") : TNPoolAllocatorCreate(NULL, NULL);
+    for (int i = 0; i < COUNT_OF(edges); i++) {
+        for (TNIndex size = edges[i] - 17; size <= edges[i] + 33; size += memory_is_checked() ? 17 : 1) {
+            const TNOptionFlags hint = size % 3 == 0 ? kTNHintZero : 0;
+            void *const plain = TNAllocatorAllocate(pool, size, hint);
+            REQUIRE(plain != NULL && TNAllocatorGetBlockSize(pool, plain) >= size);
+            REQUIRE(TNAllocatorGetBlockSize(pool, plain) <= figure_of(pool, "InUse"));
+            REQUIRE(hint == 0 || is_all(plain, size, 0));
+            TNAllocatorDeallocate(pool, memset(plain, 1, (size_t)size));
+
+            const TNRequest request = {.size = size, .hint = size % 3 == 1 ? kTNHintZero : 0};
+            void *const block = TNAllocatorAllocateBlock(pool, request);
+            REQUIRE(block != NULL && figure_of(pool, "InUse") >= size && (request.hint == 0 || is_all(block, size, 0)));
+            TNAllocatorDeallocateBlock(pool, memset(block, 1, (size_t)size), request);
+            REQUIRE_EQUAL(figure_of(pool, "InUse"), 0);
+        }
+    }
+    REQUIRE(figure_of(pool, "CachedBytes") > LARGEST_CACHED);
+}

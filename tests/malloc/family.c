@@ -188,14 +188,17 @@ TEST(alignment_is_not_charged) {
     TNRelease(budget);
 }
 
-TEST_EACH(freeing_twice_in_a_row_aborts, 2) {
+/* A large block is cached from its second round on. */
+TEST_EACH(freeing_twice_in_a_row_aborts, 3) {
     int status = 0;
     TNAllocatorSetDefault(NULL);
     const pid_t child = fork();
     if (child == 0) {
         TNSetMisuseHandler(NULL, NULL);
-        blocks[0] = malloc(each == 0 ? 100 : 100000);
-        free(blocks[0]);
+        for (int round = 0; round < (each == 2 ? 4 : 1); round++) {
+            blocks[0] = malloc(each == 0 ? 100 : 100000);
+            free(blocks[0]);
+        }
         free(blocks[0]); // NOLINT(clang-analyzer-unix.Malloc): it is the test
         _exit(0);
     }
