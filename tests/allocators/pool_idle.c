@@ -42,6 +42,37 @@ TEST_EACH(all_caches_together_stay_under_the_cap, 2) {
     TNRelease(pool);
 }
 
+/* Each thread has its cache before any of them fills it. */
+static void churn_at_leisure(int index, void *pool) {
+    enum { LIVE = 40 };
+    void *blocks[LIVE];
+    TNAllocatorDeallocate(pool, TNAllocatorAllocate(pool, 16, 0));
+    pthread_barrier_wait(&barrier);
+    for (int round = 0; round < 3; round++) {
+        for (int i = 0; i < LIVE; i++) {
+            REQUIRE((blocks[i] = TNAllocatorAllocate(pool, 20000 + index, 0)) != NULL);
+            pass_microseconds(50);
+        }
+        for (int i = 0; i < LIVE; i++) {
+            TNAllocatorDeallocate(pool, blocks[i]);
+            pass_microseconds(50);
+        }
+    }
+    if (pthread_barrier_wait(&barrier) != 0) {
+        most_cached = figure_of(pool, "CachedBytes");
+    }
+    pthread_barrier_wait(&barrier);
+}
+
+TEST(threads_with_other_work_to_do_share_a_few_mib_of_cache) {
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_stack("Sp");
+    pthread_barrier_init(&barrier, NULL, THREADS);
+    run_threads(THREADS, churn_at_leisure, (void *)pool);
+    pthread_barrier_destroy(&barrier);
+    REQUIRE(most_cached > 0 && most_cached <= 6 << 20);
+}
+
 /* The second starts once the first has the whole cap, and neither pauses. */
 static void vie_for_the_cap(int index, void *pool) {
     enum { LIVE = 200 };

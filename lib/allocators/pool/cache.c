@@ -2,8 +2,8 @@
  * How blocks move between a thread's cache and the store.
  *
  * A bin widens each time it runs dry, and narrows when it keeps overflowing, so a thread that only frees holds one
- * batch a class. A cache grows past a few MiB only while its thread misses often. The inline path also comes here now
- * and then when a bin has room: that is the library's turn.
+ * batch a class. A cache grows past its part of a few MiB only while its thread misses often. The inline path also
+ * comes here now and then when a bin has room: that is the library's turn.
  */
 #include "allocators/pool/bins.h"
 
@@ -61,6 +61,13 @@ static bool misses_often(tn_pool_cache *cache, TNIndex batch) {
     return cache->miss_debt * (uint64_t)batch > (uint64_t)BURST * NANOSECONDS_APART;
 }
 
+/* To a thread that seldom misses. By default all of them share a few MiB, however many they are. */
+static TNIndex freely_granted(const tn_pool *pool) {
+    enum { SHARED = 4 << 20 };
+    const TNIndex others = (TNIndex)atomic_load_explicit(&pool->caches_made, memory_order_relaxed);
+    return pool->is_cache_size_given ? pool->cache_limit : SHARED >> tn_log2(2 * others + 1);
+}
+
 static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {
     const TNIndex capacity = cache->base.fast.bins[number].capacity;
     const TNIndex size = tn_pool_block_size(number);
@@ -79,8 +86,9 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *l
     }
     const TNIndex wanted = cache->granted + step * size;
     /* To miss a large block may cost page faults, however seldom it happens. */
-    const bool may_grow = wanted <= pool->freely_granted || number > TN_LAST_SMALL_BIN || misses_often(cache, batch);
-    const TNIndex limit = may_grow ? pool->cache_limit : pool->freely_granted;
+    const TNIndex freely = freely_granted(pool);
+    const bool may_grow = wanted <= freely || number > TN_LAST_SMALL_BIN || misses_often(cache, batch);
+    const TNIndex limit = may_grow ? pool->cache_limit : freely;
     const bool is_within_limit = wanted <= limit;
     if (!is_within_limit || !tn_pool_draw_allowance(pool, cache, step * size)) {
         later->lacks_allowance = is_within_limit;
@@ -247,8 +255,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request, tn_re
     return block != NULL && (request->hint & kTNHintZero) != 0 ? memset(block, 0, (size_t)request->size) : block;
 }
 
-/* Large blocks move one at a time, so a full bin keeps what it has until it has overflowed far more than chance would.
- */
+/* Large blocks move one at a time, so a full bin keeps its own until it has overflowed far more than by chance. */
 static void note_large_overflow(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {
     TNInlineBin *const bin = &cache->base.fast.bins[number];
     if (++bin->overflows > tn_min(OVERFLOWS_BEFORE_NARROWING + 4 * bin->capacity, UCHAR_MAX - 1)) {

@@ -10,7 +10,6 @@
 
 enum {
     DEFAULT_CACHE_SIZE = 16 << 20,
-    FREELY_GRANTED = 4 << 20,
     DEFAULT_TOTAL_CACHE_SIZE = 32 << 20,
     DEFAULT_MAX_IDLE = 2 << 20,
     UNCACHED = 0
@@ -423,7 +422,7 @@ static void set_up_caches(tn_pool *pool, const TNPoolOptions *options) {
     base->pool.binsBySize = bins_by_size;
     base->pool.pageMap = pool->first_shard.map = tn_page_map;
     pool->cache_limit = tn_or_default(options->threadCacheSize, DEFAULT_CACHE_SIZE);
-    pool->freely_granted = tn_or_default(options->threadCacheSize, FREELY_GRANTED);
+    pool->is_cache_size_given = options->threadCacheSize != 0;
     pool->total_cache_limit = tn_max(DEFAULT_TOTAL_CACHE_SIZE, pool->cache_limit);
     pool->exits_seen = tn_thread_exit_count();
     const bool may_inline = base->memory.hostAccessible && !pool->marked && pool->cache_limit >= TN_ALIGNMENT;

@@ -44,9 +44,9 @@ typedef struct {
     bool marked;
     bool mapped;
     bool hoards; /* As its heap does, but that has it beside a lock. */
+    bool is_cache_size_given;
     TNAllocatorRef slab_source;
-    TNIndex cache_limit;    /* For each thread. */
-    TNIndex freely_granted; /* Of that, to one that seldom misses. */
+    TNIndex cache_limit; /* For each thread. */
     TNIndex max_idle;
     size_t shard_count;
     size_t heap_count;
