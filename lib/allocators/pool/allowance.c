@@ -95,6 +95,13 @@ static bool has_ended(const tn_thread_cache *cache, size_t number, void *context
     return is_in_use(cache, number, context) && tn_thread_get_state(number) != TN_THREAD_LIVE;
 }
 
+/* An owner that was switched out in the middle of a call keeps what it was busy with, however often it is visited. */
+static bool is_stuck(tn_pool_cache *cache) {
+    const bool was_tried = cache->stamp_when_tried == TN_PEEK(cache->stamp);
+    cache->stamp_when_tried = TN_PEEK(cache->stamp);
+    return was_tried && TN_PEEK(cache->base.fast.busy) != 0;
+}
+
 static bool can_spare(const tn_thread_cache *base, size_t number, void *context) {
     emptying *const self = context;
     const tn_pool_cache *const cache = (const tn_pool_cache *)base;
@@ -104,8 +111,9 @@ static bool can_spare(const tn_thread_cache *base, size_t number, void *context)
     }
     /* A stamp may be a little newer than `now`, or so old that the clock has wrapped. */
     if (self->now - TN_PEEK(cache->stamp) + PERIOD_MICROSECONDS >= self->absence + PERIOD_MICROSECONDS) {
-        self->stolen += TN_PEEK(cache->allowance);
-        return true;
+        const bool is_worth_trying = !is_stuck(tn_unconst(cache));
+        self->stolen += is_worth_trying ? TN_PEEK(cache->allowance) : 0;
+        return is_worth_trying;
     }
     const TNIndex own = TN_PEEK(self->thief->allowance);
     if (self->rival == NULL && TN_PEEK(self->thief->looks) >= LOOKS_BEFORE_SHARING &&

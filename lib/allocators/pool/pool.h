@@ -34,6 +34,7 @@ typedef struct {
     unsigned haste;     /* How often the frees between turns have doubled, as turns came soon after one another. */
     int smallness;      /* Above 0 while nearly all that it frees has a direct bin. */
     uint32_t stamp;     /* When its owner was last seen, in microseconds. */
+    uint32_t stamp_when_tried; /* By a thief. Only under the lock of all caches. */
     unsigned wants;     /* How often it has found the cap used up. */
     uint32_t last_look; /* When it last looked for a cache to take from. */
     unsigned looks;     /* That have been due since one found any, or since it was emptied. */
