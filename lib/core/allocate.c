@@ -393,19 +393,21 @@ TN_NOINLINE static void *resolve_and_allocate_plain(TNAllocatorRef allocator, TN
     return allocate_plain(allocator, size, hint);
 }
 
-TN_NOINLINE static void *allocate_plain_by_callback(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
-    return allocate_plain(allocator, size, hint);
-}
-
 /* In any pool, a plain block that is not small has a header. */
-void *TNAllocatorAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
-    if (TN_LIKELY(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR))) {
-        return allocate_plain_by_callback(allocator, size, hint);
-    }
+TN_NOINLINE static void *allocate_plain_from_cache(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
     void *block = NULL;
     return size > TN_LARGEST_SMALL && tn_cache_take_large(allocator, (size_t)size + kTNInlineGrain, hint, &block)
                ? TNInlineMakePlain(block, size, hint)
                : resolve_and_allocate_plain(allocator, size, hint);
+}
+
+TN_NOINLINE static void *allocate_plain_by_callback(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
+    return allocate_plain(allocator, size, hint);
+}
+
+void *TNAllocatorAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
+    return TNInlineHasTag(allocator, TN_TAG_ALLOCATOR) ? allocate_plain_by_callback(allocator, size, hint)
+                                                       : allocate_plain_from_cache(allocator, size, hint);
 }
 
 TN_INLINE bool try_deallocate_large_plain(TNAllocatorRef allocator, void *block) {
@@ -427,15 +429,21 @@ TN_NOINLINE static void resolve_and_deallocate_plain(TNAllocatorRef allocator, v
     }
 }
 
+TN_NOINLINE static void deallocate_plain_to_cache(TNAllocatorRef allocator, void *block) {
+    if (!try_deallocate_large_plain(allocator, block)) {
+        resolve_and_deallocate_plain(allocator, block);
+    }
+}
+
 void TNAllocatorDeallocate(TNAllocatorRef allocator, void *block) {
-    if (TN_LIKELY(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR) && block != NULL &&
-                  (tn_shortage.mode & TN_MODE_WATCHED) == 0)) {
+    if (TN_NEARLY_ALWAYS(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR)) && TN_NEARLY_ALWAYS(block != NULL) &&
+        TN_NEARLY_ALWAYS((tn_shortage.mode & TN_MODE_WATCHED) == 0)) {
         const unsigned mode = tn_shortage.mode;
         tn_shortage.mode = mode | TN_MODE_IN_CALLBACK;
         allocator->plain.deallocate(block, allocator->plain.info);
         tn_shortage.mode = mode;
-    } else if (!try_deallocate_large_plain(allocator, block)) {
-        resolve_and_deallocate_plain(allocator, block);
+    } else {
+        deallocate_plain_to_cache(allocator, block);
     }
 }
 
