@@ -239,3 +239,27 @@ TEST_EACH(a_cached_large_block_fits_its_next_owner, 2) {
     }
     REQUIRE(figure_of(pool, "CachedBytes") > LARGEST_CACHED);
 }
+
+TEST_EACH(a_cache_keeps_a_long_run_of_blocks_only_if_they_are_freed_in_order, 2) {
+    enum { COUNT = 25000, SIZE = 48 };
+    static void *blocks[COUNT];
+    const bool shuffles = each == 1;
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_stack("Sp");
+    uint64_t seed = 1;
+    TNIndex most_cached = 0;
+    for (int round = 0; round < 3; round++) {
+        for (int i = 0; i < COUNT; i++) {
+            const TNIndex place = shuffles ? random_below(&seed, i + 1) : i;
+            blocks[i] = blocks[place];
+            REQUIRE((blocks[place] = take(pool, SIZE)) != NULL);
+        }
+        for (int i = 0; i < COUNT; i++) {
+            TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){.size = SIZE});
+            const TNIndex cached = i % 500 == 0 ? figure_of(pool, "CachedBytes") : 0;
+            most_cached = cached > most_cached ? cached : most_cached;
+        }
+        REQUIRE_EQUAL(figure_of(pool, "InUse"), 0);
+    }
+    REQUIRE(shuffles ? most_cached / SIZE < COUNT / 2 : most_cached / SIZE > COUNT * 9 / 10);
+}

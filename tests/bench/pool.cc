@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <cstring>
+#include <numeric>
 
 namespace bench {
 namespace {
@@ -65,6 +66,33 @@ struct Batches {
     }
 };
 
+// A structure of many blocks is built and then freed, in the order of its building or in a random one.
+struct Bulk {
+    std::vector<uint32_t> order;
+
+    Bulk(size_t count, bool shuffled) : order(count) {
+        std::iota(order.begin(), order.end(), 0);
+        if (shuffled) {
+            std::shuffle(order.begin(), order.end(), std::mt19937(1));
+        }
+    }
+
+    template <class Source> __attribute__((noinline)) double run(const Source source) const {
+        constexpr size_t size = 64, total = 1000000;
+        std::vector<void *> blocks(order.size());
+        return timePer(total, [&] {
+            for (size_t done = 0; done < total; done += order.size()) {
+                for (void *&block : blocks) {
+                    block = touch(source.take(size));
+                }
+                for (const uint32_t index : order) {
+                    source.give(blocks[index], size);
+                }
+            }
+        });
+    }
+};
+
 // Blocks cross in bundles, so that the queue itself costs little.
 template <size_t scale> struct Handover {
     template <class Source> static double run(const Source source) {
@@ -121,6 +149,15 @@ template <class Work> void singleThreadRows(const std::string &work) {
     againstGlibc<Work, Requests>("pool-glibc-" + work, createPool(), 3);
     againstGlibc<Work, Requests>("tracking-" + work, createBudget(createPool().get()), 0.8);
     againstGlibc<Work, Plain>("context-" + work, createMallocContext(), 0.75);
+}
+
+void bulkRow(size_t count, bool shuffled) {
+    const std::string name = "bulk-" + std::to_string(count) + (shuffled ? "-shuffled" : "-in-order");
+    if (wanted({name})) {
+        const Allocator pool = createPool();
+        const Bulk work(count, shuffled);
+        againstFastest(name, raceMallocs({contender("Tenure", Requests{pool.get()}, work)}, true, work, 11), 1);
+    }
 }
 
 enum class Use { none, filled };
@@ -213,6 +250,10 @@ void poolRows() {
     if (wanted({"pool-handover-32k"})) {
         againstFastest("pool-handover-32k",
                        raceMallocs<Handover<64>>({contender<Handover<64>>("Tenure", source)}, true, {}, 5), 1);
+    }
+    for (const size_t count : {4000, 20000, 100000, 1000000}) {
+        bulkRow(count, false);
+        bulkRow(count, true);
     }
     const auto small = [](std::mt19937 &random) -> size_t { return 16 + random() % 497; };
     heldRow<Requests>("pool-held-request", small);

@@ -298,6 +298,23 @@ static void sample_size(tn_pool_cache *cache, size_t number) {
     tn_cache_set_direct_limit(&cache->base, cache->smallness > 0 ? TN_LARGEST_DIRECT : 0);
 }
 
+/*
+ * A long chain pays only while it runs through memory in order. Once it is shuffled, each step waits for a cache line,
+ * and the program's new blocks lie far apart. So it counts as full, and the slabs give its blocks back sorted.
+ */
+static bool is_long_and_shuffled(const tn_pool *pool, const TNInlineBin *bin, size_t number) {
+    enum { LONG_CHAIN = 8192, SAMPLED_STEPS = 2, BLOCKS_APART = 2 };
+    bool is_so = tn_bin_count(bin) > LONG_CHAIN;
+    const void *block = bin->head;
+    for (int i = 0; is_so && i < SAMPLED_STEPS; i++) {
+        const void *const next = tn_link_get(pool->marked, block);
+        const uintptr_t near = (uintptr_t)(BLOCKS_APART * tn_bin_size(number));
+        is_so = (uintptr_t)next - (uintptr_t)block + near > 2 * near;
+        block = next;
+    }
+    return is_so;
+}
+
 void tn_pool_give(tn_pool *pool, size_t number, void *block) {
     tn_pool_cache *const cache = own_cache(pool);
     bool is_kept = false;
@@ -311,6 +328,9 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
         TNInlineBin *const bin = &cache->base.fast.bins[number];
         is_turn = bin->room >> 16 == 0;
         if (is_turn) {
+            if (is_long_and_shuffled(pool, bin, number)) {
+                tn_bin_reshape(pool, cache, number, tn_bin_count(bin), LONG_MAX);
+            }
             tn_bin_set_room(bin, tn_bin_room(bin), (uint32_t)TN_FREES_A_TURN << cache->haste);
             sample_size(cache, number);
         }
