@@ -59,6 +59,7 @@ typedef struct {
 static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *context) {
     emptying *const self = context;
     tn_pool_cache *const cache = (tn_pool_cache *)base;
+    cache->robbed_of = self->thief != NULL ? tn_max(cache->robbed_of, cache->granted) : 0;
     for (size_t number = 1; number < TN_BIN_COUNT && cache->granted > 0; number++) {
         TNInlineBin *const bin = &base->fast.bins[number];
         if (bin != busy && bin->capacity > 0) {

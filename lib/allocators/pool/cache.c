@@ -61,11 +61,14 @@ static bool misses_often(tn_pool_cache *cache, TNIndex batch) {
     return cache->miss_debt * (uint64_t)batch > (uint64_t)BURST * NANOSECONDS_APART;
 }
 
-/* To a thread that seldom misses. By default all of them share a few MiB, however many they are. */
-static TNIndex freely_granted(const tn_pool *pool) {
+/*
+ * To a thread that seldom misses. By default all of them share a few MiB, however many they are. One that was robbed
+ * while it waited for a core need not earn the same again.
+ */
+static TNIndex freely_granted(const tn_pool *pool, const tn_pool_cache *cache) {
     enum { SHARED = 4 << 20 };
     const TNIndex others = (TNIndex)atomic_load_explicit(&pool->caches_made, memory_order_relaxed);
-    return pool->is_cache_size_given ? pool->cache_limit : SHARED >> tn_log2(2 * others + 1);
+    return pool->is_cache_size_given ? pool->cache_limit : tn_max(SHARED >> tn_log2(2 * others + 1), cache->robbed_of);
 }
 
 static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {
@@ -85,8 +88,8 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *l
         step = tn_max(1, pool->cache_limit / 16 / size);
     }
     const TNIndex wanted = cache->granted + step * size;
+    const TNIndex freely = freely_granted(pool, cache);
     /* To miss a large block may cost page faults, however seldom it happens. */
-    const TNIndex freely = freely_granted(pool);
     const bool may_grow = wanted <= freely || number > TN_LAST_SMALL_BIN || misses_often(cache, batch);
     const TNIndex limit = may_grow ? pool->cache_limit : freely;
     const bool is_within_limit = wanted <= limit;

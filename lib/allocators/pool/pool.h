@@ -25,6 +25,7 @@ typedef struct {
     tn_shard *home;
     TNIndex granted;   /* The bins' capacities, in bytes. */
     TNIndex allowance; /* Its part of the cap on all caches. */
+    TNIndex robbed_of; /* The most that it had been granted when a thief came, in this period. */
     size_t next_to_narrow;
     tn_pace miss_pace;
     uint64_t miss_debt; /* When it last looked. */
