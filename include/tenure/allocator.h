@@ -258,8 +258,8 @@ TN_EXPORT TN_MUST_USE void *TNAllocatorResizeBlock(TNAllocatorRef allocator, voi
                                                    TNIndex newSize);
 
 /**
- * Frees a block, given its request again. NULL does nothing. A block that was allocated on a stream must be
- * freed on one: the same, or one that you have made wait for it.
+ * Frees a block, given its request again. NULL does nothing. A block that was allocated on a stream, or
+ * moved by a resize on one, must be freed on one: the same, or one that you have made wait for it.
  */
 TN_EXPORT void TNAllocatorDeallocateBlock(TNAllocatorRef allocator, void *block, TNRequest request);
 

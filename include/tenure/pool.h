@@ -8,9 +8,10 @@
  * touch, pass to the parent. Any thread may free any block.
  *
  * By default, it holds more to go faster only when that pays. A cache grows past its thread's part of 4 MiB for blocks
- * over 64 KiB, or while the thread keeps missing it. A pool whose sizes come and go keeps up to about 13 MiB unused, or
- * an eighth of what it holds. Past that, a request of 4 to 64 KiB may get a free block that is up to a half larger. It
- * keeps more only once giving memory back and taking it again costs over a twelfth of the time.
+ * over 64 KiB, or if the thread has kept missing it in the last second or so. A pool whose sizes come and go keeps up
+ * to about 13 MiB unused, or an eighth of what it holds. Past that, a request of 4 to 64 KiB may get a free block that
+ * is up to a half larger. It keeps more only once giving memory back and taking it again costs over a twelfth of the
+ * time.
  *
  * Memory that lies idle for a second or two goes back to the parent, so long as some thread keeps using the pool.
  * A thread reads the clock at every 31st free of a size, or after a burst at every 992nd.

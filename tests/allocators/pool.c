@@ -263,3 +263,42 @@ TEST_EACH(a_cache_keeps_a_long_run_of_blocks_only_if_they_are_freed_in_order, 2)
     }
     REQUIRE(shuffles ? most_cached / SIZE < COUNT / 2 : most_cached / SIZE > COUNT * 9 / 10);
 }
+
+/* With the budget full, it cannot move. Its address then comes round again, for other sizes. */
+TEST(a_block_that_shrank_in_place_on_a_stream_is_freed_like_any_other) {
+    static const TNIndex sizes[] = {5 << 20, 2 << 20, 100 << 10, 20000, 1000, 24};
+    enum { COUNT = 60 };
+    int stream = 0;
+    for (int pair = 0; pair < COUNT_OF(sizes) * COUNT_OF(sizes); pair++) {
+        const TNRequest from = {sizes[pair / COUNT_OF(sizes)]};
+        const TNRequest to = {sizes[pair % COUNT_OF(sizes)]};
+        if (to.size >= from.size) {
+            continue;
+        }
+        TN_AUTO TNAllocatorRef pool = create_stack("Shtp");
+        for (int i = 0; i < 4; i++) {
+            TNAllocatorDeallocateBlock(pool, take(pool, to.size), to);
+        }
+        void *const other = take(pool, to.size);
+        void *const block = take(pool, from.size);
+        REQUIRE(TNTrackingSetLimit(TNGetAllocator(pool), 1));
+        REQUIRE(TNAllocatorResizeBlock(pool, block, (TNRequest){from.size, .stream = &stream}, to.size) == block);
+        REQUIRE(TNTrackingSetLimit(TNGetAllocator(pool), 0));
+        TNAllocatorDeallocateBlock(pool, block, to);
+        TNAllocatorDeallocateBlock(pool, other, to);
+        for (int round = 0; round < 3; round++) {
+            const TNRequest request = {round == 1 || to.size < 1 << 20 ? to.size : 70000};
+            void *blocks[COUNT];
+            TNAllocatorTrim(pool);
+            for (int i = 0; i < COUNT; i++) {
+                REQUIRE((blocks[i] = take(pool, request.size)) != NULL);
+            }
+            for (int i = 0; i < COUNT; i++) {
+                TNAllocatorDeallocateBlock(pool, blocks[i], request);
+            }
+            REQUIRE_EQUAL(figure_of(pool, "InUse"), 0);
+        }
+        TNAllocatorTrim(pool);
+        REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
+    }
+}

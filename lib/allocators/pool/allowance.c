@@ -59,7 +59,8 @@ typedef struct {
 static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *context) {
     emptying *const self = context;
     tn_pool_cache *const cache = (tn_pool_cache *)base;
-    cache->robbed_of = self->thief != NULL ? tn_max(cache->robbed_of, cache->granted) : 0;
+    TN_POKE(cache->robbed_of, self->thief != NULL ? tn_max(cache->robbed_of, cache->granted) : 0);
+    cache->misses = 0;
     for (size_t number = 1; number < TN_BIN_COUNT && cache->granted > 0; number++) {
         TNInlineBin *const bin = &base->fast.bins[number];
         if (bin != busy && bin->capacity > 0) {
@@ -76,15 +77,16 @@ static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *co
         TN_ADD(self->thief->allowance, half);
     } else {
         atomic_fetch_sub(&self->pool->total_allowance, cache->allowance - cache->granted);
-        TN_POKE(cache->allowance, cache->granted);
+        TN_POKE(cache->allowance, cache->left_with = cache->granted);
     }
     TN_POKE(cache->looks, 0);
     TN_POKE(cache->loan_room, 0);
 }
 
-static bool is_in_use(const tn_thread_cache *cache, size_t number, void *context) {
+static bool is_in_use(const tn_thread_cache *base, size_t number, void *context) {
+    const tn_pool_cache *const cache = (const tn_pool_cache *)base;
     (void)number, (void)context;
-    return TN_PEEK(((const tn_pool_cache *)cache)->allowance) > 0;
+    return TN_PEEK(cache->allowance) > 0 || TN_PEEK(cache->robbed_of) > 0;
 }
 
 static bool is_any(const tn_thread_cache *cache, size_t number, void *context) {
@@ -97,24 +99,24 @@ static bool has_ended(const tn_thread_cache *cache, size_t number, void *context
 }
 
 /* An owner that was switched out in the middle of a call keeps what it was busy with, however often it is visited. */
-static bool is_stuck(tn_pool_cache *cache) {
-    const bool was_tried = cache->stamp_when_tried == TN_PEEK(cache->stamp);
-    cache->stamp_when_tried = TN_PEEK(cache->stamp);
-    return was_tried && TN_PEEK(cache->base.fast.busy) != 0;
+static bool is_stuck(const tn_pool_cache *cache) {
+    const size_t busy = TN_PEEK(cache->base.fast.busy);
+    return busy == (uintptr_t)cache || (busy != 0 && TN_PEEK(cache->allowance) == cache->left_with);
 }
 
 static bool can_spare(const tn_thread_cache *base, size_t number, void *context) {
     emptying *const self = context;
     const tn_pool_cache *const cache = (const tn_pool_cache *)base;
+    (void)number;
     if (self->stolen > self->pool->total_cache_limit / STOLEN_SHARE || cache == self->thief ||
-        !is_in_use(base, number, context)) {
+        TN_PEEK(cache->allowance) == 0) {
         return false;
     }
     /* A stamp may be a little newer than `now`, or so old that the clock has wrapped. */
     if (self->now - TN_PEEK(cache->stamp) + PERIOD_MICROSECONDS >= self->absence + PERIOD_MICROSECONDS) {
-        const bool is_worth_trying = !is_stuck(tn_unconst(cache));
-        self->stolen += is_worth_trying ? TN_PEEK(cache->allowance) : 0;
-        return is_worth_trying;
+        const bool is_worth_a_visit = !is_stuck(cache);
+        self->stolen += is_worth_a_visit ? TN_PEEK(cache->allowance) : 0;
+        return is_worth_a_visit;
     }
     const TNIndex own = TN_PEEK(self->thief->allowance);
     if (self->rival == NULL && TN_PEEK(self->thief->looks) >= LOOKS_BEFORE_SHARING &&

@@ -307,7 +307,7 @@ static void sample_size(tn_pool_cache *cache, size_t number) {
  */
 static bool is_long_and_shuffled(const tn_pool *pool, const TNInlineBin *bin, size_t number) {
     enum { LONG_CHAIN = 8192, SAMPLED_STEPS = 2, BLOCKS_APART = 2 };
-    bool is_so = tn_bin_count(bin) > LONG_CHAIN;
+    bool is_so = number <= TN_LAST_SMALL_BIN && tn_bin_count(bin) > LONG_CHAIN;
     const void *block = bin->head;
     for (int i = 0; is_so && i < SAMPLED_STEPS; i++) {
         const void *const next = tn_link_get(pool->marked, block);

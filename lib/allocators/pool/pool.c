@@ -8,12 +8,7 @@
 #include <pthread.h>
 #include <tenure/pool.h>
 
-enum {
-    DEFAULT_CACHE_SIZE = 16 << 20,
-    DEFAULT_TOTAL_CACHE_SIZE = 32 << 20,
-    DEFAULT_MAX_IDLE = 2 << 20,
-    UNCACHED = 0
-};
+enum { DEFAULT_CACHE_SIZE = 16 << 20, DEFAULT_TOTAL_CACHE_SIZE = 32 << 20, DEFAULT_MAX_IDLE = 2 << 20, UNCACHED = 0 };
 
 static unsigned char bins_by_size[TN_LARGEST_SMALL / kTNInlineGrain];
 
@@ -135,7 +130,9 @@ static void *resize_in_heap(tn_pool *pool, void *block, const TNRequest *request
     if (pool->marked) {
         tn_mark_readable((char *)block + request->size, old.size - request->size);
     }
-    char *const resized = tn_resize(&tn_pool_heap_of(pool, block)->base, block, &old, room);
+    /* On a stream, this is only asked to shrink, and the stream's work may still use the end. */
+    char *const resized =
+        request->stream == NULL ? tn_resize(&tn_pool_heap_of(pool, block)->base, block, &old, room) : block;
     if (pool->marked) {
         const TNIndex size = resized != NULL ? new_size : request->size;
         tn_mark_forbidden((resized != NULL ? resized : (char *)block) + size,
@@ -189,9 +186,11 @@ static void *resize_block(void *block, const TNRequest *request, TNIndex new_siz
         return resize_large(pool, block, request, new_size);
     }
     void *const moved = tn_resize_by_moving(tn_pool_allocator(pool), block, request, new_size);
-    return moved == NULL && new_size < request->size && request->stream == NULL
-               ? shrink_as_misfit(pool, block, request, new_size)
-               : moved;
+    if (moved != NULL || new_size >= request->size) {
+        return moved;
+    }
+    /* A pool must not refuse to shrink, since the paths into its caches read no notes of oversized blocks. */
+    return (is_small(new_bin) ? shrink_as_misfit : resize_in_heap)(pool, block, request, new_size);
 }
 
 /* In a mapped pool, only a plain block that is not small has a header. */

@@ -18,14 +18,17 @@
 /* A block with no entry in the page map is looked for in each shard or heap in turn, so those must be few. */
 enum { TN_MOST_SHARDS = 256, TN_MOST_SEARCHED = 32 };
 
-/* Changed under the rules of core/thread_cache.c. Others may peek at `allowance` and `stamp`, and clear `looks` and
- * `loan_room`. */
+/*
+ * Changed under the rules of core/thread_cache.c. Others may peek at `allowance`, `robbed_of` and `stamp`, and clear
+ * `looks` and `loan_room`.
+ */
 typedef struct {
     tn_thread_cache base;
     tn_shard *home;
     TNIndex granted;   /* The bins' capacities, in bytes. */
     TNIndex allowance; /* Its part of the cap on all caches. */
     TNIndex robbed_of; /* The most that it had been granted when a thief came, in this period. */
+    TNIndex left_with; /* Its allowance after it was last emptied. Only for visitors. */
     size_t next_to_narrow;
     tn_pace miss_pace;
     uint64_t miss_debt; /* When it last looked. */
@@ -35,7 +38,6 @@ typedef struct {
     unsigned haste;     /* How often the frees between turns have doubled, as turns came soon after one another. */
     int smallness;      /* Above 0 while nearly all that it frees has a direct bin. */
     uint32_t stamp;     /* When its owner was last seen, in microseconds. */
-    uint32_t stamp_when_tried; /* By a thief. Only under the lock of all caches. */
     unsigned wants;     /* How often it has found the cap used up. */
     uint32_t last_look; /* When it last looked for a cache to take from. */
     unsigned looks;     /* That have been due since one found any, or since it was emptied. */
