@@ -228,3 +228,20 @@ TEST(any_thread_may_resize_or_free_a_large_block) {
     REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
     TNRelease(pool);
 }
+
+TEST_EACH(a_structure_that_is_built_and_freed_once_leaves_little_cached_at_any_pace, 6) {
+    enum { COUNT = 200000 };
+    static void *blocks[COUNT];
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_stack("Sp");
+    uint64_t seed = 1;
+    for (int i = 0; i < 2 * COUNT; i++) {
+        if (i < COUNT) {
+            REQUIRE((blocks[i] = TNAllocatorAllocate(pool, 16 + random_below(&seed, 497), 0)) != NULL);
+        } else {
+            TNAllocatorDeallocate(pool, blocks[2 * COUNT - 1 - i]);
+        }
+        pass_microseconds(i % 16 == 0 ? (uint64_t)each : 0);
+    }
+    REQUIRE(figure_of(pool, "CachedBytes") < 2 << 20);
+}

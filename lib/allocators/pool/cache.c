@@ -90,7 +90,8 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *l
     const TNIndex wanted = cache->granted + step * size;
     const TNIndex freely = freely_granted(pool, cache);
     /* To miss a large block may cost page faults, however seldom it happens. */
-    const bool may_grow = wanted <= freely || number > TN_LAST_SMALL_BIN || misses_often(cache, batch);
+    const bool may_grow = wanted <= freely || number > TN_LAST_SMALL_BIN ||
+                          (misses_often(cache, batch) && wanted - freely <= cache->spilled);
     const TNIndex limit = may_grow ? pool->cache_limit : freely;
     const bool is_within_limit = wanted <= limit;
     if (!is_within_limit || !tn_pool_draw_allowance(pool, cache, step * size)) {
@@ -318,6 +319,11 @@ static bool is_long_and_shuffled(const tn_pool *pool, const TNInlineBin *bin, si
     return is_so;
 }
 
+/* More room spares only the misses that follow an overflow, and none of a thread that just keeps allocating. */
+static void note_spill(const tn_pool *pool, tn_pool_cache *cache, size_t number, TNIndex count) {
+    cache->spilled += count > 0 ? tn_min(count * tn_pool_block_size(number), pool->cache_limit - cache->spilled) : 0;
+}
+
 void tn_pool_give(tn_pool *pool, size_t number, void *block) {
     tn_pool_cache *const cache = own_cache(pool);
     bool is_kept = false;
@@ -343,6 +349,7 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
             tn_bin_set_room(bin, tn_bin_room(bin), frees_until_turn);
         }
         is_kept = tn_bin_room(bin) > 0;
+        note_spill(pool, cache, is_kept ? later.bin : number, later.surplus.count + !is_kept);
         TN_ADD(bin->room, is_kept ? -0x10001U : -0x10000U);
         if (is_kept) {
             tn_link_set(pool->marked, block, bin->head);

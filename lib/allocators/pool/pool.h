@@ -27,6 +27,7 @@ typedef struct {
     tn_shard *home;
     TNIndex granted;   /* The bins' capacities, in bytes. */
     TNIndex allowance; /* Its part of the cap on all caches. */
+    TNIndex spilled;   /* The bytes that it has had no room for, up to its limit. */
     TNIndex robbed_of; /* The most that it had been granted when a thief came, in this period. */
     TNIndex left_with; /* Its allowance after it was last emptied. Only for visitors. */
     size_t next_to_narrow;
