@@ -91,7 +91,7 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *l
     const TNIndex freely = freely_granted(pool, cache);
     /* To miss a large block may cost page faults, however seldom it happens. */
     const bool may_grow = wanted <= freely || number > TN_LAST_SMALL_BIN ||
-                          (misses_often(cache, batch) && wanted - freely <= cache->spilled);
+                          (misses_often(cache, batch) && wanted - freely <= TN_PEEK(pool->spilled));
     const TNIndex limit = may_grow ? pool->cache_limit : freely;
     const bool is_within_limit = wanted <= limit;
     if (!is_within_limit || !tn_pool_draw_allowance(pool, cache, step * size)) {
@@ -319,9 +319,12 @@ static bool is_long_and_shuffled(const tn_pool *pool, const TNInlineBin *bin, si
     return is_so;
 }
 
-/* More room spares only the misses that follow an overflow, and none of a thread that just keeps allocating. */
-static void note_spill(const tn_pool *pool, tn_pool_cache *cache, size_t number, TNIndex count) {
-    cache->spilled += count > 0 ? tn_min(count * tn_pool_block_size(number), pool->cache_limit - cache->spilled) : 0;
+/* More room spares only the misses that follow some thread's overflow, and none while a pool just grows. */
+static void note_spill(tn_pool *pool, size_t number, TNIndex count) {
+    const TNIndex spilled = TN_PEEK(pool->spilled);
+    if (count > 0 && spilled < pool->cache_limit) {
+        TN_POKE(pool->spilled, spilled + tn_min(count * tn_pool_block_size(number), pool->cache_limit - spilled));
+    }
 }
 
 void tn_pool_give(tn_pool *pool, size_t number, void *block) {
@@ -349,7 +352,7 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
             tn_bin_set_room(bin, tn_bin_room(bin), frees_until_turn);
         }
         is_kept = tn_bin_room(bin) > 0;
-        note_spill(pool, cache, is_kept ? later.bin : number, later.surplus.count + !is_kept);
+        note_spill(pool, is_kept ? later.bin : number, later.surplus.count + !is_kept);
         TN_ADD(bin->room, is_kept ? -0x10001U : -0x10000U);
         if (is_kept) {
             tn_link_set(pool->marked, block, bin->head);

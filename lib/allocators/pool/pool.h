@@ -27,7 +27,6 @@ typedef struct {
     tn_shard *home;
     TNIndex granted;   /* The bins' capacities, in bytes. */
     TNIndex allowance; /* Its part of the cap on all caches. */
-    TNIndex spilled;   /* The bytes that it has had no room for, up to its limit. */
     TNIndex robbed_of; /* The most that it had been granted when a thief came, in this period. */
     TNIndex left_with; /* Its allowance after it was last emptied. Only for visitors. */
     size_t next_to_narrow;
@@ -52,6 +51,7 @@ typedef struct {
     bool is_cache_size_given;
     TNAllocatorRef slab_source;
     TNIndex cache_limit; /* For each thread. */
+    TNIndex spilled; /* Roughly what caches have had no room for, until that reaches the limit. Any thread pokes it. */
     TNIndex max_idle;
     size_t shard_count;
     size_t heap_count;
