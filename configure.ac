@@ -95,8 +95,12 @@ AS_IF([test "$with_onnxruntime" != no], [
     AS_IF([test -z "$runtime_headers" || test -z "$runtime_library"],
         [AC_MSG_ERROR([$with_onnxruntime lacks include/onnxruntime_c_api.h or lib/libonnxruntime.so])])
     ONNXRUNTIME_CFLAGS="-isystem $runtime_headers"
+    dnl A runtime that brings a newer C++ library cannot be opened once the system's has been loaded.
+    AS_IF([test -e "$prefix_of_runtime/lib/libstdc++.so.6"], [ONNXRUNTIME_LIBS="-R$prefix_of_runtime/lib \
+-Wl,--push-state,--no-as-needed,$prefix_of_runtime/lib/libstdc++.so.6,--pop-state"])
     AC_DEFINE_UNQUOTED([ONNXRUNTIME_LIBRARY], ["$runtime_library"], [The runtime that the tests load.])])
 AC_SUBST([ONNXRUNTIME_CFLAGS])
+AC_SUBST([ONNXRUNTIME_LIBS])
 AC_SUBST([ONNXRUNTIME_LIBRARY], [$runtime_library])
 AM_CONDITIONAL([HAVE_ONNXRUNTIME], [test "$with_onnxruntime" != no])
 

@@ -18,7 +18,7 @@ check_PROGRAMS += doc/examples/inference
 endif
 doc_examples_inference_SOURCES = doc/examples/inference.c doc/examples/onnx_model.h
 doc_examples_inference_CFLAGS = $(AM_CFLAGS) $(ONNXRUNTIME_CFLAGS)
-doc_examples_inference_LDADD = lib/libtenure.la
+doc_examples_inference_LDADD = lib/libtenure.la $(ONNXRUNTIME_LIBS)
 
 EXTRA_DIST += doc/Doxyfile doc/adapters.md doc/allocators.md doc/architecture.md doc/budgets.md doc/containers.md \
 	doc/finding-memory-bugs.md doc/malloc.md doc/one_budget.svg doc/ownership.md doc/performance.md doc/by_size.svg doc/by_threads.svg \

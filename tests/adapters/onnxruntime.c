@@ -167,7 +167,7 @@ TEST(the_runtimes_arena_can_be_wrapped) {
     const TNIndex reserves = figure_of(wrapper, "NumReserves");
     TNAllocatorDeallocate(wrapper, TNAllocatorAllocate(wrapper, 100, kTNHintReserve));
     TNMutableStringRef string = TNStringCreateMutable(wrapper, 0);
-    REQUIRE(TNStringAppendFormat(string, "%100000d", 1) && figure_of(wrapper, "RequestedInUse") > 100000);
+    REQUIRE(TNStringAppendFormat(string, "%100000d", 1) && figure_of(wrapper, "InUse") > 100000);
     REQUIRE(figure_of(wrapper, "Limit") == 4 << 20 && figure_of(wrapper, "NumReserves") == reserves + 1);
     REQUIRE_ERROR(TNAllocatorAllocate(wrapper, 8 << 20, 0) == NULL, ENOMEM);
     REQUIRE(strcmp(TNAllocatorGetMemoryInfo(wrapper).name, "Cpu") == 0 && TNAllocatorTrim(wrapper) == 0);
@@ -184,7 +184,11 @@ TEST(an_adapter_wrapped_back_trims_and_fails_cleanly) {
     TNAllocatorRef heap = TNHeapAllocatorCreate(NULL, &(TNHeapOptions){.limit = 1 << 20});
     OrtAllocator *const adapter = start_on(heap);
     TNAllocatorRef wrapper = TNAllocatorCreateWithOrtAllocator(NULL, ort, adapter);
-    TNAllocatorDeallocate(wrapper, TNAllocatorAllocate(wrapper, 500000, 0));
+    void *const block = TNAllocatorAllocate(wrapper, 500000, 0);
+    /* A figure beyond the standard nine passes both ways. */
+    REQUIRE(figure_of(wrapper, "RequestedInUse") == figure_of(heap, "RequestedInUse"));
+    REQUIRE(figure_of(wrapper, "RequestedInUse") >= 500000);
+    TNAllocatorDeallocate(wrapper, block);
     REQUIRE(TNAllocatorTrim(wrapper) >= 500000);
     REQUIRE_ERROR(TNAllocatorAllocate(wrapper, 2 << 20, kTNHintReserve) == NULL, ENOMEM);
     REQUIRE_ERROR(TNAllocatorCreateWithOrtAllocator(kTNAllocatorNull, ort, adapter) == NULL, ENOMEM);

@@ -7,7 +7,7 @@ tests_bench_bench_SOURCES = tests/bench/arena.cc tests/bench/bench.hpp tests/ben
 	tests/bench/mixed.cc tests/bench/records.cc tests/bench/strings.cc tests/bench/sources.hpp
 # NDEBUG keeps Abseil's assertions out of its times.
 tests_bench_bench_CPPFLAGS = $(TEST_CPPFLAGS) -I$(srcdir)/include/compat $(BENCH_CFLAGS) $(ONNXRUNTIME_CFLAGS) -DNDEBUG
-tests_bench_bench_LDADD = lib/compat/libtenure-cf.la lib/libtenure.la $(BENCH_LIBS)
+tests_bench_bench_LDADD = lib/compat/libtenure-cf.la lib/libtenure.la $(BENCH_LIBS) $(ONNXRUNTIME_LIBS)
 
 if HAVE_BENCH
 bench: tests/bench/bench
