@@ -14,6 +14,7 @@ enum {
     HANDED_OVER_BYTES = 128 << 10, /* For a shelf that another thread takes from. */
     LARGEST_BATCH = 64,
     FIRST_STEP = 4,
+    SHORT_CHAIN = 4 * LARGEST_BATCH, /* Its blocks are still in the nearest cache, so it is cheap to walk. */
     LARGEST_CAPACITY = INT16_MAX,
     OVERFLOWS_BEFORE_NARROWING = 3
 };
@@ -269,11 +270,15 @@ static void note_large_overflow(tn_pool *pool, tn_pool_cache *cache, size_t numb
     }
 }
 
+/* The larger a class, the fewer blocks a bin holds, and the more often chance alone overfills it. */
+static unsigned char patience_of(size_t number) {
+    return OVERFLOWS_BEFORE_NARROWING << (number >= TN_FIRST_SHELVED_BIN);
+}
+
 /* For a bin that is full. A bin that swings between dry and full is too narrow. */
 static void make_room(tn_pool *pool, tn_pool_cache *cache, size_t number, errands *later) {
     TNInlineBin *const bin = &cache->base.fast.bins[number];
-    /* The larger a class, the fewer blocks a bin holds, and the more often chance alone overfills it. */
-    const TNIndex patience = OVERFLOWS_BEFORE_NARROWING << (number >= TN_FIRST_SHELVED_BIN);
+    const TNIndex patience = patience_of(number);
     const bool is_sparse = bin->overflows > 0 && tn_shard_is_sparse(cache->home, number);
     const bool hands_over = bin->overflows == patience && number >= TN_FIRST_SHELVED_BIN;
     const TNIndex batch = hands_over ? blocks_in(HANDED_OVER_BYTES, number) : batch_of(number);
@@ -286,7 +291,7 @@ static void make_room(tn_pool *pool, tn_pool_cache *cache, size_t number, errand
     }
     later->bin = number;
     if (bin->overflows < patience && !is_sparse) {
-        later->surplus = tn_bin_reshape(pool, cache, number, bin->capacity, bin->capacity / 2);
+        later->surplus = tn_bin_reshape(pool, cache, number, bin->capacity, tn_min(bin->capacity / 2, SHORT_CHAIN));
     } else {
         const TNIndex capacity = tn_max(bin->capacity / 2, tn_min(bin->capacity, batch));
         later->is_for_origin = hands_over;
@@ -302,21 +307,42 @@ static void sample_size(tn_pool_cache *cache, size_t number) {
     tn_cache_set_direct_limit(&cache->base, cache->smallness > 0 ? TN_LARGEST_DIRECT : 0);
 }
 
-/*
- * A long chain pays only while it runs through memory in order. Once it is shuffled, each step waits for a cache line,
- * and the program's new blocks lie far apart. So it counts as full, and the slabs give its blocks back sorted.
- */
-static bool is_long_and_shuffled(const tn_pool *pool, const TNInlineBin *bin, size_t number) {
-    enum { LONG_CHAIN = 8192, SAMPLED_STEPS = 2, BLOCKS_APART = 2 };
-    bool is_so = number <= TN_LAST_SMALL_BIN && tn_bin_count(bin) > LONG_CHAIN;
+static bool is_shuffled(const tn_pool *pool, const TNInlineBin *bin, size_t number) {
+    enum { SAMPLED_STEPS = 2, BLOCKS_APART = 2 };
+    const uintptr_t near = (uintptr_t)(BLOCKS_APART * tn_bin_size(number));
     const void *block = bin->head;
+    bool is_so = true;
     for (int i = 0; is_so && i < SAMPLED_STEPS; i++) {
         const void *const next = tn_link_get(pool->marked, block);
-        const uintptr_t near = (uintptr_t)(BLOCKS_APART * tn_bin_size(number));
         is_so = (uintptr_t)next - (uintptr_t)block + near > 2 * near;
         block = next;
     }
     return is_so;
+}
+
+static bool is_long_and_shuffled(const tn_pool *pool, const tn_pool_cache *cache, size_t number) {
+    const TNInlineBin *const bin = &cache->base.fast.bins[number];
+    return number <= TN_LAST_SMALL_BIN && tn_bin_count(bin) > SHORT_CHAIN && is_shuffled(pool, bin, number);
+}
+
+/*
+ * Long chains pay only while they run through memory in order, or all fit in the processor's cache. Or else each step
+ * waits for a line, and the program's new blocks lie far apart. So they count as full, and come back from the slabs
+ * sorted.
+ */
+static void close_shuffled_bins(const tn_pool *pool, tn_pool_cache *cache) {
+    enum { NEARBY_BLOCKS = 16384 };
+    TNIndex total = 0;
+    for (size_t number = 1; number <= TN_LAST_SMALL_BIN; number++) {
+        total += tn_bin_count(&cache->base.fast.bins[number]);
+    }
+    for (size_t number = 1; total > NEARBY_BLOCKS && number <= TN_LAST_SMALL_BIN; number++) {
+        if (is_long_and_shuffled(pool, cache, number)) {
+            TNInlineBin *const bin = &cache->base.fast.bins[number];
+            tn_bin_reshape(pool, cache, number, tn_bin_count(bin), LONG_MAX);
+            bin->overflows = patience_of(number);
+        }
+    }
 }
 
 /* More room spares only the misses that follow some thread's overflow, and none while a pool just grows. */
@@ -340,8 +366,8 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
         TNInlineBin *const bin = &cache->base.fast.bins[number];
         is_turn = bin->room >> 16 == 0;
         if (is_turn) {
-            if (is_long_and_shuffled(pool, bin, number)) {
-                tn_bin_reshape(pool, cache, number, tn_bin_count(bin), LONG_MAX);
+            if (is_long_and_shuffled(pool, cache, number)) {
+                close_shuffled_bins(pool, cache);
             }
             tn_bin_set_room(bin, tn_bin_room(bin), (uint32_t)TN_FREES_A_TURN << cache->haste);
             sample_size(cache, number);

@@ -230,59 +230,88 @@ static void give_up(tn_shard *shard, tn_slab *slab, tn_chores *chores) {
     TN_ADD(shard->classes[slab->bin].spare, -(TNIndex)slab->free_count);
 }
 
-/* Notes the run of `slab`'s blocks at the front of a chain as free, and shortens the chain. Returns how many. */
-TN_INLINE TNIndex put_into(tn_slab *slab, tn_chain *chain, TNIndex size, tn_chores *chores, bool marked) {
-    const uintptr_t origin = (uintptr_t)slab + slab->first;
-    const uint64_t reciprocal = slab->reciprocal;
-    const uint64_t blocks = slab->count;
-    TNIndex first_word = slab->first_word;
+TN_NOINLINE static void note_empty(tn_shard *shard, tn_slab *slab, TNIndex allowance, tn_chores *chores) {
+    tn_slab_class *const class = &shard->classes[slab->bin];
+    tn_list_remove(&class->open, &slab->link);
+    TN_ADD(class->held, -(TNIndex)slab->size);
+    if (tn_idle_admit(&shard->idle, slab->size, allowance)) {
+        tn_list_prepend(&class->idle, &slab->link);
+    } else {
+        give_up(shard, slab, chores);
+        tn_idle_note_return(&shard->idle, slab->size, shard->held);
+    }
+}
+
+/*
+ * Passes up to `most` more blocks of a chain, while each lies `step` bytes from the last. Returns how many. Their
+ * addresses are known ahead, so no load waits for the one before.
+ */
+TN_INLINE TNIndex pass_neighbours(tn_chain *chain, TNIndex step, TNIndex most, bool marked) {
     TNIndex count = 0;
-    void *block = chain->head;
-    TNIndex left = chain->count;
-    do {
-        const uint64_t offset = (uintptr_t)block - origin;
-        const uint64_t index = (uint32_t)offset * reciprocal >> 32;
-        const uint64_t bit = (uint64_t)1 << index % WORD_BITS;
-        if (TN_UNLIKELY(index >= blocks || index * (uint64_t)size != offset ||
-                        (slab->free_bits[index / WORD_BITS] & bit) != 0)) {
-            chores->stray = block;
-        } else {
-            slab->free_bits[index / WORD_BITS] |= bit;
-            first_word = tn_min(first_word, (TNIndex)(index / WORD_BITS));
-            count++;
-        }
-        block = tn_link_get(marked, block);
-    } while (--left > 0 && contains(slab, block));
-    *chain = (tn_chain){block, left};
-    slab->first_word = (unsigned char)first_word;
+    for (char *block = chain->head; count < most && chain->head == TNInlineHide(block); block += step, count++) {
+        chain->head = tn_link_get(marked, block);
+    }
+    chain->count -= count;
     return count;
 }
 
-static void put_run(tn_shard *shard, tn_slab *slab, tn_chain *chain, TNIndex allowance, tn_chores *chores) {
-    tn_slab_class *const class = &shard->classes[slab->bin];
-    const TNIndex size = tn_bin_size(slab->bin);
-    const TNIndex count =
-        shard->marked ? put_into(slab, chain, size, chores, true) : put_into(slab, chain, size, chores, false);
-    if (TN_UNLIKELY(count == 0)) {
-        return;
+/* Frees a chain's first block, and the neighbours that follow it within one word of the bitmap. Returns how many. */
+TN_INLINE TNIndex put_neighbours(tn_slab *slab, tn_chain *chain, TNIndex size, tn_chores *chores, bool marked) {
+    void *const block = chain->head;
+    const uint64_t offset = (uintptr_t)block - (uintptr_t)slab - slab->first;
+    const uint64_t index = (uint32_t)offset * (uint64_t)slab->reciprocal >> 32;
+    uint64_t bits = (uint64_t)1 << index % WORD_BITS;
+    *chain = (tn_chain){tn_link_get(marked, block), chain->count - 1};
+    if (TN_UNLIKELY(index >= slab->count || index * (uint64_t)size != offset)) {
+        chores->stray = block;
+        return 0;
     }
-    if (slab->free_count == 0) {
-        tn_list_append(&class->open, &slab->link);
+    const TNIndex step = (TNIndex)((uintptr_t)chain->head - (uintptr_t)block);
+    TNIndex more = 0;
+    if (step == size || step == -size) {
+        const TNIndex place = (TNIndex)(index % WORD_BITS);
+        const TNIndex room = step < 0 ? place : tn_min(WORD_BITS - place, slab->count - (TNIndex)index) - 1;
+        more = pass_neighbours(chain, step, tn_min(room, chain->count), marked);
+        bits = UINT64_MAX >> (WORD_BITS - 1 - more) << (step < 0 ? place - more : place);
     }
-    slab->free_count = (uint16_t)(slab->free_count + count);
-    TN_ADD(class->taken, -count * size);
-    TN_ADD(shard->taken, -count * size);
-    TN_ADD(class->spare, count);
-    if (slab->free_count == slab->count) {
-        tn_list_remove(&class->open, &slab->link);
-        TN_ADD(class->held, -(TNIndex)slab->size);
-        if (tn_idle_admit(&shard->idle, slab->size, allowance)) {
-            tn_list_prepend(&class->idle, &slab->link);
-        } else {
-            give_up(shard, slab, chores);
-            tn_idle_note_return(&shard->idle, slab->size, shard->held);
+    uint64_t *const word = &slab->free_bits[index / WORD_BITS];
+    if (TN_UNLIKELY((*word & bits) != 0)) {
+        chores->stray = (char *)block + (__builtin_ctzll(*word & bits) - (TNIndex)(index % WORD_BITS)) * size;
+        more -= __builtin_popcountll(*word & bits);
+    }
+    *word |= bits;
+    slab->first_word = 0;
+    return 1 + more;
+}
+
+/*
+ * Puts back a chain's first block, which is in `slab`, and goes on while blocks are of that class and this shard. In a
+ * shuffled chain each has another slab, so the sums wait until the end.
+ */
+TN_INLINE tn_chain put_run(tn_shard *shard, tn_slab *slab, tn_chain chain, TNIndex allowance, tn_chores *chores,
+                           bool marked) {
+    const size_t bin = slab->bin;
+    const TNIndex size = tn_bin_size(bin);
+    TNIndex total = 0;
+    do {
+        const TNIndex count = put_neighbours(slab, &chain, size, chores, marked);
+        if (TN_UNLIKELY(count == 0)) {
+            break;
         }
-    }
+        if (TN_UNLIKELY(slab->free_count == 0)) {
+            tn_list_append(&shard->classes[bin].open, &slab->link);
+        }
+        total += count;
+        slab->free_count = (uint16_t)(slab->free_count + count);
+        if (TN_UNLIKELY(slab->free_count == slab->count)) {
+            note_empty(shard, slab, allowance, chores);
+        }
+    } while (chain.count > 0 &&
+             (contains(slab, chain.head) || ((slab = find_slab(shard, chain.head)) != NULL && slab->bin == bin)));
+    TN_ADD(shard->classes[bin].taken, -total * size);
+    TN_ADD(shard->taken, -total * size);
+    TN_ADD(shard->classes[bin].spare, total);
+    return chain;
 }
 
 tn_chain tn_shard_put(tn_shard *shard, tn_chain chain, TNIndex allowance, tn_chores *chores) {
@@ -291,7 +320,8 @@ tn_chain tn_shard_put(tn_shard *shard, tn_chain chain, TNIndex allowance, tn_cho
         void *const block = chain.head;
         tn_slab *const slab = find_slab(shard, block);
         if (slab != NULL) {
-            put_run(shard, slab, &chain, allowance, chores);
+            chain = shard->marked ? put_run(shard, slab, chain, allowance, chores, true)
+                                  : put_run(shard, slab, chain, allowance, chores, false);
         } else {
             chain = (tn_chain){tn_link_get(shard->marked, block), chain.count - 1};
             tn_link_set(shard->marked, block, others.head);
