@@ -87,6 +87,7 @@ lib_libtenure_la_SOURCES = \
 	lib/allocators/pool/allowance.c \
 	lib/allocators/pool/bins.h \
 	lib/allocators/pool/cache.c \
+	lib/allocators/pool/capacity.c \
 	lib/allocators/pool/large.c \
 	lib/allocators/pool/loans.h \
 	lib/allocators/pool/pool.c \

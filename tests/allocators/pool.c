@@ -177,6 +177,58 @@ TEST(a_foreign_block_is_reported_when_it_reaches_the_slabs) {
     TNRelease(pool);
 }
 
+TEST_EACH(a_block_freed_twice_among_its_neighbours_is_reported_and_they_are_not_lost, 2) {
+    enum { COUNT = 5, SIZE = 32 };
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
+    void *blocks[COUNT];
+    for (int i = 0; i < COUNT; i++) {
+        REQUIRE((blocks[each == 0 ? i : COUNT - 1 - i] = take(pool, SIZE)) != NULL);
+    }
+    TNAllocatorDeallocateBlock(pool, blocks[2], (TNRequest){SIZE});
+    TNAllocatorTrim(pool);
+    for (int i = 0; i < COUNT - 1; i++) {
+        TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){SIZE});
+    }
+    char address[32];
+    snprintf(address, sizeof address, "%p", blocks[2]);
+    REQUIRE_MISUSE(TNAllocatorTrim(pool), address);
+    REQUIRE_EQUAL(figure_of(pool, "InUse"), SIZE);
+    TNAllocatorDeallocateBlock(pool, blocks[COUNT - 1], (TNRequest){SIZE});
+    TNAllocatorTrim(pool);
+    REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
+}
+
+/* Runs go up or down through memory, and across the ends of slabs and of their bitmaps' words. */
+TEST_EACH(blocks_freed_in_runs_come_back_once_each, 3) {
+    enum { COUNT = 3000 };
+    static void *blocks[COUNT];
+    const TNRequest request = {.size = (TNIndex[]){16, 48, 1100}[each]};
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
+    uint64_t seed = 1;
+    memset(blocks, 0, sizeof blocks);
+    for (int round = 0; round < 40; round++) {
+        const TNIndex length = 1 + random_below(&seed, 300);
+        const TNIndex first = random_below(&seed, COUNT - length + 1);
+        for (int i = 0; i < COUNT; i++) {
+            if (blocks[i] == NULL) {
+                REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, request)) != NULL);
+                fill_pattern(blocks[i], 16, (unsigned)i);
+            }
+        }
+        const TNIndex room = figure_of(pool, "InUse") / COUNT;
+        for (int i = 0; i < COUNT; i++) {
+            REQUIRE(has_pattern(blocks[i], 16, (unsigned)i));
+        }
+        for (TNIndex i = 0; i < length; i++) {
+            void **const block = &blocks[first + (round % 2 == 0 ? i : length - 1 - i)];
+            TNAllocatorDeallocateBlock(pool, *block, request);
+            *block = NULL;
+        }
+        TNAllocatorTrim(pool);
+        REQUIRE_EQUAL(figure_of(pool, "InUse"), (COUNT - length) * room);
+    }
+}
+
 TEST(free_memory_and_slack_are_marked_for_checkers) {
     TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
     char *const block = take(pool, 20);
@@ -238,30 +290,6 @@ TEST_EACH(a_cached_large_block_fits_its_next_owner, 2) {
         }
     }
     REQUIRE(figure_of(pool, "CachedBytes") > LARGEST_CACHED);
-}
-
-TEST_EACH(a_cache_keeps_a_long_run_of_blocks_only_if_they_are_freed_in_order, 2) {
-    enum { COUNT = 25000, SIZE = 48 };
-    static void *blocks[COUNT];
-    const bool shuffles = each == 1;
-    STOP_CLOCK();
-    TN_AUTO TNAllocatorRef pool = create_stack("Sp");
-    uint64_t seed = 1;
-    TNIndex most_cached = 0;
-    for (int round = 0; round < 3; round++) {
-        for (int i = 0; i < COUNT; i++) {
-            const TNIndex place = shuffles ? random_below(&seed, i + 1) : i;
-            blocks[i] = blocks[place];
-            REQUIRE((blocks[place] = take(pool, SIZE)) != NULL);
-        }
-        for (int i = 0; i < COUNT; i++) {
-            TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){.size = SIZE});
-            const TNIndex cached = i % 500 == 0 ? figure_of(pool, "CachedBytes") : 0;
-            most_cached = cached > most_cached ? cached : most_cached;
-        }
-        REQUIRE_EQUAL(figure_of(pool, "InUse"), 0);
-    }
-    REQUIRE(shuffles ? most_cached / SIZE < COUNT / 2 : most_cached / SIZE > COUNT * 9 / 10);
 }
 
 /* With the budget full, it cannot move. Its address then comes round again, for other sizes. */

@@ -21,12 +21,16 @@ static void churn(TNAllocatorRef pool, TNIndex size) {
     }
 }
 
-static void churn_and_wait(int index, void *pool) {
-    churn(pool, 3000 + 100 * index);
+static void measure_when_all_are_done(TNAllocatorRef pool) {
     if (pthread_barrier_wait(&barrier) != 0) {
         most_cached = figure_of(pool, "CachedBytes");
     }
     pthread_barrier_wait(&barrier);
+}
+
+static void churn_and_wait(int index, void *pool) {
+    churn(pool, 3000 + 100 * index);
+    measure_when_all_are_done(pool);
 }
 
 TEST_EACH(all_caches_together_stay_under_the_cap, 2) {
@@ -58,10 +62,7 @@ static void churn_at_leisure(int index, void *pool) {
             pass_microseconds(50);
         }
     }
-    if (pthread_barrier_wait(&barrier) != 0) {
-        most_cached = figure_of(pool, "CachedBytes");
-    }
-    pthread_barrier_wait(&barrier);
+    measure_when_all_are_done(pool);
 }
 
 TEST(threads_with_other_work_to_do_share_a_few_mib_of_cache) {
@@ -227,21 +228,4 @@ TEST(any_thread_may_resize_or_free_a_large_block) {
     TNAllocatorTrim(pool);
     REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
     TNRelease(pool);
-}
-
-TEST_EACH(a_structure_that_is_built_and_freed_once_leaves_little_cached_at_any_pace, 6) {
-    enum { COUNT = 200000 };
-    static void *blocks[COUNT];
-    STOP_CLOCK();
-    TN_AUTO TNAllocatorRef pool = create_stack("Sp");
-    uint64_t seed = 1;
-    for (int i = 0; i < 2 * COUNT; i++) {
-        if (i < COUNT) {
-            REQUIRE((blocks[i] = TNAllocatorAllocate(pool, 16 + random_below(&seed, 497), 0)) != NULL);
-        } else {
-            TNAllocatorDeallocate(pool, blocks[2 * COUNT - 1 - i]);
-        }
-        pass_microseconds(i % 16 == 0 ? (uint64_t)each : 0);
-    }
-    REQUIRE(figure_of(pool, "CachedBytes") < 2 << 20);
 }

@@ -250,7 +250,9 @@ void mixedRows() {
         steadyRow(live, 16, 64 << 10);
     }
     steadyRow(8000, 1 << 10, 8 << 10);
+    steadyRow(4000, 4 << 10, 64 << 10);
     steadyRow(4000, 16 << 10, 64 << 10);
+    steadyRow(4000, 16, 256 << 10);
     plainRow("server-1k", Server{Replacement(1, 5000, 0, 16, 1 << 10)}, 1, 11);
     plainRow("server-32k", Server{Replacement(1, 5000, 0, 16, 32 << 10)}, 1, 11);
     plainRow("large-written", LargeBlocks{}, 0.9, 7);

@@ -36,4 +36,24 @@ static inline tn_chain tn_bin_reshape(const tn_pool *pool, tn_pool_cache *cache,
     return surplus;
 }
 
+/* What an owner finds to do while it is in its cache, and does once it has left. */
+typedef struct {
+    size_t bin;
+    tn_chain surplus;
+    bool is_for_origin; /* This thread only frees such blocks, so they are wanted where they came from. */
+    bool lacks_allowance;
+} tn_errands;
+
+/* capacity.c, for the owner. */
+
+/* For a bin that has no block, and for one that has no room. It may still have none afterwards. */
+void tn_bin_note_dry(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later);
+void tn_bin_note_full(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later);
+
+/* At a bin's turn: takes away the room of bins whose blocks had better go back and be sorted. */
+void tn_bin_check_order(const tn_pool *pool, tn_pool_cache *cache, size_t number);
+
+/* How many blocks a dry bin should get from the store. */
+TNIndex tn_bin_refill_count(size_t number, TNIndex capacity);
+
 #endif

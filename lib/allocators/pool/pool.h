@@ -3,8 +3,8 @@
  *
  * A block of up to 64 KiB is *small*, and comes from a slab (slabs.h). A larger or over-aligned one comes from a heap
  * that is part of the pool (large.c). Small blocks, large ones up to 3.75 MiB and most aligned ones (aligned.h) pass
- * through the thread caches (cache.c, allowance.c). Blocks on a stream, and all of a device's, are the parent's own,
- * and are listed so that they can end with the pool.
+ * through the thread caches (cache.c, capacity.c, allowance.c). Blocks on a stream, and all of a device's, are the
+ * parent's own, and are listed so that they can end with the pool.
  *
  * Each slab is a block of the parent's, so that it can go back alone. If the parent hoards, slabs come from the heap.
  */
@@ -51,7 +51,7 @@ typedef struct {
     bool is_cache_size_given;
     TNAllocatorRef slab_source;
     TNIndex cache_limit; /* For each thread. */
-    TNIndex spilled; /* Roughly what caches have had no room for, until that reaches the limit. Any thread pokes it. */
+    TNIndex spilled; /* Roughly what caches have had no room for, in this period, up to the cap. Any thread pokes it. */
     TNIndex max_idle;
     size_t shard_count;
     size_t heap_count;

@@ -94,7 +94,7 @@ bool tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size, 
     TN_ADD(shard->held, size);
     TN_ADD(shard->slab_count, 1);
     TN_ADD(shard->classes[bin].spare, count);
-    return tn_idle_note_growth(&shard->idle, size, shard->held, nanoseconds + TN_PEEK(shard->return_time), grant);
+    return tn_idle_note_growth(&shard->idle, size, shard->held, nanoseconds, grant);
 }
 
 /* Links up to `wanted` of a slab's blocks on from `*last`, which it moves along. Returns how many. */

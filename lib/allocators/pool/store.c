@@ -46,11 +46,10 @@ static TNIndex allowance_of(const tn_pool *pool) {
     return pool->first_shard.idle.adaptive ? tn_max(part, TN_LARGEST_SMALL) : part;
 }
 
-/* What a shard may earn just by needing it. With a busy cache, that leaves about 13 MiB or an eighth of a pool unused.
- */
+/* What a shard may earn just by needing it. With a busy cache, that leaves about an eighth of a large pool unused. */
 static TNIndex grant_of(const tn_pool *pool, const tn_shard *shard) {
-    enum { LEAST = 3 << 20, SHARE = 8, UNUSED_ANYWAY = 12 << 20 };
-    return tn_max(part_of(pool, LEAST), TN_PEEK(shard->held) / SHARE - part_of(pool, UNUSED_ANYWAY));
+    enum { SHARE = 8, UNUSED_ANYWAY = 16 << 20 };
+    return tn_max(0, TN_PEEK(shard->held) / SHARE - part_of(pool, UNUSED_ANYWAY));
 }
 
 static TNIndex lowest_limit_beneath(TNAllocatorRef allocator) {
@@ -166,7 +165,8 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
         tn_deallocate(pool->slab_source, memory, &request);
         return (tn_chain){NULL, 0};
     }
-    const TNIndex nanoseconds = tn_idle_time_since(start);
+    /* The loans and cold lines that come with trading slabs cannot be timed, and cost at least as much again. */
+    const TNIndex nanoseconds = 2 * (tn_idle_time_since(start) + TN_PEEK(home->return_time));
     tn_biased_lock_acquire(&home->lock);
     *is_pinched = tn_shard_add_slab(home, bin, memory, request.size, nanoseconds, grant_of(pool, home));
     const tn_chain chain = tn_shard_take(home, bin, wanted);
