@@ -3,15 +3,14 @@
  * The pool: the allocator for general use, at any size and on any thread.
  *
  * Blocks of up to 3.75 MiB pass through a cache for each thread, with no lock or locked instruction on the usual path.
- * So do those aligned to 4 KiB or less, of up to 8 KiB or in whole steps of 4 KiB up to 64. A size is rounded up to its
- * alignment, and then by 15 bytes or a tenth at most. Requests on a stream, and all on memory that the CPU may not
- * touch, pass to the parent. Any thread may free any block.
+ * They may be aligned to 256 bytes; or to 4 KiB, for sizes up to 8 KiB and whole steps of 4 KiB up to 64. A size is
+ * rounded up to its alignment, and then by 15 bytes or a tenth at most. Requests on a stream, and all on memory that
+ * the CPU may not touch, pass to the parent. Any thread may free any block.
  *
  * By default, it holds more to go faster only when that pays. A cache grows past its thread's part of 4 MiB for blocks
- * over 64 KiB, or if the thread has kept missing it in the last second or so. A pool whose sizes come and go keeps up
- * to about 13 MiB unused, or an eighth of what it holds. Past that, a request of 4 to 64 KiB may get a free block that
- * is up to a half larger. It keeps more only once giving memory back and taking it again costs over a twelfth of the
- * time.
+ * over 64 KiB, or if the thread has kept missing it in the last second or so. A pool whose sizes come and go keeps its
+ * caches and 2 MiB unused, or about an eighth of what it holds. Past that, a request of 4 to 64 KiB may get a free
+ * block that is up to a half larger. It keeps more only once staying so lean costs about a twelfth of the time.
  *
  * Memory that lies idle for a second or two goes back to the parent, so long as some thread keeps using the pool.
  * A thread reads the clock at every 31st free of a size, or after a burst at every 992nd.
@@ -29,9 +28,10 @@ TN_BEGIN_DECLS
 
 /** Options for a pool. Zero means the default. */
 typedef struct {
-    TNIndex version;         /**< 0. */
-    const char *name;        /**< For descriptions and reports. Copied. */
-    TNIndex threadCacheSize; /**< The most bytes that one thread may cache; 16 MiB. 1 turns caching off. */
+    TNIndex version;  /**< 0. */
+    const char *name; /**< For descriptions and reports. Copied. */
+    /** The most bytes that one thread may cache; 16 MiB, or 32 while other threads want little. 1 turns caching off. */
+    TNIndex threadCacheSize;
     /**
      * The most that it keeps in empty slabs, and as much again in empty regions for large blocks. 1 keeps none. The
      * default starts at 2 MiB, or 128 KiB a core, and grows while the pool keeps needing what it has just given back.

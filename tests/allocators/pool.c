@@ -98,16 +98,18 @@ TEST(cached_memory_is_given_up_for_a_large_block) {
 }
 
 /* Blocks of every alignment share the classes, and some come into theirs by a resize. */
-TEST(blocks_aligned_up_to_a_page_are_cached_and_stay_aligned) {
+/* Up to a page's alignment; or large blocks, up to a slab's. */
+TEST_EACH(aligned_blocks_are_cached_and_stay_aligned, 2) {
     STOP_CLOCK();
     enum { LIVE = 100 };
+    const bool is_large = each == 1;
     TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
     TNRequest requests[LIVE] = {{0}};
     void *blocks[LIVE] = {NULL};
     uint64_t seed = 1;
-    for (int i = 0; i < (memory_is_checked() ? 3000 : 30000); i++) {
+    for (int i = 0; i < (memory_is_checked() ? 3000 : 30000) / (is_large ? 10 : 1); i++) {
         const unsigned slot = (unsigned)random_below(&seed, LIVE);
-        const TNIndex size = 1 + random_below(&seed, i % 8 == 0 ? 72 << 10 : 9 << 10);
+        const TNIndex size = (is_large ? 64 << 10 : 0) + 1 + random_below(&seed, i % 8 == 0 ? 72 << 10 : 9 << 10);
         TNRequest *const request = &requests[slot];
         REQUIRE(has_pattern(blocks[slot], request->size, slot));
         if (blocks[slot] != NULL && i % 3 == 0) {
@@ -115,7 +117,7 @@ TEST(blocks_aligned_up_to_a_page_are_cached_and_stay_aligned) {
             request->size = size;
         } else {
             TNAllocatorDeallocateBlock(pool, blocks[slot], *request);
-            *request = (TNRequest){.size = size, .alignment = 512 << random_below(&seed, 4)};
+            *request = (TNRequest){.size = size, .alignment = (is_large ? 32 : 512) << random_below(&seed, 4)};
             blocks[slot] = TNAllocatorAllocateBlock(pool, *request);
         }
         REQUIRE(blocks[slot] != NULL && (uintptr_t)blocks[slot] % (uintptr_t)request->alignment == 0);

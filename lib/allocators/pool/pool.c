@@ -25,7 +25,7 @@ TN_INLINE size_t bin_for(TNIndex size, TNIndex alignment) {
     if (size <= TN_LARGEST_SMALL) {
         return tn_bin_for_size(tn_round_up(size, tn_max(alignment, 1)));
     }
-    return alignment <= TN_ALIGNMENT && size <= TN_LARGEST_CACHED ? tn_large_bin_for(size) : UNCACHED;
+    return size <= TN_LARGEST_CACHED ? tn_large_bin_for(size) : UNCACHED;
 }
 
 static bool is_small(size_t bin) {
@@ -53,8 +53,9 @@ TN_INLINE TNInlineCache *inline_cache(const tn_pool *pool) {
 }
 
 TN_INLINE void *take(tn_pool *pool, size_t number, const TNRequest *request) {
-    TNInlineCache *const cache =
-        (request->hint & kTNHintZero) == 0 && !tn_bin_is_aligned(number) ? inline_cache(pool) : NULL;
+    /* The heap's blocks share their bins with other alignments, and must be checked. */
+    const bool is_aligned = number <= TN_LAST_SMALL_BIN || request->alignment <= TN_ALIGNMENT;
+    TNInlineCache *const cache = (request->hint & kTNHintZero) == 0 && is_aligned ? inline_cache(pool) : NULL;
     void *block = NULL;
     return cache != NULL && tn_cache_take_from(cache, &cache->bins[number], &block)
                ? block
