@@ -121,23 +121,31 @@ TN_INLINE void tn_probe_advance(const tn_table *table, tn_probe *probe) {
     probe->first = (probe->first + probe->step) & table->group_mask;
 }
 
-/* The first slot on a probe that `matches`, or NULL. Always inlined, so that `matches` is too. */
-TN_INLINE const void **tn_table_search(const tn_table *table, size_t width, TNHashCode hash, const void *wanted,
-                                       bool (*matches)(const tn_table *, size_t index, const void *key,
-                                                       const void *wanted)) {
-    for (tn_probe probe = tn_probe_start(table, hash);; tn_probe_advance(table, &probe)) {
-        const tn_group group = tn_group_load(table->control + probe.first);
-        for (unsigned hits = tn_group_match(group, probe.byte); hits != 0; hits &= hits - 1) {
-            const size_t index = probe.first + (unsigned)__builtin_ctz(hits);
-            const void **const slot = &table->slots[index * width];
-            if (matches(table, index, *slot, wanted)) {
-                return slot;
-            }
-        }
-        if (TN_LIKELY((*tn_table_overflow_at(table, probe.first) >> probe.overflow_bit & 1) == 0)) {
-            return NULL;
+typedef bool tn_key_test(const tn_table *table, size_t index, const void *key, const void *wanted);
+
+/* False if the search must go on. Or else `*found` is the slot that `matches`, or NULL. Inlined, so that is too. */
+TN_INLINE bool tn_table_search_group(const tn_table *table, size_t width, tn_probe probe, const void *wanted,
+                                     tn_key_test *matches, const void ***found) {
+    const tn_group group = tn_group_load(table->control + probe.first);
+    for (unsigned hits = tn_group_match(group, probe.byte); hits != 0; hits &= hits - 1) {
+        const size_t index = probe.first + (unsigned)__builtin_ctz(hits);
+        *found = &table->slots[index * width];
+        if (TN_LIKELY(matches(table, index, **found, wanted))) {
+            return true;
         }
     }
+    *found = NULL;
+    return TN_LIKELY((*tn_table_overflow_at(table, probe.first) >> probe.overflow_bit & 1) == 0);
+}
+
+TN_INLINE const void **tn_table_search(const tn_table *table, size_t width, TNHashCode hash, const void *wanted,
+                                       tn_key_test *matches) {
+    const void **slot = NULL;
+    for (tn_probe probe = tn_probe_start(table, hash);
+         !tn_table_search_group(table, width, probe, wanted, matches, &slot);) {
+        tn_probe_advance(table, &probe);
+    }
+    return slot;
 }
 
 TN_INLINE bool tn_is_same_key(const tn_table *table, size_t index, const void *key, const void *wanted) {
@@ -155,8 +163,11 @@ TN_INLINE const void **tn_table_find_checked(const char *function, const tn_tabl
         tn_misuse_type(function, table, width == TN_SET_WIDTH ? TN_TYPE_SET : TN_TYPE_DICTIONARY);
         return NULL;
     }
-    if ((table->object.flags & TN_TABLE_BY_IDENTITY) != 0) {
-        return tn_table_search(table, width, (uintptr_t)key, key, tn_is_same_key);
+    /* With only the first group here, it needs no register saved. */
+    const void **slot = NULL;
+    if (TN_MORE_OFTEN((table->object.flags & TN_TABLE_BY_IDENTITY) != 0) &&
+        tn_table_search_group(table, width, tn_probe_start(table, (uintptr_t)key), key, tn_is_same_key, &slot)) {
+        return slot;
     }
     /* A literal keeps no hash, but is mostly the very key that was put in. Small tables fill from the first slot. */
     if (table->max_count <= TN_SMALL_TABLE && (table->object.flags & TN_TABLE_OF_OBJECTS) != 0 &&
