@@ -12,6 +12,7 @@
 enum {
     TN_LARGEST_DIRECT = 1 << 10,
     TN_LARGEST_SMALL = 64 << 10,
+    TN_LARGEST_SLAB_ALIGNMENT = 256,
     /* A large class has room for a header too, so that a plain block of a round size does not fall into the next. */
     TN_LARGEST_CACHED = (3840 << 10) + kTNInlineGrain,
     TN_LAST_DIRECT_BIN = TN_LARGEST_DIRECT / kTNInlineGrain,

@@ -101,7 +101,7 @@ TN_INLINE void *finish(char *start, const header *head) {
 }
 
 static bool fits_a_slab(size_t size, size_t alignment) {
-    return size <= kTNInlineLargest && alignment <= TN_LARGEST_MALLOC_SLAB_ALIGNMENT &&
+    return size <= kTNInlineLargest && alignment <= TN_LARGEST_SLAB_ALIGNMENT &&
            tn_process.pool->pool.pageMap == tn_malloc_map;
 }
 

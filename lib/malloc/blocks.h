@@ -11,6 +11,7 @@
 #define TN_MALLOC_BLOCKS_H
 
 #include "core/capture.h"
+#include "core/size_classes.h"
 
 /* The pool whose caches malloc may use at once. Until there is one, and while all is counted, it has no caches. */
 extern TNAllocatorRef tn_quick_pool;
@@ -24,11 +25,9 @@ TN_INLINE bool tn_malloc_try(size_t size, void **block) {
            TNInlineTake(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE), size, block);
 }
 
-enum { TN_LARGEST_MALLOC_SLAB_ALIGNMENT = 256 };
-
 /* A class whose size is a multiple of an alignment has all its blocks aligned. A size that wraps becomes 0. */
 TN_INLINE bool tn_malloc_try_aligned(size_t size, size_t alignment, void **block) {
-    return alignment <= TN_LARGEST_MALLOC_SLAB_ALIGNMENT && tn_malloc_try(((size - 1) | (alignment - 1)) + 1, block);
+    return alignment <= TN_LARGEST_SLAB_ALIGNMENT && tn_malloc_try(((size - 1) | (alignment - 1)) + 1, block);
 }
 
 __attribute__((noreturn, cold)) void tn_block_reject(void);

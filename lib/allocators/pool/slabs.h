@@ -21,7 +21,7 @@
 #include "support/index.h"
 #include "support/list.h"
 
-enum { TN_FIRST_SHELVED_BIN = 81, TN_LARGEST_SLAB_ALIGNMENT = 256 };
+enum { TN_FIRST_SHELVED_BIN = 81 };
 
 typedef struct tn_shard tn_shard;
 
