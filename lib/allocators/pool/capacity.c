@@ -156,9 +156,10 @@ static bool is_shuffled(const tn_pool *pool, const TNInlineBin *bin, size_t numb
     return is_so;
 }
 
+/* A shelf would give a chain back as it was. */
 static bool is_long_and_shuffled(const tn_pool *pool, const tn_pool_cache *cache, size_t number) {
     const TNInlineBin *const bin = &cache->base.fast.bins[number];
-    return number <= TN_LAST_SMALL_BIN && tn_bin_count(bin) > SHORT_CHAIN && is_shuffled(pool, bin, number);
+    return number < TN_FIRST_SHELVED_BIN && tn_bin_count(bin) > SHORT_CHAIN && is_shuffled(pool, bin, number);
 }
 
 /*
@@ -172,7 +173,7 @@ static void close_shuffled_bins(const tn_pool *pool, tn_pool_cache *cache) {
     for (size_t number = 1; number <= TN_LAST_SMALL_BIN; number++) {
         total += tn_bin_count(&cache->base.fast.bins[number]);
     }
-    for (size_t number = 1; total > NEARBY_BLOCKS && number <= TN_LAST_SMALL_BIN; number++) {
+    for (size_t number = 1; total > NEARBY_BLOCKS && number < TN_FIRST_SHELVED_BIN; number++) {
         if (is_long_and_shuffled(pool, cache, number)) {
             TNInlineBin *const bin = &cache->base.fast.bins[number];
             tn_bin_reshape(pool, cache, number, tn_bin_count(bin), LONG_MAX);
@@ -208,8 +209,8 @@ void tn_bin_note_full(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_err
     const uint32_t frees_until_turn = bin->room >> 16;
     (number <= TN_LAST_SMALL_BIN ? make_room : note_large_overflow)(pool, cache, number, later);
     tn_bin_set_room(bin, tn_bin_room(bin), frees_until_turn);
-    const bool has_room = tn_bin_room(bin) > 0;
-    note_spill(pool, has_room ? later->bin : number, later->surplus.count + !has_room);
+    note_spill(pool, later->bin, later->surplus.count);
+    note_spill(pool, number, tn_bin_room(bin) == 0);
 }
 
 void tn_bin_check_order(const tn_pool *pool, tn_pool_cache *cache, size_t number) {

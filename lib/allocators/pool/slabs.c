@@ -230,6 +230,12 @@ static void give_up(tn_shard *shard, tn_slab *slab, tn_chores *chores) {
     TN_ADD(shard->classes[slab->bin].spare, -(TNIndex)slab->free_count);
 }
 
+TN_INLINE void count_returned(tn_shard *shard, size_t bin, TNIndex count) {
+    TN_ADD(shard->classes[bin].taken, -count * tn_bin_size(bin));
+    TN_ADD(shard->taken, -count * tn_bin_size(bin));
+    TN_ADD(shard->classes[bin].spare, count);
+}
+
 TN_NOINLINE static void note_empty(tn_shard *shard, tn_slab *slab, TNIndex allowance, tn_chores *chores) {
     tn_slab_class *const class = &shard->classes[slab->bin];
     tn_list_remove(&class->open, &slab->link);
@@ -248,8 +254,9 @@ TN_NOINLINE static void note_empty(tn_shard *shard, tn_slab *slab, TNIndex allow
  */
 TN_INLINE TNIndex pass_neighbours(tn_chain *chain, TNIndex step, TNIndex most, bool marked) {
     TNIndex count = 0;
-    for (char *block = chain->head; count < most && chain->head == TNInlineHide(block); block += step, count++) {
-        chain->head = tn_link_get(marked, block);
+    for (uintptr_t block = (uintptr_t)chain->head; count < most && chain->head == TNInlineHide((void *)block);
+         block += (uintptr_t)step, count++) {
+        chain->head = tn_link_get(marked, (void *)block);
     }
     chain->count -= count;
     return count;
@@ -286,7 +293,7 @@ TN_INLINE TNIndex put_neighbours(tn_slab *slab, tn_chain *chain, TNIndex size, t
 
 /*
  * Puts back a chain's first block, which is in `slab`, and goes on while blocks are of that class and this shard. In a
- * shuffled chain each has another slab, so the sums wait until the end.
+ * shuffled chain each has another slab, so the sums wait.
  */
 TN_INLINE tn_chain put_run(tn_shard *shard, tn_slab *slab, tn_chain chain, TNIndex allowance, tn_chores *chores,
                            bool marked) {
@@ -304,13 +311,14 @@ TN_INLINE tn_chain put_run(tn_shard *shard, tn_slab *slab, tn_chain chain, TNInd
         total += count;
         slab->free_count = (uint16_t)(slab->free_count + count);
         if (TN_UNLIKELY(slab->free_count == slab->count)) {
+            /* First, or else a reader would see more taken than is held. */
+            count_returned(shard, bin, total);
+            total = 0;
             note_empty(shard, slab, allowance, chores);
         }
     } while (chain.count > 0 &&
              (contains(slab, chain.head) || ((slab = find_slab(shard, chain.head)) != NULL && slab->bin == bin)));
-    TN_ADD(shard->classes[bin].taken, -total * size);
-    TN_ADD(shard->taken, -total * size);
-    TN_ADD(shard->classes[bin].spare, total);
+    count_returned(shard, bin, total);
     return chain;
 }
 
