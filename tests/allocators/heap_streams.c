@@ -269,6 +269,26 @@ TEST(a_request_that_cannot_fit_waits_for_each_stream_once) {
     finish(heap);
 }
 
+/* There is no room for a record of the block, so the free itself must wait. */
+TEST(a_pools_own_block_that_is_freed_on_a_stream_at_a_full_budget_is_not_lost) {
+    enum { MOST = 4000, SMALL = 256 };
+    static char *blocks[MOST];
+    queue stream = {0};
+    TNAllocatorRef pool = adopt(create_layer('p', create_heap(TNRetain(base), 512 << 10, false)));
+    int count = 0;
+    while ((blocks[count] = take(pool, SMALL, NULL)) != NULL) {
+        REQUIRE(++count < MOST);
+    }
+    while (count > 0) {
+        give(pool, blocks[--count], SMALL, &stream);
+    }
+    stream.completed = stream.submitted;
+    TNAllocatorTrim(pool);
+    REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
+    REQUIRE(device.host_waits > 0);
+    finish(pool);
+}
+
 TEST(a_pools_own_block_that_is_freed_on_a_stream_waits_for_it) {
     queue stream = {0};
     TNAllocatorRef pool = adopt(create_layer('p', create_heap(TNRetain(base), 0, false)));

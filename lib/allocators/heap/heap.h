@@ -232,4 +232,7 @@ TNIndex tn_heap_free_streams(tn_heap *heap, bool all);
 bool tn_heap_mark_stream(tn_heap *heap, void *stream, size_t *ticket);
 bool tn_heap_stream_has_passed(tn_heap *heap, const void *stream, size_t ticket);
 
+/* If it cannot note that work, this waits for it, and needs no memory. False if there is no event to wait for. */
+bool tn_heap_finish_stream(const tn_heap *heap, void *stream);
+
 #endif

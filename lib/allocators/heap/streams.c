@@ -405,6 +405,17 @@ bool tn_heap_mark_stream(tn_heap *heap, void *handle, size_t *ticket) {
     return stream != NULL;
 }
 
+bool tn_heap_finish_stream(const tn_heap *heap, void *handle) {
+    const TNEventCallBacks *const events = &heap->options.events;
+    void *const event = events->record != NULL ? events->record(handle, events->info) : NULL;
+    if (event == NULL) {
+        return false;
+    }
+    const bool waited = events->wait(event, events->info);
+    events->release(event, events->info);
+    return waited;
+}
+
 bool tn_heap_stream_has_passed(tn_heap *heap, const void *handle, size_t ticket) {
     tn_heap_lock(heap);
     queue *const stream = find_stream(heap, handle);

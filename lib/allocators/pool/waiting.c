@@ -42,12 +42,16 @@ void tn_pool_free_on_stream(tn_pool *pool, void *block, const TNRequest *request
     if (each != NULL) {
         *each = (waiter){.block = block, .request = *request};
     }
-    /* With no record, the block is never known to be safe, and stays unused until the pool ends. */
     if (each != NULL && !tn_heap_mark_stream(pool->stream_keeper, request->stream, &each->ticket)) {
         tn_records_free(&pool->records, each, sizeof *each);
         each = NULL;
     }
-    add_waiter(pool, each, tn_pool_room_of(block, request));
+    /* With neither a record nor an event, the block is never known to be safe, and stays unused until the pool ends. */
+    if (each == NULL && tn_heap_finish_stream(pool->stream_keeper, request->stream)) {
+        deallocate_now(pool, block, request);
+    } else {
+        add_waiter(pool, each, tn_pool_room_of(block, request));
+    }
 }
 
 void tn_pool_poll_waiting(tn_pool *pool, TNIndex most) {
