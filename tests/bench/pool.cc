@@ -263,7 +263,10 @@ void poolRows() {
     heldRow<Plain>("pool-held-mixed-64k-filled", mixed, 300, Use::filled);
     heldRow<Plain>("pool-held-mixed-64k-t2", mixed, 4, Use::filled, 2);
     heldRow<Plain>("pool-held-mixed-64k-t16", mixed, 4, Use::filled, 16);
+    heldRow<Plain>("pool-held-mixed-64k-t16-long", mixed, 100, Use::filled, 16);
     heldRow<Plain>("pool-held-mixed-64k-busy", mixed, 1000);
+    const auto larger = [](std::mt19937 &random) { return logUniform(random, 4 << 10, 64 << 10); };
+    heldRow<Plain>("pool-held-mixed-4k-64k-busy", larger, 3000);
     heldRow<Plain>("pool-held-mixed-1m", [](std::mt19937 &random) { return logUniform(random, 16, 1 << 20); });
     trackerThreadRows<RandomReplacement>("random");
     trackerThreadRows<Batches>("batch");
