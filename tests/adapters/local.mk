@@ -99,13 +99,13 @@ TESTS += tests/adapters/inference.sh
 else
 SKIPPED += tests/onnxruntime.skip
 endif
-tests_onnxruntime_test_SOURCES = tests/adapters/onnxruntime.c
+tests_onnxruntime_test_SOURCES = tests/adapters/onnxruntime.c tests/adapters/onnxruntime_leaks.h
 tests_onnxruntime_test_CPPFLAGS = $(TEST_CPPFLAGS) $(ONNXRUNTIME_CFLAGS)
 tests_onnxruntime_test_CFLAGS = $(TEST_CFLAGS)
 tests_onnxruntime_test_LDADD = $(TEST_LIBS) $(ONNXRUNTIME_LIBS)
 
 # Built as a program that cannot be unwound, through which nothing may be thrown.
-tests_onnxruntime_threads_test_SOURCES = tests/adapters/onnxruntime_threads.c
+tests_onnxruntime_threads_test_SOURCES = tests/adapters/onnxruntime_threads.c tests/adapters/onnxruntime_leaks.h
 tests_onnxruntime_threads_test_CPPFLAGS = $(TEST_CPPFLAGS) $(ONNXRUNTIME_CFLAGS)
 tests_onnxruntime_threads_test_CFLAGS = $(TEST_CFLAGS) -fno-asynchronous-unwind-tables -fno-unwind-tables
 tests_onnxruntime_threads_test_LDADD = $(TEST_LIBS) $(ONNXRUNTIME_LIBS)

@@ -1,6 +1,7 @@
 /* The adapter against the real runtime. */
 #include "../../doc/examples/onnx_model.h"
 #include "host.h"
+#include "onnxruntime_leaks.h"
 
 #include <tenure/adapters/onnxruntime.h>
 

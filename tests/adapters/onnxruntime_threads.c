@@ -1,6 +1,7 @@
 /* Sessions with worker threads, at their budget. */
 #include "../../doc/examples/onnx_model.h"
 #include "host.h"
+#include "onnxruntime_leaks.h"
 
 #include <semaphore.h>
 #include <tenure/adapters/onnxruntime.h>

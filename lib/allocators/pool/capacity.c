@@ -116,7 +116,7 @@ static void note_large_overflow(tn_pool *pool, tn_pool_cache *cache, size_t numb
 
 /* The larger a class, the fewer blocks a bin holds, and the more often chance alone overfills it. */
 static unsigned char patience_of(size_t number) {
-    return OVERFLOWS_BEFORE_NARROWING << (number >= TN_FIRST_SHELVED_BIN);
+    return number >= TN_FIRST_SHELVED_BIN ? 2 * OVERFLOWS_BEFORE_NARROWING : OVERFLOWS_BEFORE_NARROWING;
 }
 
 /* For a bin that is full. A bin that swings between dry and full is too narrow. */
