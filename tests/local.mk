@@ -61,7 +61,8 @@ tests_allocators_test_SOURCES = tests/allocators/arena.c tests/allocators/confor
 	tests/allocators/heap_streams.c tests/allocators/scope.c tests/allocators/stress.c tests/allocators/tracking.c \
 	tests/allocators/budget.c tests/allocators/cost.c tests/allocators/disturbance.c tests/allocators/pressure.c \
 	tests/allocators/pool_idle.c tests/allocators/debug_objects.c tests/allocators/arena_clean_ups.c \
-	tests/allocators/clock.c tests/allocators/clock.h tests/allocators/pool_loans.c tests/allocators/pool_caches.c
+	tests/allocators/clock.c tests/allocators/clock.h tests/allocators/pool_loans.c tests/allocators/pool_caches.c \
+	tests/allocators/pool_large.c
 
 tests_report_test_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_report_test_CFLAGS = $(TEST_CFLAGS)

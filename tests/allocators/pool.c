@@ -97,8 +97,10 @@ TEST(cached_memory_is_given_up_for_a_large_block) {
     TNRelease(pool);
 }
 
-/* Blocks of every alignment share the classes, and some come into theirs by a resize. */
-/* Up to a page's alignment; or large blocks, up to a slab's. */
+/*
+ * Up to a page's alignment; or large blocks, up to a slab's. Blocks of every alignment share the classes, and some come
+ * into theirs by a resize.
+ */
 TEST_EACH(aligned_blocks_are_cached_and_stay_aligned, 2) {
     STOP_CLOCK();
     enum { LIVE = 100 };

@@ -62,15 +62,17 @@ TEST(a_structure_that_is_built_again_after_a_pause_is_cached_no_more_than_the_fi
     REQUIRE(build_and_free(pool, large) <= at_first + at_first / 4);
 }
 
-/* In one class, or spread over eight. */
+/* In one class, or spread over eight, where a block has 72 bytes on average. */
 TEST_EACH(a_cache_keeps_many_blocks_only_if_they_are_freed_in_order, 4) {
+    enum { SORTING_THRESHOLD = 16384, LONGEST_TURN = 992 };
     const bool is_shuffled = each % 2 == 1;
     const structure self = each < 2 ? (structure){30000, 48, 48, is_shuffled} : (structure){48000, 1, 128, is_shuffled};
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = create_stack("Sp");
     const TNIndex all = self.count * (self.smallest + self.largest) / 2;
     const TNIndex most_cached = repeat(pool, 4, self);
-    REQUIRE(is_shuffled ? most_cached < all * 4 / 5 : most_cached > all * 9 / 10);
+    const TNIndex sorted_from = (SORTING_THRESHOLD + LONGEST_TURN) * (each < 2 ? 48 : 72);
+    REQUIRE(is_shuffled ? most_cached <= sorted_from : most_cached > all * 9 / 10);
 }
 
 TEST_EACH(a_busy_thread_that_is_alone_may_fill_the_cap_unless_its_size_was_given, 2) {

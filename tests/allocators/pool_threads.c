@@ -245,44 +245,6 @@ TEST(a_pool_works_in_a_threads_last_destructors) {
     TNRelease(pool);
 }
 
-typedef struct {
-    TNAllocatorRef budget;
-    TNAllocatorRef pool;
-    const char *first_region;
-    atomic_bool is_done;
-} contest;
-
-/* Reading figures holds the first heap's lock now and then, which sends the other thread to a heap of its own. */
-static void grow_or_disturb(int index, void *context) {
-    contest *const self = context;
-    const TNRequest request = {.size = 1 << 17, .alignment = 8192};
-    while (index == 0 && !self->is_done) {
-        figure_of(self->pool, "InUse");
-    }
-    if (index == 1) {
-        char *block = TNAllocatorAllocateBlock(self->pool, request);
-        for (int i = 0; i < 100000 && (uintptr_t)block - (uintptr_t)self->first_region < 16 << 20; i++) {
-            TNAllocatorDeallocateBlock(self->pool, block, request);
-            block = TNAllocatorAllocateBlock(self->pool, request);
-        }
-        self->is_done = true;
-        TNAllocatorTrim(self->pool);
-        REQUIRE(TNTrackingSetLimit(self->budget, figure_of(self->budget, "InUse") + 65536));
-        REQUIRE(TNAllocatorResizeBlock(self->pool, block, request, 1 << 20) != NULL);
-    }
-}
-
-TEST(a_large_block_grows_into_room_that_another_thread_left) {
-    TN_AUTO TNAllocatorRef budget = create_stack("Bt");
-    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(budget, &(TNPoolOptions){.maxIdleBytes = 64 << 20});
-    TNRequest request = {.size = 16 << 20, .alignment = 8192};
-    char *const region = TNAllocatorAllocateBlock(pool, request);
-    TNAllocatorDeallocateBlock(pool, region, request);
-    request.size = 1 << 20;
-    REQUIRE(TNAllocatorAllocateBlock(pool, request) != NULL);
-    run_threads(2, grow_or_disturb, &(contest){budget, pool, region});
-}
-
 enum { CROWD = 600 };
 
 static pthread_barrier_t crowd;

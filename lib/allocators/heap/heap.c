@@ -148,7 +148,7 @@ TN_NOINLINE static void take_with_effort(order *self) {
 }
 
 /* `room` is at least the request's size. */
-TN_INLINE void *allocate_with_room(tn_heap *heap, const TNRequest *given, TNIndex room) {
+TN_INLINE void *allocate_with_room(tn_heap *heap, const TNRequest *given, TNIndex room, bool may_grow) {
     /* A hoarding parent would not take a reserve back, so there it is an ordinary block. */
     const bool reserve = (given->hint & kTNHintReserve) != 0 && !heap->hoards;
     const bool wants_zeros = (given->hint & kTNHintZero) != 0;
@@ -158,7 +158,7 @@ TN_INLINE void *allocate_with_room(tn_heap *heap, const TNRequest *given, TNInde
     /* The host clears a block at once, so one that is to be cleared must have no work in flight. */
     self.heir = reserve || wants_zeros ? NULL : given->stream;
     tn_heap_lock(heap);
-    if (TN_UNLIKELY(!take_held(&self, TN_SEARCH_QUICK))) {
+    if (TN_UNLIKELY(!take_held(&self, TN_SEARCH_QUICK)) && may_grow) {
         take_with_effort(&self);
     }
     tn_heap_unlock(heap);
@@ -169,7 +169,11 @@ TN_INLINE void *allocate_with_room(tn_heap *heap, const TNRequest *given, TNInde
 }
 
 static void *allocate_block(const TNRequest *request, void *info) {
-    return allocate_with_room(info, request, request->size);
+    return allocate_with_room(info, request, request->size, true);
+}
+
+void *tn_heap_allocate_held(tn_heap *heap, const TNRequest *request) {
+    return allocate_with_room(heap, request, request->size, false);
 }
 
 /* Takes a block's span out of the index, and returns with the lock held; or NULL, if the block is unknown. */
@@ -293,7 +297,7 @@ static void *move(tn_heap *heap, void *block, const TNRequest *whole, TNIndex ne
     if (headroom > 0 && !tn_is_optional(whole)) {
         const tn_attempt attempt = tn_attempt_begin();
         tn_shortage.mode |= TN_MODE_OPTIONAL;
-        moved = allocate_with_room(heap, &roomy, tn_with_headroom(new_size, headroom));
+        moved = allocate_with_room(heap, &roomy, tn_with_headroom(new_size, headroom), true);
         tn_attempt_end(attempt, true);
         tn_shortage.declared = 0;
     }

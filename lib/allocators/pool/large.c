@@ -3,7 +3,7 @@
  *
  * Free memory serves best in one heap, so a group of threads gets its own only when it finds the first one locked, and
  * the parent has plenty. A thread that meets another allocating in its heap moves on to the next, so those that run at
- * once drift apart. A block goes back to the heap that it came from.
+ * once drift apart. What any heap holds serves before one grows. A block goes back to the heap that it came from.
  */
 #include "allocators/pool/pool.h"
 
@@ -75,12 +75,25 @@ static void clear_the_way(tn_pool *pool, TNIndex size) {
     }
 }
 
+/* A locked heap is passed over, so the heaps of threads that do run at once grow until each has enough. */
+static void *take_held(const tn_pool *pool, tn_heap *own, const TNRequest *request) {
+    void *block = tn_heap_allocate_held(own, request);
+    for (size_t i = 0; block == NULL && i < pool->heap_count; i++) {
+        tn_heap *const other = tn_pool_heap_at(pool, i);
+        if (other != NULL && other != own && !tn_lock_is_held(&other->lock)) {
+            block = tn_heap_allocate_held(other, request);
+        }
+    }
+    return block;
+}
+
 void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request) {
     if (pool->hoards) {
         clear_the_way(pool, request->size);
     }
     tn_heap *const own = choose_heap(pool);
-    void *block = tn_allocate_by_callback(&own->base, request);
+    void *block = tn_pool_has_many_heaps(pool) ? take_held(pool, own, request) : NULL;
+    block = block != NULL ? block : tn_allocate_by_callback(&own->base, request);
     for (size_t i = 0; block == NULL && i < pool->heap_count && !tn_shortage_is_final(); i++) {
         tn_heap *const other = tn_pool_heap_at(pool, i);
         block = other != NULL && other != own ? tn_allocate_by_callback(&other->base, request) : NULL;

@@ -1,0 +1,92 @@
+/* The heaps behind a pool's large blocks. */
+#include "clock.h"
+#include "support.h"
+
+#include <sched.h>
+#include <stdatomic.h>
+
+enum { FIRST_REGION = 16 << 20, UNCACHED_ALIGNMENT = 8192 };
+
+static const TNRequest small = {.size = 1 << 17, .alignment = UNCACHED_ALIGNMENT};
+static const TNRequest medium = {.size = 1 << 20, .alignment = UNCACHED_ALIGNMENT};
+
+typedef struct contest {
+    void (*then)(const struct contest *self, void *block);
+    TNAllocatorRef budget;
+    TNAllocatorRef pool;
+    const char *first_region;
+    atomic_bool has_moved;
+    atomic_bool is_quiet;
+} contest;
+
+/* Reading figures holds the first heap's lock now and then, which sends the other thread to a heap of its own. */
+static void move_or_disturb(int index, void *context) {
+    contest *const self = context;
+    if (index == 0) {
+        while (!self->has_moved) {
+            figure_of(self->pool, "InUse");
+        }
+        self->is_quiet = true;
+        return;
+    }
+    char *block = TNAllocatorAllocateBlock(self->pool, small);
+    for (int i = 0; i < 100000 && (uintptr_t)block - (uintptr_t)self->first_region < FIRST_REGION; i++) {
+        TNAllocatorDeallocateBlock(self->pool, block, small);
+        block = TNAllocatorAllocateBlock(self->pool, small);
+    }
+    self->has_moved = true;
+    while (!self->is_quiet) {
+        sched_yield();
+    }
+    self->then(self, block);
+}
+
+/* Runs `then` on a thread that has a small block in its own heap, while the first heap has much room. */
+static void with_a_second_heap(void (*then)(const contest *self, void *block)) {
+    TN_AUTO TNAllocatorRef budget = create_stack("Bt");
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(budget, &(TNPoolOptions){.maxIdleBytes = 64 << 20});
+    const TNRequest whole = {.size = FIRST_REGION, .alignment = UNCACHED_ALIGNMENT};
+    char *const region = TNAllocatorAllocateBlock(pool, whole);
+    TNAllocatorDeallocateBlock(pool, region, whole);
+    REQUIRE(TNAllocatorAllocateBlock(pool, medium) != NULL);
+    run_threads(2, move_or_disturb, &(contest){then, budget, pool, region});
+}
+
+static void grow_at_a_full_budget(const contest *self, void *block) {
+    TNAllocatorTrim(self->pool);
+    REQUIRE(TNTrackingSetLimit(self->budget, figure_of(self->budget, "InUse") + 65536));
+    REQUIRE(TNAllocatorResizeBlock(self->pool, block, small, medium.size) != NULL);
+}
+
+TEST(a_large_block_grows_into_room_that_another_thread_left) {
+    with_a_second_heap(grow_at_a_full_budget);
+}
+
+static void allocate_without_growing(const contest *self, void *block) {
+    (void)block;
+    const TNIndex held = figure_of(self->pool, "TotalAllocated");
+    for (int i = 0; i < 12; i++) {
+        REQUIRE(TNAllocatorAllocateBlock(self->pool, medium) != NULL);
+    }
+    REQUIRE(figure_of(self->pool, "TotalAllocated") <= held);
+}
+
+TEST(room_that_another_thread_left_serves_before_the_parent_does) {
+    with_a_second_heap(allocate_without_growing);
+}
+
+TEST_EACH(large_blocks_share_regions_once_they_have_come_and_gone, 2) {
+    enum { COUNT = 8 };
+    const TNRequest large = {.size = 8 << 20};
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_stack("Pp");
+    for (int i = 0; i < each; i++) {
+        TNAllocatorDeallocateBlock(pool, TNAllocatorAllocateBlock(pool, large), large);
+    }
+    for (int i = 0; i < COUNT; i++) {
+        REQUIRE(TNAllocatorAllocateBlock(pool, large) != NULL);
+    }
+    const TNIndex held = figure_of(pool, "TotalAllocated");
+    REQUIRE(held < (COUNT + 1 + 3 * each) * large.size);
+    REQUIRE(each == 0 || figure_of(pool, "NumArenaExtensions") <= COUNT / 2);
+}
