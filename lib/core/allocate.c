@@ -401,13 +401,10 @@ TN_NOINLINE static void *allocate_plain_from_cache(TNAllocatorRef allocator, TNI
                : resolve_and_allocate_plain(allocator, size, hint);
 }
 
-TN_NOINLINE static void *allocate_plain_by_callback(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
-    return allocate_plain(allocator, size, hint);
-}
-
 void *TNAllocatorAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
-    return TNInlineHasTag(allocator, TN_TAG_ALLOCATOR) ? allocate_plain_by_callback(allocator, size, hint)
-                                                       : allocate_plain_from_cache(allocator, size, hint);
+    return TN_NEARLY_ALWAYS(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR))
+               ? allocate_plain(allocator, size, hint)
+               : allocate_plain_from_cache(allocator, size, hint);
 }
 
 TN_INLINE bool try_deallocate_large_plain(TNAllocatorRef allocator, void *block) {
@@ -435,13 +432,11 @@ TN_NOINLINE static void deallocate_plain_to_cache(TNAllocatorRef allocator, void
     }
 }
 
+/* With no default there is nothing to capture malloc, so the callback needs no mode, and is a tail call. */
 void TNAllocatorDeallocate(TNAllocatorRef allocator, void *block) {
     if (TN_NEARLY_ALWAYS(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR)) && TN_NEARLY_ALWAYS(block != NULL) &&
-        TN_NEARLY_ALWAYS((tn_shortage.mode & TN_MODE_WATCHED) == 0)) {
-        const unsigned mode = tn_shortage.mode;
-        tn_shortage.mode = mode | TN_MODE_IN_CALLBACK;
+        TN_NEARLY_ALWAYS((tn_shortage.mode & TN_MODE_WATCHED) == 0) && TN_NEARLY_ALWAYS(tn_thread_default == NULL)) {
         allocator->plain.deallocate(block, allocator->plain.info);
-        tn_shortage.mode = mode;
     } else {
         deallocate_plain_to_cache(allocator, block);
     }
