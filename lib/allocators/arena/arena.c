@@ -120,6 +120,16 @@ static bool should_be_single(const tn_arena *self, TNIndex room, TNIndex alignme
     return room > next || pads_much || (leaves_much && room > next / WASTED_SHARE);
 }
 
+/* The first idle one has the room, or else the block would be a single. */
+static tn_chunk *next_chunk(tn_arena *self, TNIndex room) {
+    tn_chunk *const idle = tn_chunk_at(tn_list_take_first(&self->idle));
+    if (idle == NULL) {
+        return tn_arena_obtain_chunk(self, room, usual_size(self));
+    }
+    self->idle_bytes -= idle->size;
+    return idle;
+}
+
 typedef struct {
     char *block;
     TNIndex room;
@@ -137,8 +147,7 @@ static placement place(tn_arena *self, const TNRequest *request, TNIndex wanted)
             return (placement){.block = block, .room = wanted};
         }
         const bool is_single = should_be_single(self, padded, request->alignment);
-        tn_chunk *const chunk = is_single ? tn_arena_obtain_single(self, request, wanted)
-                                          : tn_arena_obtain_chunk(self, padded, usual_size(self));
+        tn_chunk *const chunk = is_single ? tn_arena_obtain_single(self, request, wanted) : next_chunk(self, padded);
         if (chunk == NULL) {
             return (placement){.block = NULL};
         }

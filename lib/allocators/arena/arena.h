@@ -102,7 +102,7 @@ void tn_arena_forget_objects(tn_arena *self, bool for_good);
 
 /* chunks.c. The first five are called with the lock held; those that ask the parent let go of it for a while. */
 
-/* A chunk in no list, with at least `room` bytes and about `usual` in all. */
+/* A new chunk in no list, with at least `room` bytes and about `usual` in all. */
 tn_chunk *tn_arena_obtain_chunk(tn_arena *self, TNIndex room, TNIndex usual);
 
 /* A single in no list, of at least the request's size and up to `wanted`. */

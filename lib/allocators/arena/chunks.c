@@ -136,11 +136,6 @@ static tn_chunk *create_chunk(tn_arena *self, TNRequest request, TNIndex wanted)
 }
 
 tn_chunk *tn_arena_obtain_chunk(tn_arena *self, TNIndex room, TNIndex usual) {
-    tn_chunk *const chunk = tn_chunk_at(tn_list_take_first(&self->idle));
-    if (chunk != NULL) {
-        self->idle_bytes -= chunk->size;
-        return chunk;
-    }
     if (usual > LARGEST_EXACT_CHUNK) {
         tn_lock_release(&self->lock);
         usual = tn_min(TNAllocatorGetPreferredSizeForSize(self->base.parent, usual, 0), usual + usual / 8);
