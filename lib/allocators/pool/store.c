@@ -7,7 +7,7 @@
 /* A shard is never given back, so it must be a small part of what is left. */
 enum { ROOM_FOR_A_SHARD = 1024 };
 
-enum { LEAST_TRADED = 16 << 20, TRADED_SHARE = 4 };
+enum { LARGEST_KEPT_APART = 256, LEAST_TRADED = 16 << 20, TRADED_SHARE = 4 };
 
 tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number) {
     const size_t index = number % pool->shard_count;
@@ -124,25 +124,33 @@ static tn_chain take_from(tn_shard *shard, size_t bin, TNIndex wanted, TNIndex m
     return chain;
 }
 
-/* From another shard that has at least `spare` bytes to spare in the class. */
-static tn_chain take_from_others(const tn_pool *pool, const tn_shard *home, size_t bin, TNIndex wanted, TNIndex spare) {
+/* From another shard that has `scattered` bytes free in the class's busy slabs; or with 0, any free block. */
+static tn_chain take_from_others(const tn_pool *pool, const tn_shard *home, size_t bin, TNIndex wanted,
+                                 TNIndex scattered) {
     tn_chain chain = {NULL, 0};
     for (size_t i = 0; i < pool->shard_count && chain.count == 0; i++) {
         tn_shard *const shard = tn_pool_shard_at(pool, i);
-        if (shard != NULL && shard != home &&
-            TN_PEEK(shard->classes[bin].held) - TN_PEEK(shard->classes[bin].taken) >= spare) {
+        if (shard != NULL && shard != home && TN_PEEK(shard->classes[bin].spare) > 0 &&
+            (scattered == 0 || TN_PEEK(shard->classes[bin].held) - TN_PEEK(shard->classes[bin].taken) >= scattered)) {
             chain = take_from(shard, bin, wanted, wanted);
         }
     }
     return chain;
 }
 
-/* Sharing another thread's slabs costs speed, so it waits until they have much more to spare than their headers. */
+/*
+ * To take from another shard may cost a thread its biased lock, and makes the smallest blocks share lines. Where either
+ * matters, it waits until those slabs have much more to spare than their headers.
+ */
 tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted, TNIndex most) {
     const tn_chain chain = take_from(home, bin, wanted, most);
-    return chain.count > 0
-               ? chain
-               : take_from_others(pool, home, bin, wanted, 4 * TN_LARGEST_SMALL + TN_PEEK(home->classes[bin].held) / 8);
+    if (chain.count > 0) {
+        return chain;
+    }
+    const bool is_cheap = tn_bin_size(bin) > LARGEST_KEPT_APART &&
+                          atomic_load_explicit(&pool->caches_made, memory_order_relaxed) >= pool->shard_count;
+    return take_from_others(pool, home, bin, wanted,
+                            is_cheap ? 0 : 4 * TN_LARGEST_SMALL + TN_PEEK(home->classes[bin].held) / 8);
 }
 
 tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted, bool *is_pinched) {
