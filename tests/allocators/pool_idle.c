@@ -2,7 +2,9 @@
 #include "clock.h"
 #include "support.h"
 
+#include <limits.h>
 #include <pthread.h>
+#include <unistd.h>
 
 enum { THREADS = 48, BLOCKS = 400 };
 
@@ -72,6 +74,27 @@ TEST(threads_with_other_work_to_do_share_a_few_mib_of_cache) {
     run_threads(THREADS, churn_at_leisure, (void *)pool);
     pthread_barrier_destroy(&barrier);
     REQUIRE(most_cached > 0 && most_cached <= 6 << 20);
+}
+
+static void churn_in_turn(int index, void *pool) {
+    static pthread_mutex_t turn = PTHREAD_MUTEX_INITIALIZER;
+    (void)index;
+    TNAllocatorDeallocate(pool, TNAllocatorAllocate(pool, 16, 0));
+    pthread_barrier_wait(&barrier);
+    pthread_mutex_lock(&turn);
+    churn(pool, 8000);
+    pthread_mutex_unlock(&turn);
+}
+
+TEST(more_threads_than_shards_use_each_others_idle_slabs) {
+    const int threads = 4 * (int)sysconf(_SC_NPROCESSORS_ONLN) + 1;
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool =
+        TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.threadCacheSize = 64, .maxIdleBytes = LONG_MAX});
+    pthread_barrier_init(&barrier, NULL, (unsigned)threads);
+    run_threads(threads, churn_in_turn, (void *)pool);
+    pthread_barrier_destroy(&barrier);
+    REQUIRE(figure_of(pool, "TotalAllocated") < BLOCKS * 8000 * 3 / 2);
 }
 
 /* The second starts once the first has the whole cap, and neither pauses. */
