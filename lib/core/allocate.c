@@ -432,10 +432,11 @@ TN_NOINLINE static void deallocate_plain_to_cache(TNAllocatorRef allocator, void
     }
 }
 
-/* With no default there is nothing to capture malloc, so the callback needs no mode, and is a tail call. */
+/* Where nothing can capture malloc, the callback needs no mode, and is a tail call. */
 void TNAllocatorDeallocate(TNAllocatorRef allocator, void *block) {
     if (TN_NEARLY_ALWAYS(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR)) && TN_NEARLY_ALWAYS(block != NULL) &&
-        TN_NEARLY_ALWAYS((tn_shortage.mode & TN_MODE_WATCHED) == 0) && TN_NEARLY_ALWAYS(tn_thread_default == NULL)) {
+        TN_NEARLY_ALWAYS((tn_shortage.mode & TN_MODE_WATCHED) == 0) &&
+        TN_NEARLY_ALWAYS(!TN_PEEK(tn_capture_is_loaded))) {
         allocator->plain.deallocate(block, allocator->plain.info);
     } else {
         deallocate_plain_to_cache(allocator, block);

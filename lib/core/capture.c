@@ -3,6 +3,8 @@
 #include "core/allocate.h"
 #include "platform/fork.h"
 
+bool tn_capture_is_loaded;
+
 /* What a callback takes from malloc is counted already, as the block that it is about to return. */
 TNAllocatorRef tn_capture_target(void) {
     TNAllocatorRef allocator = tn_thread_default;

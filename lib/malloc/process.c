@@ -67,6 +67,7 @@ static tn_process_mode create_allocators(void) {
 }
 
 static void set_up_once(void) {
+    TN_POKE(tn_capture_is_loaded, true);
     const char *const given = tn_setting(TN_FOLDER_VARIABLE);
     if (given != NULL && strlen(given) < sizeof folder) {
         memcpy(folder, given, strlen(given) + 1);

@@ -47,11 +47,6 @@ static inline void tn_idle_note_return(tn_idle *idle, TNIndex size, TNIndex held
     }
 }
 
-/* Whether an adaptive store has lately had more idle memory than its fixed allowance. */
-static inline bool tn_idle_has_overflowed(const tn_idle *idle) {
-    return idle->adaptive && (idle->returned > 0 || idle->wavered > 0 || idle->earned > 0);
-}
-
 static inline void tn_idle_remove(tn_idle *idle, TNIndex size) {
     TN_ADD(idle->bytes, -size);
     idle->lowest = tn_min(idle->lowest, idle->bytes);

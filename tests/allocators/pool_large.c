@@ -1,5 +1,4 @@
 /* The heaps behind a pool's large blocks. */
-#include "clock.h"
 #include "support.h"
 
 #include <sched.h>
@@ -43,7 +42,7 @@ static void move_or_disturb(int index, void *context) {
 
 /* Runs `then` on a thread that has a small block in its own heap, while the first heap has much room. */
 static void with_a_second_heap(void (*then)(const contest *self, void *block)) {
-    TN_AUTO TNAllocatorRef budget = create_stack("Bt");
+    TN_AUTO TNAllocatorRef budget = adopt(create_layer('t', adopt(TNFailingAllocatorCreate(create_stack("B"), NULL))));
     TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(budget, &(TNPoolOptions){.maxIdleBytes = 64 << 20});
     const TNRequest whole = {.size = FIRST_REGION, .alignment = UNCACHED_ALIGNMENT};
     char *const region = TNAllocatorAllocateBlock(pool, whole);
@@ -75,18 +74,37 @@ TEST(room_that_another_thread_left_serves_before_the_parent_does) {
     with_a_second_heap(allocate_without_growing);
 }
 
-TEST_EACH(large_blocks_share_regions_once_they_have_come_and_gone, 2) {
-    enum { COUNT = 8 };
+static void fail_each_call_to_the_parent(const contest *self, void *block) {
+    (void)block;
+    TNAllocatorRef failing = TNGetAllocator(self->budget);
+    int failures = 0;
+    for (int i = 0; i < 100; i++) {
+        REQUIRE(TNFailingSetOptions(failing, &(TNFailingOptions){.mode = kTNFailOnce}));
+        const bool has_failed = TNAllocatorAllocateBlock(self->pool, small) == NULL;
+        REQUIRE_EQUAL(TNFailingGetFailureCount(failing), has_failed);
+        REQUIRE(TNFailingSetOptions(failing, &(TNFailingOptions){0}));
+        REQUIRE(!has_failed || TNAllocatorAllocateBlock(self->pool, small) != NULL);
+        failures += has_failed;
+    }
+    REQUIRE(failures > 0);
+}
+
+TEST(a_failure_on_purpose_is_not_hidden_by_another_heap) {
+    with_a_second_heap(fail_each_call_to_the_parent);
+}
+
+TEST(large_blocks_that_stay_do_not_tie_up_the_room_of_those_that_left) {
+    enum { COUNT = 28 };
     const TNRequest large = {.size = 8 << 20};
-    STOP_CLOCK();
-    TN_AUTO TNAllocatorRef pool = create_stack("Pp");
-    for (int i = 0; i < each; i++) {
-        TNAllocatorDeallocateBlock(pool, TNAllocatorAllocateBlock(pool, large), large);
+    TN_AUTO TNAllocatorRef budget = TNTrackingAllocatorCreate(NULL, &(TNTrackingOptions){.limit = 256 << 20});
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(budget, NULL);
+    void *blocks[COUNT];
+    TNAllocatorDeallocateBlock(pool, TNAllocatorAllocateBlock(pool, large), large);
+    for (int i = 0; i < COUNT; i++) {
+        REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, large)) != NULL);
     }
     for (int i = 0; i < COUNT; i++) {
-        REQUIRE(TNAllocatorAllocateBlock(pool, large) != NULL);
+        TNAllocatorDeallocateBlock(pool, i % 4 != 0 ? blocks[i] : NULL, large);
     }
-    const TNIndex held = figure_of(pool, "TotalAllocated");
-    REQUIRE(held < (COUNT + 1 + 3 * each) * large.size);
-    REQUIRE(each == 0 || figure_of(pool, "NumArenaExtensions") <= COUNT / 2);
+    REQUIRE(TNAllocatorAllocateBlock(pool, (TNRequest){.size = 190 << 20}) != NULL);
 }

@@ -267,7 +267,9 @@ void poolRows() {
     heldRow<Plain>("pool-held-mixed-64k-busy", mixed, 1000);
     const auto larger = [](std::mt19937 &random) { return logUniform(random, 4 << 10, 64 << 10); };
     heldRow<Plain>("pool-held-mixed-4k-64k-busy", larger, 3000);
-    heldRow<Plain>("pool-held-mixed-1m", [](std::mt19937 &random) { return logUniform(random, 16, 1 << 20); });
+    const auto widest = [](std::mt19937 &random) { return logUniform(random, 16, 1 << 20); };
+    heldRow<Plain>("pool-held-mixed-1m", widest);
+    heldRow<Plain>("pool-held-mixed-1m-t16-long", widest, 100, Use::filled, 16);
     trackerThreadRows<RandomReplacement>("random");
     trackerThreadRows<Batches>("batch");
     if (wanted({"scale-pool"})) {

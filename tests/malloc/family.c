@@ -127,6 +127,30 @@ TEST_EACH(a_byte_is_counted_once_and_the_limit_holds, 4) {
     free(older);
 }
 
+static void *allocate_from_malloc(TNIndex size, TNOptionFlags hint, void *info) {
+    (void)hint, (void)info;
+    return malloc((size_t)size);
+}
+
+static void free_under_a_default(void *block, void *tracker) {
+    TNAllocatorSetDefault(tracker);
+    void *volatile own = malloc(1000);
+    REQUIRE_EQUAL(figure_of(tracker, "InUse"), 0);
+    free(own);
+    TNAllocatorSetDefault(NULL);
+    free(block);
+}
+
+TEST(a_callbacks_malloc_is_not_captured_even_by_a_default_of_its_own) {
+    TNAllocatorSetDefault(NULL);
+    TN_AUTO TNAllocatorRef tracker = create_stack("St");
+    const TNAllocatorContext context = {
+        .info = (void *)tracker, .allocate = allocate_from_malloc, .deallocate = free_under_a_default};
+    TN_AUTO TNAllocatorRef custom = TNAllocatorCreate(NULL, &context);
+    TNAllocatorDeallocate(custom, TNAllocatorAllocate(custom, 8, 0));
+    TNAllocatorSetDefault(base);
+}
+
 TEST(an_arena_in_a_buffer_from_malloc_does_not_reset_under_a_captured_block) {
     TNAllocatorSetDefault(NULL);
     char *const buffers[] = {malloc(3000), malloc(3000), malloc(3000)};

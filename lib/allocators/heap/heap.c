@@ -28,6 +28,7 @@ typedef struct {
     void *heir; /* The stream whose pending spans it may use, or NULL. */
     TNIndex shortfall;
     bool lacks_records;
+    bool asks_nothing; /* Of the parent, not even records. */
     char *block;
     bool is_clear;
 } order;
@@ -86,7 +87,7 @@ TN_INLINE bool take_held(order *self, tn_search search) {
             carve(self, bins, span);
             return true;
         }
-        if (!tn_heap_ensure_spares(heap, 2, 0)) {
+        if (self->asks_nothing || !tn_heap_ensure_spares(heap, 2, 0)) {
             self->lacks_records = true;
             return false;
         }
@@ -147,8 +148,8 @@ TN_NOINLINE static void take_with_effort(order *self) {
     }
 }
 
-/* `room` is at least the request's size. */
-TN_INLINE void *allocate_with_room(tn_heap *heap, const TNRequest *given, TNIndex room, bool may_grow) {
+/* `room` is at least the request's size. With `has_room`, it is as tn_heap_allocate_held(). */
+TN_INLINE void *allocate_with_room(tn_heap *heap, const TNRequest *given, TNIndex room, bool *has_room) {
     /* A hoarding parent would not take a reserve back, so there it is an ordinary block. */
     const bool reserve = (given->hint & kTNHintReserve) != 0 && !heap->hoards;
     const bool wants_zeros = (given->hint & kTNHintZero) != 0;
@@ -157,11 +158,15 @@ TN_INLINE void *allocate_with_room(tn_heap *heap, const TNRequest *given, TNInde
     self.request.hint &= reserve ? ~(TNOptionFlags)0 : ~(TNOptionFlags)kTNHintReserve;
     /* The host clears a block at once, so one that is to be cleared must have no work in flight. */
     self.heir = reserve || wants_zeros ? NULL : given->stream;
+    self.asks_nothing = has_room != NULL;
     tn_heap_lock(heap);
-    if (TN_UNLIKELY(!take_held(&self, TN_SEARCH_QUICK)) && may_grow) {
+    if (TN_UNLIKELY(!take_held(&self, TN_SEARCH_QUICK)) && has_room == NULL) {
         take_with_effort(&self);
     }
     tn_heap_unlock(heap);
+    if (has_room != NULL) {
+        *has_room = self.block != NULL || self.lacks_records;
+    }
     if (TN_UNLIKELY(self.block == NULL)) {
         return self.shortfall > 0 ? TNAllocatorFailAtLimit(self.shortfall) : NULL;
     }
@@ -169,11 +174,11 @@ TN_INLINE void *allocate_with_room(tn_heap *heap, const TNRequest *given, TNInde
 }
 
 static void *allocate_block(const TNRequest *request, void *info) {
-    return allocate_with_room(info, request, request->size, true);
+    return allocate_with_room(info, request, request->size, NULL);
 }
 
-void *tn_heap_allocate_held(tn_heap *heap, const TNRequest *request) {
-    return allocate_with_room(heap, request, request->size, false);
+void *tn_heap_allocate_held(tn_heap *heap, const TNRequest *request, bool *has_room) {
+    return allocate_with_room(heap, request, request->size, has_room);
 }
 
 /* Takes a block's span out of the index, and returns with the lock held; or NULL, if the block is unknown. */
@@ -297,7 +302,7 @@ static void *move(tn_heap *heap, void *block, const TNRequest *whole, TNIndex ne
     if (headroom > 0 && !tn_is_optional(whole)) {
         const tn_attempt attempt = tn_attempt_begin();
         tn_shortage.mode |= TN_MODE_OPTIONAL;
-        moved = allocate_with_room(heap, &roomy, tn_with_headroom(new_size, headroom), true);
+        moved = allocate_with_room(heap, &roomy, tn_with_headroom(new_size, headroom), NULL);
         tn_attempt_end(attempt, true);
         tn_shortage.declared = 0;
     }

@@ -72,8 +72,9 @@ typedef struct {
 void tn_heap_init(tn_heap *heap, TNAllocatorRef parent, const TNHeapOptions *options, TNIndex usual_idle_bytes);
 void tn_heap_destroy(const void *info);
 
-/* A block from the memory that it holds, or NULL. That is no shortage. */
-void *tn_heap_allocate_held(tn_heap *heap, const TNRequest *request);
+/* A block for which the parent need not be asked, or NULL. `*has_room` is true even then if only records are lacking.
+ */
+void *tn_heap_allocate_held(tn_heap *heap, const TNRequest *request, bool *has_room);
 
 /* Frees `block` if it is the heap's, and says whether it was. */
 bool tn_heap_try_deallocate(tn_heap *heap, void *block);

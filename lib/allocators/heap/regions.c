@@ -16,7 +16,6 @@ enum {
     REGION_ALIGNMENT = 64,
     GROWTH_SHARE = 32,
     HEADROOM_SHARE = 10,
-    BLOCKS_A_REGION = 4,
     LARGEST_RATIO = 256, /* Of a region to a block in it. */
     SHARED_PART = 8,     /* Of the budget, for a region that blocks of many sizes share. */
     WASTED_PART = 16     /* Of the budget, in a larger region. */
@@ -291,11 +290,6 @@ static TNIndex trade_idle(tn_heap *heap, TNIndex needed, TNIndex budget) {
     TNIndex wanted = usual;
     if (needed <= heap->recent_peak - heap->in_use && !heap->hoards) {
         wanted = tn_max(usual, tn_max(traded, heap->recent_peak - heap->held + heap->recent_peak / HEADROOM_SHARE));
-    }
-    /* Where blocks come and go, regions of one each would be traded again and again, and their pages lost each time. */
-    if (tn_idle_has_overflowed(&heap->idle_budget)) {
-        const TNIndex others = tn_min(needed, heap->recent_peak / (BLOCKS_A_REGION - 1)) * (BLOCKS_A_REGION - 1);
-        wanted = tn_max(wanted, tn_with_headroom(needed, others));
     }
     /* Small blocks get regions that grow with the rest, or else there would be very many. */
     wanted = tn_min(wanted, budget / SHARED_PART);

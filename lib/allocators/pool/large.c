@@ -75,13 +75,18 @@ static void clear_the_way(tn_pool *pool, TNIndex size) {
     }
 }
 
-/* A locked heap is passed over, so the heaps of threads that do run at once grow until each has enough. */
-static void *take_held(const tn_pool *pool, tn_heap *own, const TNRequest *request) {
-    void *block = tn_heap_allocate_held(own, request);
-    for (size_t i = 0; block == NULL && i < pool->heap_count; i++) {
+/*
+ * If it returns NULL, `*chosen` is the heap to ask in the usual way. A locked heap is passed over, so the heaps of
+ * threads that do run at once grow until each has enough.
+ */
+static void *take_held(const tn_pool *pool, const TNRequest *request, tn_heap **chosen) {
+    bool has_room = false;
+    void *block = tn_heap_allocate_held(*chosen, request, &has_room);
+    for (size_t i = 0; !has_room && i < pool->heap_count; i++) {
         tn_heap *const other = tn_pool_heap_at(pool, i);
-        if (other != NULL && other != own && !tn_lock_is_held(&other->lock)) {
-            block = tn_heap_allocate_held(other, request);
+        if (other != NULL && other != *chosen && !tn_lock_is_held(&other->lock)) {
+            block = tn_heap_allocate_held(other, request, &has_room);
+            *chosen = has_room ? other : *chosen;
         }
     }
     return block;
@@ -91,12 +96,12 @@ void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request) {
     if (pool->hoards) {
         clear_the_way(pool, request->size);
     }
-    tn_heap *const own = choose_heap(pool);
-    void *block = tn_pool_has_many_heaps(pool) ? take_held(pool, own, request) : NULL;
-    block = block != NULL ? block : tn_allocate_by_callback(&own->base, request);
+    tn_heap *chosen = choose_heap(pool);
+    void *block = tn_pool_has_many_heaps(pool) ? take_held(pool, request, &chosen) : NULL;
+    block = block != NULL ? block : tn_allocate_by_callback(&chosen->base, request);
     for (size_t i = 0; block == NULL && i < pool->heap_count && !tn_shortage_is_final(); i++) {
         tn_heap *const other = tn_pool_heap_at(pool, i);
-        block = other != NULL && other != own ? tn_allocate_by_callback(&other->base, request) : NULL;
+        block = other != NULL && other != chosen ? tn_allocate_by_callback(&other->base, request) : NULL;
     }
     return block;
 }
