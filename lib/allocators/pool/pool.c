@@ -210,10 +210,14 @@ static void deallocate(void *block, void *info) {
     }
 }
 
-static TNIndex block_size(const void *block, void *info) {
-    (void)info;
+TN_INLINE TNIndex plain_room(const void *block) {
     const size_t bin = tn_mapped_bin(tn_page_map, block);
     return bin != UNCACHED ? tn_bin_size(bin) : tn_plain_header(block)->size;
+}
+
+static TNIndex block_size(const void *block, void *info) {
+    (void)info;
+    return plain_room(block);
 }
 
 static bool is_good_fit(TNIndex size, TNIndex room) {
@@ -235,7 +239,7 @@ static void *move_plain(TNAllocatorRef pool, void *block, TNIndex room, TNIndex 
 
 /* A block that grows by a small step takes a larger one, so that it moves less often. */
 static void *reallocate(void *block, TNIndex size, TNOptionFlags hint, void *info) {
-    const TNIndex room = block_size(block, info);
+    const TNIndex room = plain_room(block);
     void *moved = NULL;
     if (size > room && size - room < room / 2 && tn_optional_hint() == 0) {
         const unsigned mode = tn_shortage.mode;
@@ -250,7 +254,7 @@ static void *reallocate(void *block, TNIndex size, TNOptionFlags hint, void *inf
 }
 
 static void *enter_reallocate(TNAllocatorRef pool, void *block, TNIndex size, TNOptionFlags hint) {
-    if (block != NULL && is_good_fit(size, block_size(block, NULL))) {
+    if (block != NULL && is_good_fit(size, plain_room(block))) {
         return block;
     }
     return tn_enter_reallocate(pool, block, size, hint);
