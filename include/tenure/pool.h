@@ -9,10 +9,9 @@
  * any block.
  *
  * By default, it holds more to go faster only when that pays. A cache grows past its thread's part of 4 MiB for blocks
- * over 64 KiB, or if the thread has kept missing it in the last second or so; with four threads or more, at a cost of
- * about a twelfth of its time. A pool whose sizes come and go keeps its caches and 2 MiB unused, or about an eighth of
- * what it holds. Past that, a request of 4 to 64 KiB may get a free block that is up to a half larger. It keeps more
- * only once staying so lean costs a twelfth of the time too.
+ * over 64 KiB, or if the thread has kept missing it in the last second or so. A pool whose sizes come and go keeps its
+ * caches and 2 MiB unused, or about an eighth of what it holds. Past that, a request of 4 to 64 KiB may get a free
+ * block that is up to a half larger. It keeps more only once staying so lean costs about a twelfth of the time.
  *
  * Memory that lies idle for a second or two goes back to the parent, so long as some thread keeps using the pool.
  * A thread reads the clock at every 31st free of a size, or after a burst at every 992nd.

@@ -75,29 +75,6 @@ TEST_EACH(a_cache_keeps_many_blocks_only_if_they_are_freed_in_order, 4) {
     REQUIRE(is_shuffled ? most_cached <= sorted_from : most_cached > all * 9 / 10);
 }
 
-enum { OTHERS = 3 };
-
-static pthread_barrier_t others;
-
-static void make_a_cache(int index, void *pool) {
-    (void)index;
-    TNAllocatorDeallocate(pool, TNAllocatorAllocate(pool, 16, 0));
-    pthread_barrier_wait(&others);
-}
-
-/* Alone with a little other work, among others with the same, and among others with none. */
-TEST_EACH(one_of_many_threads_grows_its_cache_only_if_it_does_little_else, 3) {
-    STOP_CLOCK();
-    TN_AUTO TNAllocatorRef pool = create_stack("Sp");
-    if (each > 0) {
-        pthread_barrier_init(&others, NULL, OTHERS);
-        run_threads(OTHERS, make_a_cache, (void *)pool);
-        pthread_barrier_destroy(&others);
-    }
-    const TNIndex most_cached = repeat(pool, 40, (structure){500, 16 << 10, 64 << 10, true, each < 2 ? 24 : 0});
-    REQUIRE(each == 1 ? most_cached <= 1 << 20 : most_cached > 8 << 20);
-}
-
 TEST_EACH(a_busy_thread_that_is_alone_may_fill_the_cap_unless_its_size_was_given, 2) {
     const TNIndex given = each == 0 ? 0 : 16 << 20;
     STOP_CLOCK();

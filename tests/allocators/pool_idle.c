@@ -86,7 +86,7 @@ static void churn_in_turn(int index, void *pool) {
     pthread_mutex_unlock(&turn);
 }
 
-TEST(more_threads_than_shards_use_each_others_idle_slabs) {
+TEST(threads_that_share_shards_use_each_others_idle_slabs) {
     const int threads = 4 * (int)sysconf(_SC_NPROCESSORS_ONLN) + 1;
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool =

@@ -61,7 +61,6 @@ static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *co
     tn_pool_cache *const cache = (tn_pool_cache *)base;
     TN_POKE(cache->robbed_of, self->thief != NULL ? tn_max(cache->robbed_of, cache->granted) : 0);
     cache->misses = 0;
-    cache->miss_debt = self->thief != NULL ? cache->miss_debt : 0;
     for (size_t number = 1; number < TN_BIN_COUNT && cache->granted > 0; number++) {
         TNInlineBin *const bin = &base->fast.bins[number];
         if (bin != busy && bin->capacity > 0) {

@@ -38,30 +38,17 @@ static void narrow_another(const tn_pool *pool, tn_pool_cache *cache, TNIndex by
     }
 }
 
-enum { MISSES_A_LOOK = 32, BURST_OF_MISSES = MISSES_A_LOOK * LARGEST_BATCH };
-
-/* Many caches add up, so each of many threads must first lose about a twelfth of its time to the store. */
-static bool may_start_growing(const tn_pool *pool, tn_pool_cache *cache, TNIndex batch) {
-    enum { MANY_THREADS = 4, TIME_SHARE = 12, TRIP_NANOSECONDS = 128, BLOCK_NANOSECONDS = 4 };
-    const uint64_t burst = (uint64_t)BURST_OF_MISSES / 2 * TIME_SHARE * TRIP_NANOSECONDS;
-    const uint64_t cost = (uint64_t)(TRIP_NANOSECONDS + BLOCK_NANOSECONDS * batch) * MISSES_A_LOOK;
-    if (cache->miss_debt > 0 || atomic_load_explicit(&pool->caches_made, memory_order_relaxed) + 1 < MANY_THREADS) {
-        return true;
-    }
-    return tn_pace_add(&cache->miss_pace, TIME_SHARE * cost, burst) > burst;
-}
-
 /*
  * Whether trips to the store take enough of the thread's time to be worth the memory that would spare them. It puts up
  * with a burst of a few thousand blocks.
  */
-static bool misses_often(const tn_pool *pool, tn_pool_cache *cache, TNIndex batch) {
-    enum { NANOSECONDS_APART = 16000 };
-    const uint64_t burst = (uint64_t)BURST_OF_MISSES * NANOSECONDS_APART;
-    if (cache->misses++ % MISSES_A_LOOK == 0 && may_start_growing(pool, cache, batch)) {
-        cache->miss_debt = tn_pace_add(&cache->miss_pace, (uint64_t)MISSES_A_LOOK * NANOSECONDS_APART, burst);
+static bool misses_often(tn_pool_cache *cache, TNIndex batch) {
+    enum { MISSES = 32, NANOSECONDS_APART = 16000, BURST = MISSES * LARGEST_BATCH };
+    if (cache->misses++ % MISSES == 0) {
+        cache->miss_debt =
+            tn_pace_add(&cache->miss_pace, (uint64_t)MISSES * NANOSECONDS_APART, (uint64_t)BURST * NANOSECONDS_APART);
     }
-    return cache->miss_debt * (uint64_t)batch > burst;
+    return cache->miss_debt * (uint64_t)batch > (uint64_t)BURST * NANOSECONDS_APART;
 }
 
 /*
@@ -102,7 +89,7 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands
     const TNIndex freely = freely_granted(pool, cache);
     /* To miss a large block may cost page faults, however seldom it happens. */
     const bool may_grow = wanted <= freely || number > TN_LAST_SMALL_BIN ||
-                          (misses_often(pool, cache, batch) && wanted - freely <= TN_PEEK(pool->spilled));
+                          (misses_often(cache, batch) && wanted - freely <= TN_PEEK(pool->spilled));
     const TNIndex limit = may_grow ? limit_of(pool, cache) : freely;
     const bool is_within_limit = wanted <= limit;
     if (!is_within_limit || !tn_pool_draw_allowance(pool, cache, step * size)) {

@@ -31,7 +31,7 @@ typedef struct {
     TNIndex left_with; /* Its allowance after it was last emptied. Only for visitors. */
     size_t next_to_narrow;
     tn_pace miss_pace;
-    uint64_t miss_debt; /* When it last looked; 0 until it may start growing in this period. */
+    uint64_t miss_debt; /* When it last looked. */
     unsigned misses;
     TNIndex loan_room;  /* The bytes that its next loans may waste. */
     uint32_t last_time; /* That it read, in milliseconds. */

@@ -148,7 +148,7 @@ tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wa
         return chain;
     }
     const bool is_cheap = tn_bin_size(bin) > LARGEST_KEPT_APART &&
-                          atomic_load_explicit(&pool->caches_made, memory_order_relaxed) >= pool->shard_count;
+                          atomic_load_explicit(&pool->caches_made, memory_order_relaxed) >= 2 * pool->shard_count;
     return take_from_others(pool, home, bin, wanted,
                             is_cheap ? 0 : 4 * TN_LARGEST_SMALL + TN_PEEK(home->classes[bin].held) / 8);
 }
