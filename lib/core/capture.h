@@ -21,7 +21,7 @@ TN_INLINE TNIndex tn_capture_overhead(TNIndex size, TNIndex alignment, TNOptionF
 /* NULL stands for the system's. */
 TN_EXPORT_DATA TN_THREAD_LOCAL TNAllocatorRef tn_thread_default;
 
-/* Set before its first block, and for good. */
+/* Set for good before libtenure-malloc's first block. */
 TN_EXPORT_DATA bool tn_capture_is_loaded;
 
 /* The allocator that this thread's malloc should use now, or NULL for the process's own. */

@@ -87,7 +87,7 @@ static void churn_in_turn(int index, void *pool) {
 }
 
 TEST(threads_that_share_shards_use_each_others_idle_slabs) {
-    const int threads = 4 * (int)sysconf(_SC_NPROCESSORS_ONLN) + 1;
+    const int threads = 8 * (int)sysconf(_SC_NPROCESSORS_ONLN) + 1;
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool =
         TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.threadCacheSize = 64, .maxIdleBytes = LONG_MAX});

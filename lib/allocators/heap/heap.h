@@ -72,8 +72,7 @@ typedef struct {
 void tn_heap_init(tn_heap *heap, TNAllocatorRef parent, const TNHeapOptions *options, TNIndex usual_idle_bytes);
 void tn_heap_destroy(const void *info);
 
-/* A block for which the parent need not be asked, or NULL. `*has_room` is true even then if only records are lacking.
- */
+/* A block that needs nothing of the parent, or NULL. `*has_room` is true even then if only records are lacking. */
 void *tn_heap_allocate_held(tn_heap *heap, const TNRequest *request, bool *has_room);
 
 /* Frees `block` if it is the heap's, and says whether it was. */
