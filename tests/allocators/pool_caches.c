@@ -71,7 +71,8 @@ TEST_EACH(a_cache_keeps_many_blocks_only_if_they_are_freed_in_order, 4) {
     TN_AUTO TNAllocatorRef pool = create_stack("Sp");
     const TNIndex all = self.count * (self.smallest + self.largest) / 2;
     const TNIndex most_cached = repeat(pool, 4, self);
-    const TNIndex sorted_from = (SORTING_THRESHOLD + LONGEST_TURN) * (each < 2 ? 48 : 72);
+    const TNIndex header = memory_is_checked() ? 16 : 0;
+    const TNIndex sorted_from = (SORTING_THRESHOLD + LONGEST_TURN) * (header + (each < 2 ? 48 : 72));
     REQUIRE(is_shuffled ? most_cached <= sorted_from : most_cached > all * 9 / 10);
 }
 
