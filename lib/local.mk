@@ -88,8 +88,12 @@ lib_libtenure_la_SOURCES = \
 	lib/allocators/pool/bins.h \
 	lib/allocators/pool/cache.c \
 	lib/allocators/pool/capacity.c \
+	lib/allocators/pool/cores.c \
+	lib/allocators/pool/emptying.c \
+	lib/allocators/pool/emptying.h \
 	lib/allocators/pool/large.c \
 	lib/allocators/pool/loans.h \
+	lib/allocators/pool/periods.c \
 	lib/allocators/pool/pool.c \
 	lib/allocators/pool/pool.h \
 	lib/allocators/pool/slabs.c \

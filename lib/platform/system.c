@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <limits.h>
+#include <sched.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <time.h>
@@ -129,4 +130,15 @@ int tn_processor_count(void) {
         errno = saved;
     }
     return TN_PEEK(count);
+}
+
+unsigned tn_current_processor(void) {
+#ifdef __linux__
+    const int saved = errno;
+    const int number = sched_getcpu();
+    errno = saved;
+    return (unsigned)(number + 1);
+#else
+    return 0;
+#endif
 }

@@ -25,6 +25,11 @@ uint64_t tn_entropy(void);
 uint64_t tn_nanoseconds(void);
 uint32_t tn_milliseconds(void);
 
+/* It wraps. */
+static inline uint32_t tn_microseconds(void) {
+    return (uint32_t)(tn_nanoseconds() / 1000);
+}
+
 /* Cheaper than nanoseconds, in no known unit, and good only for putting events in order. */
 static inline uint64_t tn_ticks(void) {
 #ifdef __x86_64__
@@ -35,5 +40,8 @@ static inline uint64_t tn_ticks(void) {
 }
 
 int tn_processor_count(void);
+
+/* The core that this thread was on just now, counted from 1; or 0 if the system does not say. */
+unsigned tn_current_processor(void);
 
 #endif

@@ -12,6 +12,8 @@
 #include "platform/compiler.h"
 #include "support/pace.h"
 
+enum { TN_BYTES_FAULTED_A_NANOSECOND = 4 };
+
 typedef struct {
     TNIndex bytes; /* Idle now. Others may peek at it. */
     TNIndex earned;
@@ -59,11 +61,18 @@ static inline TNIndex tn_idle_time_since(uint64_t start) {
     return time < LONGEST ? (TNIndex)time : LONGEST;
 }
 
+/*
+ * What to believe of a time that the parent took over `size` bytes, after believing `last`. A single long one only means
+ * that the thread was switched out.
+ */
+static inline TNIndex tn_idle_plausible_time(TNIndex nanoseconds, TNIndex size, TNIndex last) {
+    return tn_min(nanoseconds, tn_with_headroom(last, last + size / TN_BYTES_FAULTED_A_NANOSECOND));
+}
+
 /* Whether the store has lost more than its share of the time, with `nanoseconds` more. A short burst is let through. */
-static inline bool tn_idle_is_too_dear(tn_idle *idle, TNIndex nanoseconds) {
-    enum { TIME_SHARE = 12, BURST_NANOSECONDS = 10000000, PLAUSIBLE_NANOSECONDS = 100000 };
-    /* A single long time only means that the thread was switched out. */
-    idle->last_cost = tn_min(nanoseconds, tn_with_headroom(idle->last_cost, idle->last_cost + PLAUSIBLE_NANOSECONDS));
+static inline bool tn_idle_is_too_dear(tn_idle *idle, TNIndex size, TNIndex nanoseconds) {
+    enum { TIME_SHARE = 12, BURST_NANOSECONDS = 10000000 };
+    idle->last_cost = tn_idle_plausible_time(nanoseconds, size, idle->last_cost);
     const uint64_t burst = (uint64_t)TIME_SHARE * BURST_NANOSECONDS;
     return tn_pace_add(&idle->pace, TIME_SHARE * (uint64_t)idle->last_cost, burst) > burst;
 }
@@ -86,7 +95,7 @@ static inline bool tn_idle_note_growth(tn_idle *idle, TNIndex size, TNIndex held
     if (wavers) {
         const TNIndex retaken = tn_min(size, idle->wavered);
         idle->wavered -= retaken;
-        regretted = !is_past_grant || tn_idle_is_too_dear(idle, nanoseconds) ? retaken : 0;
+        regretted = !is_past_grant || tn_idle_is_too_dear(idle, size, nanoseconds) ? retaken : 0;
     }
     idle->earned += tn_min(regretted, LONG_MAX - idle->earned);
     return is_pinched;

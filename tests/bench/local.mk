@@ -24,7 +24,7 @@ CLEANFILES += tests/bench/sharing tests/bench/sharing.o
 sharing:
 	$(MKDIR_P) tests/bench
 	cd $(srcdir) && $(CC) -std=c11 -O2 -fsanitize=thread -r -nostdlib $(DEFS) -D_GNU_SOURCE -DTN_IN_LIBRARY -Iinclude -Ilib \
-		-Dsysconf=sharing_sysconf -Dclock_gettime=sharing_clock_gettime $(CPPFLAGS) \
+		-Dsysconf=sharing_sysconf -Dsched_getcpu=sharing_sched_getcpu -Dclock_gettime=sharing_clock_gettime $(CPPFLAGS) \
 		`echo $(lib_libtenure_la_SOURCES) | tr ' ' '\n' | grep '\.c$$'` tests/bench/sharing.c \
 		-o $(abs_builddir)/tests/bench/sharing.o
 	$(CC) -O2 -pthread tests/bench/sharing.o $(srcdir)/tests/bench/sharing_hooks.c -lm -o tests/bench/sharing

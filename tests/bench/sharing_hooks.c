@@ -28,6 +28,10 @@ long sharing_sysconf(int name) {
     return name == _SC_NPROCESSORS_ONLN ? (long)core_count : sysconf(name);
 }
 
+int sharing_sched_getcpu(void) {
+    return (int)(self % core_count);
+}
+
 int sharing_clock_gettime(clockid_t clock, struct timespec *now) {
     (void)clock;
     const uint64_t nanoseconds = __atomic_load_n(&call_count, __ATOMIC_RELAXED) * NANOSECONDS_A_CALL / core_count;

@@ -191,9 +191,8 @@ static TNRequest request_for(const tn_heap *heap, const TNRequest *request, TNIn
 
 /* Much of what a region costs comes later, as its pages are first used, and cannot be timed. */
 static void note_growth(tn_heap *heap, TNIndex size, uint64_t asked_at) {
-    enum { BYTES_FAULTED_A_NANOSECOND = 4 };
     tn_idle_note_growth(&heap->idle_budget, size, heap->held,
-                        tn_idle_time_since(asked_at) + size / BYTES_FAULTED_A_NANOSECOND, 0);
+                        tn_idle_time_since(asked_at) + size / TN_BYTES_FAULTED_A_NANOSECOND, 0);
 }
 
 /* Returns the new region's span, merged with a free one that it adjoins. */

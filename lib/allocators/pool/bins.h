@@ -31,6 +31,7 @@ static inline tn_chain tn_bin_reshape(const tn_pool *pool, tn_pool_cache *cache,
         surplus = tn_chain_cut(pool->marked, (tn_chain){bin->head, count}, kept);
     }
     cache->granted += (capacity - bin->capacity) * tn_pool_block_size(number);
+    bin->loanMask = tn_bin_may_borrow(number) ? TN_LOAN_MASK : 0;
     TN_POKE(bin->capacity, (uint16_t)capacity);
     tn_bin_set_room(bin, capacity - (count - surplus.count), TN_FREES_A_TURN);
     return surplus;

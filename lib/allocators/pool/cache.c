@@ -30,11 +30,7 @@ TN_NOINLINE static tn_pool_cache *create_cache(tn_pool *pool) {
     tn_pool_cache *const cache =
         pool->cache_limit >= TN_ALIGNMENT ? (void *)tn_caches_create_own(&pool->caching) : NULL;
     if (cache != NULL) {
-        /* The first shard serves while another is being made, since the parent may come back here. */
-        TN_POKE(cache->home, &pool->first_shard);
-        if (cache->base.block != pool->first_cache) {
-            TN_POKE(cache->home, tn_pool_choose_shard(pool, ++pool->caches_made));
-        }
+        tn_pool_choose_home(pool, cache);
     }
     return cache;
 }
@@ -43,10 +39,33 @@ TN_NOINLINE static tn_pool_cache *create_cache(tn_pool *pool) {
 TN_INLINE tn_pool_cache *own_cache(tn_pool *pool) {
     tn_pool_cache *const cache = (tn_pool_cache *)tn_caches_at(tn_pool_allocator(pool), tn_thread_number());
     tn_caches_note_offset();
+    if (TN_UNLIKELY(cache != NULL && TN_PEEK(cache->was_taken_over))) {
+        TN_POKE(cache->was_taken_over, false);
+        tn_pool_take_over_core(pool, cache);
+    }
     return TN_LIKELY(cache != NULL) ? cache : create_cache(pool);
 }
 
-/* Caches that ended threads have left behind serve before the parent does. */
+/* From inside the cache. NULL if the bin is dry. */
+TN_INLINE void *pop(const tn_pool *pool, TNInlineBin *bin) {
+    void *const block = bin->head;
+    if (block != NULL) {
+        bin->head = tn_link_get(pool->marked, block);
+        TN_ADD(bin->room, 1);
+    }
+    return block;
+}
+
+static tn_chain take_from_own(tn_pool *pool, tn_pool_cache *cache, size_t bin) {
+    void *block = NULL;
+    if (tn_cache_enter(&pool->caching, &cache->base)) {
+        block = pop(pool, &cache->base.fast.bins[bin]);
+        tn_cache_leave(&cache->base);
+    }
+    return (tn_chain){block, block != NULL};
+}
+
+/* The caches of threads that have ended, or are waiting for this core, serve before the parent does. */
 static tn_chain take_from_store(tn_pool *pool, tn_pool_cache *cache, size_t bin, TNIndex capacity) {
     const TNIndex wanted = tn_bin_refill_count(bin, capacity);
     tn_shard *const home = cache != NULL ? cache->home : &pool->first_shard;
@@ -55,7 +74,9 @@ static tn_chain take_from_store(tn_pool *pool, tn_pool_cache *cache, size_t bin,
         return chain;
     }
     tn_pool_note_time(pool, cache);
-    if (tn_pool_empty_abandoned_caches(pool)) {
+    const bool took_over = cache != NULL && tn_pool_take_over_before_growing(pool, cache);
+    chain = took_over ? take_from_own(pool, cache, bin) : chain;
+    if (chain.count == 0 && (tn_pool_empty_abandoned_caches(pool) || took_over)) {
         chain = tn_pool_take_held(pool, home, bin, wanted, capacity + 1);
     }
     bool is_pinched = false;
@@ -126,10 +147,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request, tn_re
             number = choose_lender(cache, number);
         }
         TNInlineBin *const bin = &cache->base.fast.bins[number];
-        if ((block = bin->head) != NULL) {
-            bin->head = tn_link_get(pool->marked, block);
-            TN_ADD(bin->room, 1);
-        } else {
+        if ((block = pop(pool, bin)) == NULL) {
             tn_bin_note_dry(pool, cache, number, &later);
             capacity = bin->capacity;
         }

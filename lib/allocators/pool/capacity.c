@@ -51,14 +51,11 @@ static bool misses_often(tn_pool_cache *cache, TNIndex batch) {
     return cache->miss_debt * (uint64_t)batch > (uint64_t)BURST * NANOSECONDS_APART;
 }
 
-/*
- * To a thread that seldom misses. By default all of them share a few MiB, however many they are. One that was robbed
- * while it waited for a core need not earn the same again.
- */
-static TNIndex freely_granted(const tn_pool *pool, const tn_pool_cache *cache) {
+/* To a thread that seldom misses. By default all of them share a few MiB, however many they are. */
+static TNIndex freely_granted(const tn_pool *pool) {
     enum { SHARED = 4 << 20 };
     const TNIndex others = (TNIndex)atomic_load_explicit(&pool->caches_made, memory_order_relaxed);
-    return pool->is_cache_size_given ? pool->cache_limit : tn_max(SHARED >> tn_log2(2 * others + 1), cache->robbed_of);
+    return pool->is_cache_size_given ? pool->cache_limit : SHARED >> tn_log2(2 * others + 1);
 }
 
 /* By default it doubles, to the whole of the usual cap, as long as other threads want little. */
@@ -86,7 +83,7 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands
         step = tn_max(1, pool->cache_limit / 16 / size);
     }
     const TNIndex wanted = cache->granted + step * size;
-    const TNIndex freely = freely_granted(pool, cache);
+    const TNIndex freely = freely_granted(pool);
     /* To miss a large block may cost page faults, however seldom it happens. */
     const bool may_grow = wanted <= freely || number > TN_LAST_SMALL_BIN ||
                           (misses_often(cache, batch) && wanted - freely <= TN_PEEK(pool->spilled));
@@ -97,7 +94,6 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands
         step = cache->granted + size <= tn_min(cache->allowance, limit);
     }
     if (step > 0) {
-        cache->base.fast.bins[number].loanMask = tn_bin_may_borrow(number) ? TN_LOAN_MASK : 0;
         tn_bin_reshape(pool, cache, number, capacity + step, LONG_MAX);
     } else {
         narrow_another(pool, cache, (capacity + 1) * size, later);

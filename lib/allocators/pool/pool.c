@@ -279,7 +279,7 @@ static TNIndex trim(void *info) {
     tn_transit_begin(tn_pool_allocator(pool));
     tn_pool_poll_waiting(pool, LONG_MAX);
     const size_t returned_before = returned_by_heaps(pool);
-    TNIndex slab_bytes = tn_pool_empty_caches(pool);
+    TNIndex slab_bytes = tn_pool_empty_caches(pool, true);
     slab_bytes += tn_pool_end_period(pool, true);
     TNIndex bytes = (TNIndex)(returned_by_heaps(pool) - returned_before) + tn_block_table_trim(&pool->passed);
     for (size_t i = 0; i < pool->heap_count; i++) {

@@ -3,7 +3,7 @@
  *
  * A block of up to 64 KiB is *small*, and comes from a slab (slabs.h). A larger or over-aligned one comes from a heap
  * that is part of the pool (large.c). Small blocks, large ones up to 3.75 MiB and most aligned ones (aligned.h) pass
- * through the thread caches (cache.c, capacity.c, allowance.c). Blocks on a stream, and all of a device's, are the
+ * through the thread caches (cache.c, capacity.c, allowance.c, cores.c). Blocks on a stream, and all of a device's, are the
  * parent's own, and are listed so that they can end with the pool.
  *
  * Each slab is a block of the parent's, so that it can go back alone. If the parent hoards, slabs come from the heap.
@@ -18,16 +18,17 @@
 /* A block with no entry in the page map is looked for in each shard or heap in turn, so those must be few. */
 enum { TN_MOST_SHARDS = 256, TN_MOST_SEARCHED = 32 };
 
+enum { TN_PERIOD_MILLISECONDS = 1000 };
+
 /*
- * Changed under the rules of core/thread_cache.c. Others may peek at `allowance`, `robbed_of` and `stamp`, and clear
- * `looks` and `loan_room`.
+ * Changed under the rules of core/thread_cache.c. Others may peek at `home`, `allowance`, `stamp` and `core`, and
+ * poke `looks`, `loan_room` and `was_taken_over`.
  */
 typedef struct {
     tn_thread_cache base;
     tn_shard *home;
     TNIndex granted;   /* The bins' capacities, in bytes. */
     TNIndex allowance; /* Its part of the cap on all caches. */
-    TNIndex robbed_of; /* The most that it had been granted when a thief came, in this period. */
     TNIndex left_with; /* Its allowance after it was last emptied. Only for visitors. */
     size_t next_to_narrow;
     tn_pace miss_pace;
@@ -38,9 +39,11 @@ typedef struct {
     unsigned haste;     /* How often the frees between turns have doubled, as turns came soon after one another. */
     int smallness;      /* Above 0 while nearly all that it frees has a direct bin. */
     uint32_t stamp;     /* When its owner was last seen, in microseconds. */
+    unsigned core;      /* Where, once threads outnumber the cores; or 0. */
     unsigned wants;     /* How often it has found the cap used up. */
     uint32_t last_look; /* When it last looked for a cache to take from. */
     unsigned looks;     /* That have been due since one found any, or since it was emptied. */
+    bool was_taken_over; /* Since its owner last missed it, in this period. */
 } tn_pool_cache;
 
 typedef struct {
@@ -81,6 +84,10 @@ static inline TNAllocatorRef tn_pool_allocator(const tn_pool *pool) {
     return &pool->caching.base;
 }
 
+static inline bool tn_pool_cache_is_in_use(const tn_pool_cache *cache) {
+    return TN_PEEK(cache->allowance) > 0 || TN_PEEK(cache->was_taken_over);
+}
+
 static inline TNIndex tn_pool_block_size(size_t bin) {
     return tn_bin_is_aligned(bin) ? tn_aligned_bin_size(bin)
                                   : tn_bin_size(bin) + (bin > TN_LAST_SMALL_BIN ? TN_ALIGNMENT : 0);
@@ -95,7 +102,7 @@ TNIndex tn_pool_room_of(const void *block, const TNRequest *request);
 
 /* store.c: the shards together, and the parent's slabs. Call these with no lock held, unless noted. */
 
-/* The shard for the cache with this number. */
+/* The shard for the cache or the core with this number. */
 tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number);
 
 /* Up to `wanted` blocks of a small class from the slabs that there are. A shelved chain is cut only past `most`. */
@@ -160,22 +167,43 @@ bool tn_pool_draw_allowance(tn_pool *pool, tn_pool_cache *cache, TNIndex bytes);
 /* After that has failed: now and then, takes allowance from other caches. */
 void tn_pool_look_for_allowance(tn_pool *pool, tn_pool_cache *cache);
 
-/* Empties the caches of threads that have ended. False if none has since the last call. */
-bool tn_pool_empty_abandoned_caches(tn_pool *pool);
-
-/* Empties every thread's cache. Returns the bytes of the slabs that it gave back. */
-TNIndex tn_pool_empty_caches(tn_pool *pool);
-
-/* The same after a change in the rules, which a cache that seems unused may be about to miss. */
-void tn_pool_restart_caches(tn_pool *pool);
+/* Notes that the owner is there. Returns whether it was also just before; or if it has not timed that, `seems_soon`. */
+bool tn_pool_stamp(const tn_pool *pool, tn_pool_cache *cache, bool seems_soon);
 
 /* The bytes in all caches, without disturbing their owners. */
 TNIndex tn_pool_cached_bytes(const tn_pool *pool);
 
+/* cores.c. For a cache's owner, from outside it. */
+
+/* Gives a new cache a shard of its own; or once threads outnumber the cores, that of its core. */
+void tn_pool_choose_home(tn_pool *pool, tn_pool_cache *cache);
+
+/* Notes which core it is on, and whether another thread has run there since. */
+void tn_pool_note_core(tn_pool *pool, tn_pool_cache *cache);
+
+/* Takes over the caches of those that ran on this core before, if it may now. False if it took none. */
+bool tn_pool_take_over_core(tn_pool *pool, tn_pool_cache *cache);
+
+/* The same, unless the pool holds less than the cap on its caches. */
+bool tn_pool_take_over_before_growing(tn_pool *pool, tn_pool_cache *cache);
+
+/* emptying.c. Call these from outside any cache. */
+
+/* Empties the caches of threads that have ended. False if none has since the last call. */
+bool tn_pool_empty_abandoned_caches(tn_pool *pool);
+
+/* Empties every thread's cache, and if it `insists`, waits for those that are busy. Returns the slabs' bytes given back. */
+TNIndex tn_pool_empty_caches(tn_pool *pool, bool insists);
+
+/* The same after a change in the rules, which a cache that seems unused may be about to miss. */
+void tn_pool_restart_caches(tn_pool *pool);
+
+/* periods.c. Call these from outside any cache. */
+
 /* Gives back what has stayed idle, if it is time to look. */
 void tn_pool_keep_time(tn_pool *pool, uint32_t now);
 
-/* The same for the owner of `cache`, which may be NULL. It also sets the cache's `stamp` and `haste`. */
+/* The same for the owner of `cache`, which may be NULL. It also sets the cache's `stamp`, `core` and `haste`. */
 void tn_pool_note_time(tn_pool *pool, tn_pool_cache *cache);
 
 /* waiting.c: the pool's own blocks that were freed on a stream. */

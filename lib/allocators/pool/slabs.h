@@ -52,6 +52,14 @@ typedef struct {
     TNIndex spare; /* Free blocks, in slabs or on the shelf. */
 } tn_slab_class;
 
+/* The time slice under way on a shard's core, as far as the pool has seen. Any thread may poke it. See cores.c. */
+typedef struct {
+    const void *cache; /* Of the thread that is running. */
+    uint32_t start;    /* In microseconds. */
+    int haste;         /* Rises with each short slice, and falls with each long one. */
+    bool may_take_over;
+} tn_slice;
+
 struct tn_shard {
     const void *owner;
     tn_biased_lock lock;
@@ -64,6 +72,7 @@ struct tn_shard {
     TNIndex slab_count;
     TNIndex returned_count;
     TNIndex return_time; /* Without the lock: the nanoseconds that a slab last took to go back. */
+    tn_slice slice;
     tn_idle idle;
     size_t next_to_give_up;
     tn_list all;

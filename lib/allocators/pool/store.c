@@ -231,7 +231,8 @@ TNIndex tn_pool_do_chores(tn_pool *pool, tn_chores *chores) {
         tn_deallocate(pool->slab_source, slab, &request);
         bytes += request.size;
         if (start != 0) {
-            TN_POKE(shard->return_time, tn_idle_time_since(start));
+            TN_POKE(shard->return_time,
+                    tn_idle_plausible_time(tn_idle_time_since(start), request.size, TN_PEEK(shard->return_time)));
         }
     }
     for (void *block = NULL; (block = chores->large) != NULL;) {

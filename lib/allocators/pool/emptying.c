@@ -1,0 +1,103 @@
+#include "allocators/pool/emptying.h"
+
+#include "allocators/pool/bins.h"
+
+/*
+ * The taker keeps the wider of its own bin and one of `capacity` with `blocks`, so it neither walks a chain nor has to
+ * earn the room. Returns the blocks of the other.
+ */
+static tn_chain keep_wider(const tn_emptying *self, size_t number, TNIndex capacity, tn_chain blocks) {
+    TNInlineBin *const own = &self->taker->base.fast.bins[number];
+    const TNIndex growth = (capacity - own->capacity) * tn_pool_block_size(number);
+    if (growth <= 0 || self->taker->granted + growth > self->pool->cache_limit) {
+        return blocks;
+    }
+    const tn_chain surplus = tn_bin_reshape(self->pool, self->taker, number, capacity, 0);
+    own->head = blocks.head;
+    TN_ADD(own->room, -(uint32_t)blocks.count);
+    return surplus;
+}
+
+static void empty_bin(tn_emptying *self, tn_pool_cache *cache, size_t number) {
+    TNInlineBin *const bin = &cache->base.fast.bins[number];
+    const TNIndex capacity = bin->capacity;
+    const TNIndex kept = cache == self->rival ? capacity / 2 : 0;
+    tn_chain surplus = tn_bin_reshape(self->pool, cache, number, kept, kept);
+    bin->overflows = 0;
+    self->moved |= surplus.count > 0;
+    if (self->taker != NULL && cache != self->rival) {
+        surplus = keep_wider(self, number, capacity, surplus);
+    }
+    tn_pool_put(self->pool, TN_PEEK(cache->home), number, surplus, &self->chores);
+}
+
+static void pass_allowance(tn_pool_cache *from, tn_pool_cache *to, TNIndex bytes) {
+    TN_ADD(from->allowance, -bytes);
+    TN_ADD(to->allowance, bytes);
+}
+
+static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *context) {
+    tn_emptying *const self = context;
+    tn_pool_cache *const cache = (tn_pool_cache *)base;
+    tn_pool_cache *const taker = self->taker;
+    self->has_visited = true;
+    cache->misses = 0;
+    TN_POKE(cache->was_taken_over, taker != NULL && cache != self->rival);
+    for (size_t number = 1; number < TN_BIN_COUNT && cache->granted > 0; number++) {
+        if (&base->fast.bins[number] != busy && base->fast.bins[number].capacity > 0) {
+            empty_bin(self, cache, number);
+        }
+    }
+    if (taker != NULL) {
+        pass_allowance(cache, taker,
+                       cache == self->rival ? tn_min(cache->allowance / 2, cache->allowance - cache->granted)
+                                            : tn_max(0, taker->granted - taker->allowance));
+        TN_POKE(taker->loan_room, tn_max(TN_PEEK(taker->loan_room), TN_PEEK(cache->loan_room)));
+    }
+    if (cache != self->rival) {
+        atomic_fetch_sub(&self->pool->total_allowance, cache->allowance - cache->granted);
+        TN_POKE(cache->allowance, cache->left_with = cache->granted);
+    }
+    TN_POKE(cache->looks, 0);
+    TN_POKE(cache->loan_room, 0);
+}
+
+TNIndex tn_pool_empty_chosen(tn_emptying *self, tn_cache_chooser choose) {
+    tn_transit_begin(tn_pool_allocator(self->pool));
+    tn_caches_visit(&self->pool->caching, &(tn_cache_visit){choose, empty_cache, self, self->insists});
+    const TNIndex bytes = tn_pool_do_chores(self->pool, &self->chores);
+    tn_transit_end(self->moved);
+    return bytes;
+}
+
+static bool is_in_use(const tn_thread_cache *cache, size_t number, void *context) {
+    (void)number, (void)context;
+    return tn_pool_cache_is_in_use((const tn_pool_cache *)cache);
+}
+
+static bool is_any(const tn_thread_cache *cache, size_t number, void *context) {
+    (void)cache, (void)number, (void)context;
+    return true;
+}
+
+static bool has_ended(const tn_thread_cache *cache, size_t number, void *context) {
+    return is_in_use(cache, number, context) && tn_thread_get_state(number) != TN_THREAD_LIVE;
+}
+
+TNIndex tn_pool_empty_caches(tn_pool *pool, bool insists) {
+    return tn_pool_empty_chosen(&(tn_emptying){.pool = pool, .insists = insists}, is_in_use);
+}
+
+void tn_pool_restart_caches(tn_pool *pool) {
+    tn_pool_empty_chosen(&(tn_emptying){.pool = pool, .insists = true}, is_any);
+}
+
+bool tn_pool_empty_abandoned_caches(tn_pool *pool) {
+    const unsigned exits = tn_thread_exit_count();
+    if (atomic_load_explicit(&pool->exits_seen, memory_order_relaxed) == exits) {
+        return false;
+    }
+    atomic_store_explicit(&pool->exits_seen, exits, memory_order_relaxed);
+    tn_pool_empty_chosen(&(tn_emptying){.pool = pool}, has_ended);
+    return true;
+}
