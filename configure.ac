@@ -40,6 +40,9 @@ echo 'PROBE { global: *; };' >conftest.map
 TN_TRY_FLAG([version_script], [LDFLAGS], [-Wl,--version-script=conftest.map])
 AM_CONDITIONAL([HAVE_VERSION_SCRIPT], [test -n "$version_script"])
 
+AC_CHECK_FUNCS([sched_getcpu])
+AM_CONDITIONAL([HAVE_SCHED_GETCPU], [test "$ac_cv_func_sched_getcpu" = yes])
+
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat warnings as errors])])
 AS_IF([test "$enable_werror" = yes], [WERROR=-Werror])
 AC_SUBST([WARNING_CFLAGS])

@@ -63,6 +63,11 @@ tests_allocators_test_SOURCES = tests/allocators/arena.c tests/allocators/confor
 	tests/allocators/pool_idle.c tests/allocators/debug_objects.c tests/allocators/arena_clean_ups.c \
 	tests/allocators/clock.c tests/allocators/clock.h tests/allocators/pool_loans.c tests/allocators/pool_caches.c \
 	tests/allocators/pool_large.c
+if HAVE_SCHED_GETCPU
+tests_allocators_test_SOURCES += tests/allocators/pool_cores.c
+else
+SKIPPED += tests/pool_cores.skip
+endif
 
 tests_report_test_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_report_test_CFLAGS = $(TEST_CFLAGS)

@@ -133,7 +133,7 @@ int tn_processor_count(void) {
 }
 
 unsigned tn_current_processor(void) {
-#ifdef __linux__
+#ifdef HAVE_SCHED_GETCPU
     const int saved = errno;
     const int number = sched_getcpu();
     errno = saved;

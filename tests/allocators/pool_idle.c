@@ -209,6 +209,41 @@ TEST(a_pool_stops_trading_with_a_slow_parent) {
     REQUIRE(figure_of(pool, "NumArenaShrinkages") > 0 && figure_of(pool, "IdleBytes") >= SWING * request.size);
 }
 
+static void deallocate_after_a_wait(void *block, void *microseconds) {
+    pass_microseconds(*(uint64_t *)microseconds);
+    *(uint64_t *)microseconds = 0;
+    free(block);
+}
+
+static void *allocate(TNIndex size, TNOptionFlags hint, void *info) {
+    (void)hint, (void)info;
+    return malloc((size_t)size);
+}
+
+TEST(a_thread_that_was_switched_out_in_its_parent_does_not_make_the_pool_keep_more) {
+    enum { SWING = 48, STEADY = 1000 };
+    STOP_CLOCK();
+    const TNRequest request = {.size = 64 << 10};
+    uint64_t wait = 0;
+    TNAllocatorContext context = {.info = &wait, .allocate = allocate, .deallocate = deallocate_after_a_wait};
+    TN_AUTO TNAllocatorRef pool =
+        adopt(TNPoolAllocatorCreate(TNAllocatorCreate(NULL, &context), &(TNPoolOptions){.threadCacheSize = 1}));
+    void *blocks[SWING];
+    for (int i = 0; i < STEADY; i++) {
+        REQUIRE(TNAllocatorAllocateBlock(pool, request) != NULL);
+    }
+    for (int round = 0; round < 4; round++) {
+        for (int i = 0; i < SWING; i++) {
+            REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, request)) != NULL);
+        }
+        for (int i = 0; i < SWING; i++) {
+            wait = round == 0 && i == SWING - 1 ? 20000 : 0;
+            TNAllocatorDeallocateBlock(pool, blocks[i], request);
+        }
+    }
+    REQUIRE(figure_of(pool, "IdleBytes") <= 2 << 20);
+}
+
 TEST(blocks_freed_at_random_do_not_pin_their_slabs_from_the_cache) {
     enum { COUNT = 400000 };
     static void *blocks[COUNT];

@@ -29,7 +29,11 @@ static void move_or_disturb(int index, void *context) {
         return;
     }
     char *block = TNAllocatorAllocateBlock(self->pool, small);
-    for (int i = 0; i < 100000 && (uintptr_t)block - (uintptr_t)self->first_region < FIRST_REGION; i++) {
+    for (int i = 1; (uintptr_t)block - (uintptr_t)self->first_region < FIRST_REGION; i++) {
+        REQUIRE(i < 100000000);
+        if (i % 1024 == 0) {
+            sched_yield();
+        }
         TNAllocatorDeallocateBlock(self->pool, block, small);
         block = TNAllocatorAllocateBlock(self->pool, small);
     }

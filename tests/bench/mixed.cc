@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cstring>
 #include <memory>
+#include <thread>
 
 namespace bench {
 namespace {
@@ -22,6 +23,7 @@ struct Replacement {
     size_t live; // For each thread.
     std::chrono::milliseconds duration;
     std::vector<Step> steps;
+    size_t stepsASlice = SIZE_MAX; // After which a thread lets another have its core, as if it waited for input.
 
     Replacement(int threadCount, size_t liveCount, int milliseconds, size_t smallest, size_t largest)
         : threads(threadCount), live(liveCount), duration(milliseconds), steps(1 << 16) {
@@ -50,6 +52,9 @@ struct Replacement {
         size_t done = 0;
         for (; Clock::now() < end; done += turn) {
             replace(source, blocks, random(), turn);
+            if ((done + turn) % stepsASlice == 0) {
+                std::this_thread::yield();
+            }
         }
         return done;
     }
@@ -218,6 +223,12 @@ void mixedSizeRows(size_t smallest, size_t largest, int threads) {
     againstFastest("mixed-" + what + "-budget", medians, 1);
 }
 
+void slicesRow(size_t steps, size_t smallest, size_t largest) {
+    Replacement work(16, 1024, millisecondsFor(16), smallest, largest);
+    work.stepsASlice = steps;
+    plainRow("slices-" + sizeName(steps) + "-" + sizeName(smallest) + "-" + sizeName(largest), work, 1, 7);
+}
+
 void steadyRow(size_t live, size_t smallest, size_t largest) {
     plainRow("steady-" + std::to_string(live) + "-" + sizeName(smallest) + "-" + sizeName(largest),
              Steady{Replacement(1, live, 300, smallest, largest), nullptr}, 1, 7);
@@ -245,6 +256,10 @@ void mixedRows() {
         mixedSizeRows(16, 64 << 10, threads);
         mixedSizeRows(1 << 10, 8 << 10, threads);
         mixedSizeRows(16 << 10, 64 << 10, threads);
+    }
+    for (const size_t steps : {1 << 10, 16 << 10}) {
+        slicesRow(steps, 16, 64 << 10);
+        slicesRow(steps, 16 << 10, 64 << 10);
     }
     for (const size_t live : {2000, 4000, 8000, 12000, 30000}) {
         steadyRow(live, 16, 64 << 10);

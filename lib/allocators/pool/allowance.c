@@ -2,7 +2,7 @@
  * The cap that the caches share.
  *
  * Capacity counts against a cache's allowance, and allowances against the cap. A thread that finds the cap used up, and
- * gains nothing on its own core (cores.c), takes over the caches of those that have been away for much longer than it
+ * gains nothing on its own core (cores.c), empties the caches of those that have been away for much longer than it
  * takes to miss one; threads that take short turns would otherwise do little but take from each other. If it keeps
  * finding none, it takes half from one that has over twice as much.
  */

@@ -62,7 +62,7 @@ bool tn_pool_take_over_core(tn_pool *pool, tn_pool_cache *cache) {
         return false;
     }
     TN_POKE(cache->home->slice.may_take_over, false);
-    tn_emptying visit = {.pool = pool, .taker = cache};
+    tn_emptying visit = {.pool = pool, .taker = cache, .takes_over = true};
     tn_pool_empty_chosen(&visit, ran_here_before);
     return visit.has_visited;
 }

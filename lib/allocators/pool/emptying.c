@@ -22,13 +22,11 @@ static void empty_bin(tn_emptying *self, tn_pool_cache *cache, size_t number) {
     TNInlineBin *const bin = &cache->base.fast.bins[number];
     const TNIndex capacity = bin->capacity;
     const TNIndex kept = cache == self->rival ? capacity / 2 : 0;
-    tn_chain surplus = tn_bin_reshape(self->pool, cache, number, kept, kept);
+    const tn_chain surplus = tn_bin_reshape(self->pool, cache, number, kept, kept);
     bin->overflows = 0;
     self->moved |= surplus.count > 0;
-    if (self->taker != NULL && cache != self->rival) {
-        surplus = keep_wider(self, number, capacity, surplus);
-    }
-    tn_pool_put(self->pool, TN_PEEK(cache->home), number, surplus, &self->chores);
+    tn_pool_put(self->pool, TN_PEEK(cache->home), number,
+                self->takes_over ? keep_wider(self, number, capacity, surplus) : surplus, &self->chores);
 }
 
 static void pass_allowance(tn_pool_cache *from, tn_pool_cache *to, TNIndex bytes) {
@@ -41,23 +39,24 @@ static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *co
     tn_pool_cache *const cache = (tn_pool_cache *)base;
     tn_pool_cache *const taker = self->taker;
     self->has_visited = true;
-    cache->misses = 0;
-    TN_POKE(cache->was_taken_over, taker != NULL && cache != self->rival);
     for (size_t number = 1; number < TN_BIN_COUNT && cache->granted > 0; number++) {
         if (&base->fast.bins[number] != busy && base->fast.bins[number].capacity > 0) {
             empty_bin(self, cache, number);
         }
     }
-    if (taker != NULL) {
-        pass_allowance(cache, taker,
-                       cache == self->rival ? tn_min(cache->allowance / 2, cache->allowance - cache->granted)
-                                            : tn_max(0, taker->granted - taker->allowance));
+    if (self->takes_over) {
+        pass_allowance(cache, taker, tn_max(0, taker->granted - taker->allowance));
         TN_POKE(taker->loan_room, tn_max(TN_PEEK(taker->loan_room), TN_PEEK(cache->loan_room)));
     }
-    if (cache != self->rival) {
+    if (cache == self->rival) {
+        pass_allowance(cache, taker, tn_min(cache->allowance / 2, cache->allowance - cache->granted));
+    } else {
         atomic_fetch_sub(&self->pool->total_allowance, cache->allowance - cache->granted);
-        TN_POKE(cache->allowance, cache->left_with = cache->granted);
+        TN_POKE(cache->allowance, cache->granted);
+        cache->left_with = cache->granted;
     }
+    cache->misses = 0;
+    TN_POKE(cache->was_taken_over, self->takes_over);
     TN_POKE(cache->looks, 0);
     TN_POKE(cache->loan_room, 0);
 }

@@ -1,4 +1,5 @@
-/* A visit that empties thread caches: into the store, or as far as it can into the cache of a thread that needs them. */
+/* A visit that empties thread caches: into the store, or as far as it can into the cache of a thread that needs them.
+ */
 #ifndef TN_ALLOCATORS_POOL_EMPTYING_H
 #define TN_ALLOCATORS_POOL_EMPTYING_H
 
@@ -9,6 +10,7 @@ typedef struct {
     tn_pool *pool;
     tn_pool_cache *taker;       /* The visiting thread's own, which must not be chosen; or NULL. */
     const tn_pool_cache *rival; /* It is in use, and gives the taker only half of its allowance. */
+    bool takes_over;            /* The taker gets their bins. */
     bool insists;               /* As in tn_cache_visit. */
     bool has_visited;
     bool moved;

@@ -3,8 +3,8 @@
  *
  * A block of up to 64 KiB is *small*, and comes from a slab (slabs.h). A larger or over-aligned one comes from a heap
  * that is part of the pool (large.c). Small blocks, large ones up to 3.75 MiB and most aligned ones (aligned.h) pass
- * through the thread caches (cache.c, capacity.c, allowance.c, cores.c). Blocks on a stream, and all of a device's, are the
- * parent's own, and are listed so that they can end with the pool.
+ * through the thread caches (cache.c, capacity.c, allowance.c, cores.c). Blocks on a stream, and all of a device's, are
+ * the parent's own, and are listed so that they can end with the pool.
  *
  * Each slab is a block of the parent's, so that it can go back alone. If the parent hoards, slabs come from the heap.
  */
@@ -34,15 +34,15 @@ typedef struct {
     tn_pace miss_pace;
     uint64_t miss_debt; /* When it last looked. */
     unsigned misses;
-    TNIndex loan_room;  /* The bytes that its next loans may waste. */
-    uint32_t last_time; /* That it read, in milliseconds. */
-    unsigned haste;     /* How often the frees between turns have doubled, as turns came soon after one another. */
-    int smallness;      /* Above 0 while nearly all that it frees has a direct bin. */
-    uint32_t stamp;     /* When its owner was last seen, in microseconds. */
-    unsigned core;      /* Where, once threads outnumber the cores; or 0. */
-    unsigned wants;     /* How often it has found the cap used up. */
-    uint32_t last_look; /* When it last looked for a cache to take from. */
-    unsigned looks;     /* That have been due since one found any, or since it was emptied. */
+    TNIndex loan_room;   /* The bytes that its next loans may waste. */
+    uint32_t last_time;  /* That it read, in milliseconds. */
+    unsigned haste;      /* How often the frees between turns have doubled, as turns came soon after one another. */
+    int smallness;       /* Above 0 while nearly all that it frees has a direct bin. */
+    uint32_t stamp;      /* When its owner was last seen, in microseconds. */
+    unsigned core;       /* Where, once threads outnumber the cores; or 0. */
+    unsigned wants;      /* How often it has found the cap used up. */
+    uint32_t last_look;  /* When it last looked for a cache to take from. */
+    unsigned looks;      /* That have been due since one found any, or since it was emptied. */
     bool was_taken_over; /* Since its owner last missed it, in this period. */
 } tn_pool_cache;
 
@@ -192,7 +192,8 @@ bool tn_pool_take_over_before_growing(tn_pool *pool, tn_pool_cache *cache);
 /* Empties the caches of threads that have ended. False if none has since the last call. */
 bool tn_pool_empty_abandoned_caches(tn_pool *pool);
 
-/* Empties every thread's cache, and if it `insists`, waits for those that are busy. Returns the slabs' bytes given back. */
+/* Empties every thread's cache, and if it `insists`, waits for those that are busy. Returns the slabs' bytes given
+ * back. */
 TNIndex tn_pool_empty_caches(tn_pool *pool, bool insists);
 
 /* The same after a change in the rules, which a cache that seems unused may be about to miss. */

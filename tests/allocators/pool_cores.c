@@ -1,0 +1,141 @@
+/* A pool with more threads than cores. */
+#include "clock.h"
+#include "support.h"
+
+#include <dlfcn.h>
+#include <pthread.h>
+#include <sched.h>
+#include <unistd.h>
+
+enum { SIZE = 20000, BLOCKS = 100, CAP = 8 << 20 };
+
+/* Counted from 1, or 0 for the true one. */
+static _Thread_local int pretended_core;
+
+/* NULL until the constructors run, when a preloaded malloc may ask already. */
+static int (*find_true_core)(void);
+
+__attribute__((constructor)) static void find_true_function(void) {
+    void *const address = dlsym(RTLD_NEXT, "sched_getcpu");
+    memcpy(&find_true_core, &address, sizeof address);
+}
+
+/* A program's own comes before libc's. */
+int sched_getcpu(void) {
+    return pretended_core == 0 && find_true_core != NULL ? find_true_core() : pretended_core - 1;
+}
+
+typedef struct {
+    TNAllocatorRef pool;
+    int threads;
+    uint64_t microseconds; /* Of each slice. */
+    pthread_barrier_t barrier;
+} rota;
+
+static void churn(TNAllocatorRef pool) {
+    void *blocks[BLOCKS];
+    for (int round = 0; round < 4; round++) {
+        for (int i = 0; i < BLOCKS; i++) {
+            REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, (TNRequest){SIZE})) != NULL);
+        }
+        for (int i = 0; i < BLOCKS; i++) {
+            TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){SIZE});
+        }
+    }
+}
+
+/* Each has its cache before any takes a slice, and no thread ends before the last slice has. */
+static void take_slices(int index, void *context) {
+    rota *const self = context;
+    pretended_core = 1;
+    TNAllocatorDeallocate(self->pool, TNAllocatorAllocate(self->pool, 16, 0));
+    for (int slice = 0; slice < 2 * self->threads; slice++) {
+        pthread_barrier_wait(&self->barrier);
+        if (slice % self->threads == index) {
+            pass_microseconds(self->microseconds);
+            churn(self->pool);
+        }
+    }
+    pthread_barrier_wait(&self->barrier);
+}
+
+/* Returns how many threads' worth of blocks the caches are left with. The pool holds `steady` bytes a thread besides.
+ */
+static double run_rota(uint64_t microseconds, TNIndex steady) {
+    STOP_CLOCK();
+    const int threads = 8 + (int)sysconf(_SC_NPROCESSORS_ONLN);
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.threadCacheSize = CAP});
+    rota state = {pool, threads, microseconds};
+    REQUIRE(TNPoolSetCacheLimit(pool, (TNIndex)CAP * threads));
+    pretended_core = 1;
+    for (TNIndex held = 0; held < steady * threads; held += 65536) {
+        REQUIRE(TNAllocatorAllocateBlock(pool, (TNRequest){65536}) != NULL);
+    }
+    pretended_core = 0;
+    const TNIndex in_use = figure_of(pool, "InUse");
+    REQUIRE(pthread_barrier_init(&state.barrier, NULL, (unsigned)threads) == 0);
+    run_threads(threads, take_slices, &state);
+    pthread_barrier_destroy(&state.barrier);
+    REQUIRE_EQUAL(figure_of(pool, "InUse"), in_use);
+    return (double)figure_of(pool, "CachedBytes") / (BLOCKS * SIZE);
+}
+
+TEST(threads_that_share_a_core_hand_one_cache_on_before_a_large_pool_grows) {
+    const double caches = run_rota(1000 * (uint64_t)sysconf(_SC_NPROCESSORS_ONLN), CAP + 1);
+    REQUIRE(caches > 0.9 && caches < 1.5);
+}
+
+TEST(threads_keep_their_own_caches_while_the_pool_is_small) {
+    REQUIRE(run_rota(1000 * (uint64_t)sysconf(_SC_NPROCESSORS_ONLN), 0) > 3);
+}
+
+TEST(threads_keep_their_own_caches_while_their_slices_are_short) {
+    REQUIRE(run_rota(1, CAP + 1) > 3);
+}
+
+enum { RACERS = 6, LIVE = 150 };
+
+typedef struct {
+    TNAllocatorRef pool;
+    pthread_barrier_t barrier;
+} race;
+
+/* They claim the same few cores while they do run at once, so caches are taken over in the middle of calls. */
+static void race_for_cores(int index, void *context) {
+    race *const self = context;
+    TNRequest requests[LIVE] = {{0}};
+    void *blocks[LIVE] = {NULL};
+    uint64_t seed = (uint64_t)index + 1;
+    TNAllocatorDeallocate(self->pool, TNAllocatorAllocate(self->pool, 16, 0));
+    pthread_barrier_wait(&self->barrier);
+    for (int i = 0; index < RACERS && i < (memory_is_checked() ? 4000 : 60000); i++) {
+        const int slot = (int)random_below(&seed, LIVE);
+        const unsigned pattern = (unsigned)(slot * RACERS + index);
+        if (i % 64 == 0) {
+            pretended_core = 1 + (int)random_below(&seed, 2);
+            pass_microseconds(1000);
+        }
+        REQUIRE(blocks[slot] == NULL || has_pattern(blocks[slot], 32, pattern));
+        TNAllocatorDeallocateBlock(self->pool, blocks[slot], requests[slot]);
+        requests[slot].size = 32 + random_below(&seed, 1L << (6 + random_below(&seed, 13)));
+        REQUIRE((blocks[slot] = TNAllocatorAllocateBlock(self->pool, requests[slot])) != NULL);
+        fill_pattern(blocks[slot], 32, pattern);
+    }
+    for (int slot = 0; slot < LIVE; slot++) {
+        TNAllocatorDeallocateBlock(self->pool, blocks[slot], requests[slot]);
+    }
+}
+
+TEST_EACH(caches_that_are_taken_over_while_in_use_lose_no_block_and_stay_under_the_cap, 2) {
+    enum { SMALL_CAP = 1 << 20 };
+    const int threads = RACERS + (int)sysconf(_SC_NPROCESSORS_ONLN);
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_stack(each == 0 ? "Sp" : "Bp");
+    race state = {pool};
+    REQUIRE(TNPoolSetCacheLimit(pool, SMALL_CAP) && pthread_barrier_init(&state.barrier, NULL, (unsigned)threads) == 0);
+    run_threads(threads, race_for_cores, &state);
+    pthread_barrier_destroy(&state.barrier);
+    REQUIRE(figure_of(pool, "InUse") == 0 && figure_of(pool, "CachedBytes") <= SMALL_CAP);
+    TNAllocatorTrim(pool);
+    REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
+}
