@@ -324,8 +324,11 @@ TN_INLINE bool TNInlineGive(TNAllocatorRef allocator, size_t size, void *block) 
 
 TN_INLINE bool TNInlineGiveMapped(TNAllocatorRef allocator, void *block) {
     const unsigned char *const granule = TNInlineFindGranule(TNInlineGetPool(allocator)->pageMap, block);
+    if (!TN_NEARLY_ALWAYS(granule != NULL)) {
+        return false;
+    }
     TNInlineCache *const cache = TNInlineGetOwnCache(allocator);
-    return TN_NEARLY_ALWAYS(granule != NULL && cache != NULL) &&
+    return TN_NEARLY_ALWAYS(cache != NULL) &&
            TNInlineGiveTo(cache, (TNInlineBin *)TNInlineHide(cache->bins + __atomic_load_n(granule, __ATOMIC_RELAXED)),
                           block);
 }
