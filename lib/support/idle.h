@@ -62,8 +62,8 @@ static inline TNIndex tn_idle_time_since(uint64_t start) {
 }
 
 /*
- * What to believe of a time that the parent took over `size` bytes, after believing `last`. A single long one only means
- * that the thread was switched out.
+ * What to believe of a time that the parent took over `size` bytes, after believing `last`. A single long one only
+ * means that the thread was switched out.
  */
 static inline TNIndex tn_idle_plausible_time(TNIndex nanoseconds, TNIndex size, TNIndex last) {
     return tn_min(nanoseconds, tn_with_headroom(last, last + size / TN_BYTES_FAULTED_A_NANOSECOND));

@@ -26,6 +26,7 @@ static tn_heap *add_heap(tn_pool *pool, size_t number) {
         const TNIndex idle_bytes = tn_max(1, pool->max_idle / (TNIndex)pool->heap_count);
         tn_heap_init(heap, parent, &(TNHeapOptions){.maxIdleBytes = pool->heap.idle_budget.adaptive ? 0 : 1},
                      idle_bytes);
+        TN_POKE(pool->has_many_heaps, true);
     }
     tn_heap *present = NULL;
     if (!__atomic_compare_exchange_n(&pool->heaps[number], &present, heap != NULL ? heap : &pool->heap, false,
@@ -40,14 +41,6 @@ static tn_heap *add_heap(tn_pool *pool, size_t number) {
 tn_heap *tn_pool_heap_at(const tn_pool *pool, size_t number) {
     tn_heap *const heap = __atomic_load_n(&pool->heaps[number], __ATOMIC_ACQUIRE);
     return number == 0 || heap != &pool->heap ? heap : NULL;
-}
-
-bool tn_pool_has_many_heaps(const tn_pool *pool) {
-    size_t number = 1;
-    while (number < pool->heap_count && tn_pool_heap_at(pool, number) == NULL) {
-        number++;
-    }
-    return number < pool->heap_count;
 }
 
 static tn_heap *choose_heap(tn_pool *pool) {
@@ -97,7 +90,7 @@ void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request) {
         clear_the_way(pool, request->size);
     }
     tn_heap *chosen = choose_heap(pool);
-    void *block = tn_pool_has_many_heaps(pool) ? take_held(pool, request, &chosen) : NULL;
+    void *block = TN_PEEK(pool->has_many_heaps) ? take_held(pool, request, &chosen) : NULL;
     block = block != NULL ? block : tn_allocate_by_callback(&chosen->base, request);
     for (size_t i = 0; block == NULL && i < pool->heap_count && !tn_shortage_is_final(); i++) {
         tn_heap *const other = tn_pool_heap_at(pool, i);

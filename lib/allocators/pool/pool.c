@@ -161,7 +161,7 @@ static void *shrink_as_misfit(tn_pool *pool, void *block, const TNRequest *reque
 /* Another heap may have room. If none has, the block's own heap has the smaller shortfall to make up. */
 static void *resize_large(tn_pool *pool, void *block, const TNRequest *request, TNIndex new_size) {
     void *const resized = resize_in_heap(pool, block, request, new_size);
-    if (resized != NULL || errno == EINVAL || tn_shortage_is_final() || !tn_pool_has_many_heaps(pool)) {
+    if (resized != NULL || errno == EINVAL || tn_shortage_is_final() || !TN_PEEK(pool->has_many_heaps)) {
         return resized;
     }
     const tn_shortage_state in_place = tn_shortage;

@@ -52,6 +52,7 @@ typedef struct {
     bool mapped;
     bool hoards; /* As its heap does, but that has it beside a lock. */
     bool is_cache_size_given;
+    bool has_many_heaps; /* Any thread may poke it. */
     TNAllocatorRef slab_source;
     TNIndex cache_limit; /* For each thread. */
     TNIndex spilled; /* Roughly what caches have had no room for, in this period, up to the cap. Any thread pokes it. */
@@ -143,7 +144,6 @@ void tn_pool_destroy_store(tn_pool *pool);
 /* Each heap once, and NULL for the other numbers below `heap_count`. */
 tn_heap *tn_pool_heap_at(const tn_pool *pool, size_t number);
 
-bool tn_pool_has_many_heaps(const tn_pool *pool);
 tn_heap *tn_pool_heap_of(tn_pool *pool, void *block);
 void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request);
 void tn_pool_deallocate_large(tn_pool *pool, void *block);

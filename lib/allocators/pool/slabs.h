@@ -1,9 +1,9 @@
 /*
  * The pool's shards: stores of slabs, each slab cut into blocks of one size.
  *
- * Threads are spread over the shards, so they seldom meet at a lock, and blocks that share a cache line stay with one
- * thread. A block goes back to the shard that it came from. It finds its slab through the page map if the parent allows
- * that, and otherwise through each shard's index of the spans in which its slabs start.
+ * Each thread has a shard, or else each core, so they seldom meet at a lock, and blocks that share a cache line stay
+ * together. A block goes back to the shard that it came from. It finds its slab through the page map if the parent
+ * allows that, and otherwise through each shard's index of the spans in which its slabs start.
  *
  * A class's slabs start at 1 KiB and grow with what it holds, so little is tied up in classes that are hardly used. A
  * slab notes its free blocks in a bitmap and hands them out in order of address, which keeps neighbours in time close.
