@@ -13,7 +13,7 @@
  * caches and 2 MiB unused, or about an eighth of what it holds. Past that, a request of 4 to 64 KiB may get a free
  * block that is up to a half larger. It keeps more only once staying so lean costs about a twelfth of the time.
  *
- * Where threads outnumber the cores, and the system tells a thread its core, a running thread takes over the caches of
+ * With over two threads a core, where the system tells a thread its core, a running thread takes over the caches of
  * those that wait for that core. So many threads need little more memory than one for each core.
  *
  * Memory that lies idle for a second or two goes back to the parent, so long as some thread keeps using the pool.

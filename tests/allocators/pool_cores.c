@@ -1,4 +1,4 @@
-/* A pool with more threads than cores. */
+/* A pool with many more threads than cores. */
 #include "clock.h"
 #include "support.h"
 
@@ -63,7 +63,7 @@ static void take_slices(int index, void *context) {
  */
 static double run_rota(uint64_t microseconds, TNIndex steady) {
     STOP_CLOCK();
-    const int threads = 8 + (int)sysconf(_SC_NPROCESSORS_ONLN);
+    const int threads = 8 + 2 * (int)sysconf(_SC_NPROCESSORS_ONLN);
     TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.threadCacheSize = CAP});
     rota state = {pool, threads, microseconds};
     REQUIRE(TNPoolSetCacheLimit(pool, (TNIndex)CAP * threads));
@@ -128,7 +128,7 @@ static void race_for_cores(int index, void *context) {
 
 TEST_EACH(caches_that_are_taken_over_while_in_use_lose_no_block_and_stay_under_the_cap, 2) {
     enum { SMALL_CAP = 1 << 20 };
-    const int threads = RACERS + (int)sysconf(_SC_NPROCESSORS_ONLN);
+    const int threads = RACERS + 2 * (int)sysconf(_SC_NPROCESSORS_ONLN);
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = create_stack(each == 0 ? "Sp" : "Bp");
     race state = {pool};

@@ -1,5 +1,5 @@
 /*
- * Once threads outnumber the cores, the pool's memory follows the cores.
+ * Once a pool is crowded, its memory follows the cores and not the threads.
  *
  * A thread then uses the shard of the core that it is on. If it finds the cap on caches used up, or a large pool would
  * have to grow, it takes over the caches of those that ran there before it, whose blocks are still warm. Each of them
@@ -14,9 +14,7 @@
 enum { LONG_SLICE_MICROSECONDS = 40 /* For each core. */, MOST_HASTE = 8 };
 
 static void follow_core(tn_pool *pool, tn_pool_cache *cache) {
-    const bool is_crowded =
-        atomic_load_explicit(&pool->caches_made, memory_order_relaxed) >= (size_t)tn_processor_count();
-    const unsigned core = is_crowded ? tn_current_processor() : 0;
+    const unsigned core = tn_pool_is_crowded(pool) ? tn_current_processor() : 0;
     if (core != 0 && core != cache->core) {
         /* First, since the parent may come back here while a shard is being made. */
         TN_POKE(cache->core, core);
@@ -41,7 +39,7 @@ void tn_pool_note_core(tn_pool *pool, tn_pool_cache *cache) {
         return;
     }
     const uint32_t now = tn_microseconds();
-    const bool was_long = now - TN_PEEK(slice->start) >= (uint32_t)(LONG_SLICE_MICROSECONDS * tn_processor_count());
+    const bool was_long = now - TN_PEEK(slice->start) >= (uint32_t)(LONG_SLICE_MICROSECONDS * pool->core_count);
     const int haste = TN_PEEK(slice->haste);
     TN_POKE(slice->cache, cache);
     TN_POKE(slice->start, now);
@@ -68,7 +66,6 @@ bool tn_pool_take_over_core(tn_pool *pool, tn_pool_cache *cache) {
 }
 
 bool tn_pool_take_over_before_growing(tn_pool *pool, tn_pool_cache *cache) {
-    const TNIndex part = atomic_load_explicit(&pool->total_cache_limit, memory_order_relaxed) >>
-                         tn_log2(atomic_load_explicit(&pool->shards_made, memory_order_relaxed));
-    return TN_PEEK(cache->home->held) > part && tn_pool_take_over_core(pool, cache);
+    const TNIndex cap = atomic_load_explicit(&pool->total_cache_limit, memory_order_relaxed);
+    return TN_PEEK(cache->home->held) > tn_pool_part_of(pool, cap) && tn_pool_take_over_core(pool, cache);
 }

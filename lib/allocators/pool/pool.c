@@ -407,8 +407,9 @@ static void set_up_store(tn_pool *pool, TNAllocatorRef parent, const TNPoolOptio
     pool->slab_source = pool->hoards ? &pool->heap.base : parent;
     pool->stream_keeper = find_stream_keeper(parent);
     pool->max_idle = tn_or_default(options->maxIdleBytes, DEFAULT_MAX_IDLE);
-    pool->heap_count = (size_t)tn_min(2L << tn_log2(2L * tn_processor_count() - 1), TN_MOST_SEARCHED);
-    pool->shard_count = pool->mapped ? (size_t)tn_min(2 * tn_processor_count(), TN_MOST_SHARDS) : pool->heap_count;
+    pool->core_count = tn_processor_count();
+    pool->heap_count = (size_t)tn_min(2L << tn_log2(2 * pool->core_count - 1), TN_MOST_SEARCHED);
+    pool->shard_count = pool->mapped ? (size_t)tn_min(2 * pool->core_count, TN_MOST_SHARDS) : pool->heap_count;
     pool->shards[0] = &pool->first_shard;
     pool->heaps[0] = &pool->heap;
     pool->shards_made = 1;

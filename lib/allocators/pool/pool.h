@@ -39,7 +39,7 @@ typedef struct {
     unsigned haste;      /* How often the frees between turns have doubled, as turns came soon after one another. */
     int smallness;       /* Above 0 while nearly all that it frees has a direct bin. */
     uint32_t stamp;      /* When its owner was last seen, in microseconds. */
-    unsigned core;       /* Where, once threads outnumber the cores; or 0. */
+    unsigned core;       /* Where, once the pool is crowded; or 0. */
     unsigned wants;      /* How often it has found the cap used up. */
     uint32_t last_look;  /* When it last looked for a cache to take from. */
     unsigned looks;      /* That have been due since one found any, or since it was emptied. */
@@ -57,6 +57,7 @@ typedef struct {
     TNIndex cache_limit; /* For each thread. */
     TNIndex spilled; /* Roughly what caches have had no room for, in this period, up to the cap. Any thread pokes it. */
     TNIndex max_idle;
+    TNIndex core_count;
     size_t shard_count;
     size_t heap_count;
     tn_shard *shards[TN_MOST_SHARDS]; /* Made when a thread first needs one. */
@@ -96,6 +97,17 @@ static inline TNIndex tn_pool_block_size(size_t bin) {
 
 static inline tn_shard *tn_pool_shard_at(const tn_pool *pool, size_t number) {
     return __atomic_load_n(&pool->shards[number], __ATOMIC_ACQUIRE);
+}
+
+/* With over two threads a core. Up to there, each can have a shard of its own. */
+static inline bool tn_pool_is_crowded(const tn_pool *pool) {
+    return atomic_load_explicit(&pool->caches_made, memory_order_relaxed) >= 2 * (size_t)pool->core_count;
+}
+
+/* What each shard in use gets of a figure for the whole pool, found without a division. */
+static inline TNIndex tn_pool_part_of(const tn_pool *pool, TNIndex bytes) {
+    const TNIndex made = atomic_load_explicit(&pool->shards_made, memory_order_relaxed);
+    return bytes >> tn_log2(2 * (tn_pool_is_crowded(pool) ? tn_min(made, pool->core_count) : made) - 1);
 }
 
 /* What a block of the pool's own takes up. */
@@ -175,7 +187,7 @@ TNIndex tn_pool_cached_bytes(const tn_pool *pool);
 
 /* cores.c. For a cache's owner, from outside it. */
 
-/* Gives a new cache a shard of its own; or once threads outnumber the cores, that of its core. */
+/* Gives a new cache a shard of its own; or once the pool is crowded, that of its core. */
 void tn_pool_choose_home(tn_pool *pool, tn_pool_cache *cache);
 
 /* Notes which core it is on, and whether another thread has run there since. */

@@ -35,21 +35,16 @@ tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number) {
     return tn_pool_shard_at(pool, index);
 }
 
-/* A shard's part of a figure for the whole pool, found without a division. */
-static TNIndex part_of(const tn_pool *pool, TNIndex bytes) {
-    return bytes >> tn_log2(2 * atomic_load_explicit(&pool->shards_made, memory_order_relaxed) - 1);
-}
-
 /* By default, it has room for a usual slab or two. */
 static TNIndex allowance_of(const tn_pool *pool) {
-    const TNIndex part = part_of(pool, pool->max_idle);
+    const TNIndex part = tn_pool_part_of(pool, pool->max_idle);
     return pool->first_shard.idle.adaptive ? tn_max(part, TN_LARGEST_SMALL) : part;
 }
 
 /* What a shard may earn just by needing it. With a busy cache, that leaves about an eighth of a large pool unused. */
 static TNIndex grant_of(const tn_pool *pool, const tn_shard *shard) {
     enum { SHARE = 8, UNUSED_ANYWAY = 16 << 20 };
-    return tn_max(0, TN_PEEK(shard->held) / SHARE - part_of(pool, UNUSED_ANYWAY));
+    return tn_max(0, TN_PEEK(shard->held) / SHARE - tn_pool_part_of(pool, UNUSED_ANYWAY));
 }
 
 static TNIndex lowest_limit_beneath(TNAllocatorRef allocator) {
