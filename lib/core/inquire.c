@@ -105,8 +105,8 @@ TNIndex TNAllocatorTrim(TNAllocatorRef allocator) {
     return tn_context_of(allocator)->trim(allocator->info);
 }
 
-TNIndex TNAllocatorGetAvailable(TNAllocatorRef allocator, TNOptionFlags hint) {
-    for (allocator = tn_resolve(__func__, allocator); allocator != NULL; allocator = allocator->parent) {
+static TNIndex estimate_available(TNAllocatorRef allocator, TNOptionFlags hint) {
+    for (; allocator != NULL; allocator = allocator->parent) {
         const TNAllocatorContext1 *const context = tn_context_of(allocator);
         if (context->getAvailable != NULL) {
             return tn_max(0, context->getAvailable(hint, allocator->info));
@@ -119,6 +119,15 @@ TNIndex TNAllocatorGetAvailable(TNAllocatorRef allocator, TNOptionFlags hint) {
         }
     }
     return 0;
+}
+
+/* A free may lead here, and must leave errno alone. */
+TNIndex TNAllocatorGetAvailable(TNAllocatorRef allocator, TNOptionFlags hint) {
+    allocator = tn_resolve(__func__, allocator);
+    const int saved = errno;
+    const TNIndex available = estimate_available(allocator, hint);
+    errno = saved;
+    return available;
 }
 
 TNMemoryInfo TNAllocatorGetMemoryInfo(TNAllocatorRef allocator) {

@@ -8,9 +8,9 @@
  * Invariants:
  * 1. A cache's bins and residents are changed only (a) by its owner between setting and clearing `busy`, having seen
  *    it open after setting `busy`; or (b) by the lock's holder, if it is the owner, or has closed the cache and then
- * seen `busy` clear. `busy` names the one bin that the owner is changing, by its address or by a size, or else the
- * whole cache. A visit may empty the other bins, so a thread that was switched out in the middle of a call does not
- * keep its whole cache. A cache is open while either of its limits is above 0.
+ *    seen `busy` clear. `busy` names the one bin that the owner is changing, by its address or by a size, or else the
+ *    whole cache. A visit may empty the other bins, so a thread that was switched out in the middle of a call does not
+ *    keep its whole cache. A cache is open while either of its limits is above 0.
  * 2. Closing stores, fences, and then reads `busy`. The owner stores `busy`, then loads. With a fence on both sides
  *    one of them sees the other; the closer supplies the owner's too, through tn_thread_fence_all(). Where that is
  *    missing the inline path is off, and owners fence for themselves.

@@ -7,7 +7,7 @@
 #include <sched.h>
 #include <unistd.h>
 
-enum { SIZE = 20000, BLOCKS = 100, CAP = 8 << 20 };
+enum { SIZE = 20000, BLOCKS = 25, CAP = 2 << 20 };
 
 /* Counted from 1, or 0 for the true one. */
 static _Thread_local int pretended_core;
@@ -59,16 +59,17 @@ static void take_slices(int index, void *context) {
     pthread_barrier_wait(&self->barrier);
 }
 
-/* Returns how many threads' worth of blocks the caches are left with. The pool holds `steady` bytes a thread besides.
+/* Returns how many threads' worth of blocks the caches are left with. A large pool holds more than its cap.
  */
-static double run_rota(uint64_t microseconds, TNIndex steady) {
+static double run_rota(uint64_t microseconds, bool is_large) {
     STOP_CLOCK();
     const int threads = 8 + 2 * (int)sysconf(_SC_NPROCESSORS_ONLN);
-    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.threadCacheSize = CAP});
+    TN_AUTO TNAllocatorRef pool =
+        TNPoolAllocatorCreate(kTNAllocatorSystemDefault, &(TNPoolOptions){.threadCacheSize = CAP});
     rota state = {pool, threads, microseconds};
-    REQUIRE(TNPoolSetCacheLimit(pool, (TNIndex)CAP * threads));
+    REQUIRE(TNPoolSetCacheLimit(pool, is_large ? (TNIndex)CAP * threads : LONG_MAX / 2));
     pretended_core = 1;
-    for (TNIndex held = 0; held < steady * threads; held += 65536) {
+    for (TNIndex held = 0; is_large && held <= (TNIndex)CAP * threads; held += 65536) {
         REQUIRE(TNAllocatorAllocateBlock(pool, (TNRequest){65536}) != NULL);
     }
     pretended_core = 0;
@@ -80,17 +81,23 @@ static double run_rota(uint64_t microseconds, TNIndex steady) {
     return (double)figure_of(pool, "CachedBytes") / (BLOCKS * SIZE);
 }
 
+/* As short as will do, since all caches are emptied once a second. */
+static uint64_t long_slice(void) {
+    return 40 * (uint64_t)sysconf(_SC_NPROCESSORS_ONLN);
+}
+
 TEST(threads_that_share_a_core_hand_one_cache_on_before_a_large_pool_grows) {
-    const double caches = run_rota(1000 * (uint64_t)sysconf(_SC_NPROCESSORS_ONLN), CAP + 1);
-    REQUIRE(caches > 0.9 && caches < 1.5);
+    const double caches = run_rota(long_slice(), true);
+    const bool has_a_shard_for_each_core = sysconf(_SC_NPROCESSORS_ONLN) <= (memory_is_checked() ? 32 : 256);
+    REQUIRE(has_a_shard_for_each_core ? caches > 0.9 && caches < 1.5 : caches > 3);
 }
 
 TEST(threads_keep_their_own_caches_while_the_pool_is_small) {
-    REQUIRE(run_rota(1000 * (uint64_t)sysconf(_SC_NPROCESSORS_ONLN), 0) > 3);
+    REQUIRE(run_rota(long_slice(), false) > 3);
 }
 
 TEST(threads_keep_their_own_caches_while_their_slices_are_short) {
-    REQUIRE(run_rota(1, CAP + 1) > 3);
+    REQUIRE(run_rota(1, true) > 3);
 }
 
 enum { RACERS = 6, LIVE = 150 };
@@ -138,4 +145,30 @@ TEST_EACH(caches_that_are_taken_over_while_in_use_lose_no_block_and_stay_under_t
     REQUIRE(figure_of(pool, "InUse") == 0 && figure_of(pool, "CachedBytes") <= SMALL_CAP);
     TNAllocatorTrim(pool);
     REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
+}
+
+static TNIndex estimate_and_set_errno(TNOptionFlags hint, void *calls) {
+    (void)hint;
+    ++*(int *)calls;
+    errno = ENOENT;
+    return LONG_MAX;
+}
+
+static void free_and_keep_errno(int index, void *block_and_pool) {
+    void **const given = block_and_pool;
+    errno = index;
+    TNAllocatorDeallocate(given[1], given[0]);
+    REQUIRE_EQUAL(errno, index);
+}
+
+TEST(a_free_that_needs_a_new_cache_or_shard_leaves_errno_alone) {
+    int calls = 0;
+    TNAllocatorContext1 context = {
+        {.version = 1, .info = &calls, .allocate = allocate_with_malloc, .deallocate = deallocate_with_free},
+        .getAvailable = estimate_and_set_errno};
+    TN_AUTO TNAllocatorRef pool = adopt(TNPoolAllocatorCreate(TNAllocatorCreate(NULL, &context.base), NULL));
+    void *given[] = {TNAllocatorAllocate(pool, 64, 0), (void *)pool};
+    calls = 0;
+    run_threads(1, free_and_keep_errno, given);
+    REQUIRE(calls > 0);
 }

@@ -178,17 +178,12 @@ static void *allocate_slowly(TNIndex size, TNOptionFlags hint, void *is_slow) {
     return malloc((size_t)size);
 }
 
-static void deallocate(void *block, void *info) {
-    (void)info;
-    free(block);
-}
-
 TEST(a_pool_stops_trading_with_a_slow_parent) {
     enum { SWING = 48, STEADY = 1000 };
     STOP_CLOCK();
     const TNRequest request = {.size = 64 << 10};
     bool is_slow = false;
-    TNAllocatorContext context = {.info = &is_slow, .allocate = allocate_slowly, .deallocate = deallocate};
+    TNAllocatorContext context = {.info = &is_slow, .allocate = allocate_slowly, .deallocate = deallocate_with_free};
     TN_AUTO TNAllocatorRef pool =
         adopt(TNPoolAllocatorCreate(TNAllocatorCreate(NULL, &context), &(TNPoolOptions){.threadCacheSize = 1}));
     void *blocks[SWING];
@@ -215,17 +210,13 @@ static void deallocate_after_a_wait(void *block, void *microseconds) {
     free(block);
 }
 
-static void *allocate(TNIndex size, TNOptionFlags hint, void *info) {
-    (void)hint, (void)info;
-    return malloc((size_t)size);
-}
-
 TEST(a_thread_that_was_switched_out_in_its_parent_does_not_make_the_pool_keep_more) {
     enum { SWING = 48, STEADY = 1000 };
     STOP_CLOCK();
     const TNRequest request = {.size = 64 << 10};
     uint64_t wait = 0;
-    TNAllocatorContext context = {.info = &wait, .allocate = allocate, .deallocate = deallocate_after_a_wait};
+    TNAllocatorContext context = {
+        .info = &wait, .allocate = allocate_with_malloc, .deallocate = deallocate_after_a_wait};
     TN_AUTO TNAllocatorRef pool =
         adopt(TNPoolAllocatorCreate(TNAllocatorCreate(NULL, &context), &(TNPoolOptions){.threadCacheSize = 1}));
     void *blocks[SWING];

@@ -149,3 +149,13 @@ static void copy_stderr(FILE *file, const void *context) {
 char *capture_stderr(void (*run)(const void *context), const void *context) {
     return capture(copy_stderr, &(noisy_call){run, context});
 }
+
+void *allocate_with_malloc(TNIndex size, TNOptionFlags hint, void *info) {
+    (void)hint, (void)info;
+    return malloc((size_t)size);
+}
+
+void deallocate_with_free(void *block, void *info) {
+    (void)info;
+    free(block);
+}

@@ -99,6 +99,10 @@ TNAllocatorRef create_layer(char letter, TNAllocatorRef parent);
 /* The same without a root letter. NULL if memory runs out. */
 TNAllocatorRef create_layers(const char *layers, TNAllocatorRef parent);
 
+/* Callbacks for a context that a test makes itself. */
+void *allocate_with_malloc(TNIndex size, TNOptionFlags hint, void *info);
+void deallocate_with_free(void *block, void *info);
+
 /* A user's layer, written in this version of the context. */
 TNAllocatorRef create_pass_through(TNAllocatorRef parent, TNIndex version);
 

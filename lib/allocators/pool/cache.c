@@ -56,6 +56,7 @@ TN_INLINE void *pop(const tn_pool *pool, TNInlineBin *bin) {
     return block;
 }
 
+/* The bin was dry, but its thread may have taken over another since. */
 static tn_chain take_from_own(tn_pool *pool, tn_pool_cache *cache, size_t bin) {
     void *block = NULL;
     if (tn_cache_enter(&pool->caching, &cache->base)) {
@@ -75,7 +76,7 @@ static tn_chain take_from_store(tn_pool *pool, tn_pool_cache *cache, size_t bin,
     }
     tn_pool_note_time(pool, cache);
     const bool took_over = cache != NULL && tn_pool_take_over_before_growing(pool, cache);
-    chain = took_over ? take_from_own(pool, cache, bin) : chain;
+    chain = cache != NULL ? take_from_own(pool, cache, bin) : chain;
     if (chain.count == 0 && (tn_pool_empty_abandoned_caches(pool) || took_over)) {
         chain = tn_pool_take_held(pool, home, bin, wanted, capacity + 1);
     }

@@ -5,7 +5,8 @@
  * have to grow, it takes over the caches of those that ran there before it, whose blocks are still warm. Each of them
  * does the same when it is back, so one wide cache goes from hand to hand.
  *
- * That takes a fence on every core. So it happens once in a time slice, and not while slices are short.
+ * That takes a fence on every core. So it happens once in a time slice, and not while slices are short, or
+ * where cores must share shards.
  */
 #include "allocators/pool/emptying.h"
 
@@ -13,12 +14,17 @@
 
 enum { LONG_SLICE_MICROSECONDS = 40 /* For each core. */, MOST_HASTE = 8 };
 
+/* A visitor may be the next to use the shard, which may be new. */
+static void move_home(tn_pool *pool, tn_pool_cache *cache, size_t number) {
+    __atomic_store_n(&cache->home, tn_pool_choose_shard(pool, number), __ATOMIC_RELEASE);
+}
+
 static void follow_core(tn_pool *pool, tn_pool_cache *cache) {
     const unsigned core = tn_pool_is_crowded(pool) ? tn_current_processor() : 0;
     if (core != 0 && core != cache->core) {
         /* First, since the parent may come back here while a shard is being made. */
         TN_POKE(cache->core, core);
-        TN_POKE(cache->home, tn_pool_choose_shard(pool, core - 1));
+        move_home(pool, cache, core - 1);
     }
 }
 
@@ -28,14 +34,14 @@ void tn_pool_choose_home(tn_pool *pool, tn_pool_cache *cache) {
     const size_t number = cache->base.block != pool->first_cache ? ++pool->caches_made : 0;
     follow_core(pool, cache);
     if (cache->core == 0) {
-        TN_POKE(cache->home, tn_pool_choose_shard(pool, number));
+        move_home(pool, cache, number);
     }
 }
 
 void tn_pool_note_core(tn_pool *pool, tn_pool_cache *cache) {
     follow_core(pool, cache);
     tn_slice *const slice = &cache->home->slice;
-    if (cache->core == 0 || TN_PEEK(slice->cache) == cache) {
+    if (cache->core == 0 || pool->shard_count < (size_t)pool->core_count || TN_PEEK(slice->cache) == cache) {
         return;
     }
     const uint32_t now = tn_microseconds();

@@ -25,7 +25,7 @@ static void empty_bin(tn_emptying *self, tn_pool_cache *cache, size_t number) {
     const tn_chain surplus = tn_bin_reshape(self->pool, cache, number, kept, kept);
     bin->overflows = 0;
     self->moved |= surplus.count > 0;
-    tn_pool_put(self->pool, TN_PEEK(cache->home), number,
+    tn_pool_put(self->pool, __atomic_load_n(&cache->home, __ATOMIC_ACQUIRE), number,
                 self->takes_over ? keep_wider(self, number, capacity, surplus) : surplus, &self->chores);
 }
 

@@ -43,7 +43,7 @@ typedef struct {
     unsigned wants;      /* How often it has found the cap used up. */
     uint32_t last_look;  /* When it last looked for a cache to take from. */
     unsigned looks;      /* That have been due since one found any, or since it was emptied. */
-    bool was_taken_over; /* Since its owner last missed it, in this period. */
+    bool was_taken_over; /* In this period, since its owner last left the inline path. */
 } tn_pool_cache;
 
 typedef struct {
@@ -99,7 +99,7 @@ static inline tn_shard *tn_pool_shard_at(const tn_pool *pool, size_t number) {
     return __atomic_load_n(&pool->shards[number], __ATOMIC_ACQUIRE);
 }
 
-/* With over two threads a core. Up to there, each can have a shard of its own. */
+/* It has had over two threads a core at once. Up to there, each can have a shard of its own. */
 static inline bool tn_pool_is_crowded(const tn_pool *pool) {
     return atomic_load_explicit(&pool->caches_made, memory_order_relaxed) >= 2 * (size_t)pool->core_count;
 }
@@ -196,7 +196,7 @@ void tn_pool_note_core(tn_pool *pool, tn_pool_cache *cache);
 /* Takes over the caches of those that ran on this core before, if it may now. False if it took none. */
 bool tn_pool_take_over_core(tn_pool *pool, tn_pool_cache *cache);
 
-/* The same, unless the pool holds less than the cap on its caches. */
+/* The same, unless its shard holds less than its part of the cap on caches. */
 bool tn_pool_take_over_before_growing(tn_pool *pool, tn_pool_cache *cache);
 
 /* emptying.c. Call these from outside any cache. */
