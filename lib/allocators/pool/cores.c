@@ -5,8 +5,8 @@
  * have to grow, it takes over the caches of those that ran there before it, whose blocks are still warm. Each of them
  * does the same when it is back, so one wide cache goes from hand to hand.
  *
- * That takes a fence on every core. So it happens once in a time slice, and not while slices are short, or
- * where cores must share shards.
+ * That takes a fence on every core. So it happens once in a time slice, and not while slices are short, or where
+ * cores must share shards.
  */
 #include "allocators/pool/emptying.h"
 

@@ -1,5 +1,4 @@
-/* A visit that empties thread caches: into the store, or as far as it can into the cache of a thread that needs them.
- */
+/* A visit that empties thread caches: into the store, or into the cache of a thread that takes them over. */
 #ifndef TN_ALLOCATORS_POOL_EMPTYING_H
 #define TN_ALLOCATORS_POOL_EMPTYING_H
 

@@ -204,8 +204,7 @@ bool tn_pool_take_over_before_growing(tn_pool *pool, tn_pool_cache *cache);
 /* Empties the caches of threads that have ended. False if none has since the last call. */
 bool tn_pool_empty_abandoned_caches(tn_pool *pool);
 
-/* Empties every thread's cache, and if it `insists`, waits for those that are busy. Returns the slabs' bytes given
- * back. */
+/* Empties every thread's cache, waiting for busy ones if it `insists`. Returns the bytes of the slabs given back. */
 TNIndex tn_pool_empty_caches(tn_pool *pool, bool insists);
 
 /* The same after a change in the rules, which a cache that seems unused may be about to miss. */
