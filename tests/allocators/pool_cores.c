@@ -7,7 +7,7 @@
 #include <sched.h>
 #include <unistd.h>
 
-enum { SIZE = 20000, BLOCKS = 25, CAP = 2 << 20 };
+enum { SIZE = 512, BLOCKS = 25, LARGEST = 64 << 10, CAP = 2 << 20, GROWTH_A_CORE = 16, BUSY_ROUNDS_A_CORE = 8 };
 
 /* Counted from 1, or 0 for the true one. */
 static _Thread_local int pretended_core;
@@ -28,13 +28,17 @@ int sched_getcpu(void) {
 typedef struct {
     TNAllocatorRef pool;
     int threads;
-    uint64_t microseconds; /* Of each slice. */
+    int rounds; /* In each slice. */
     pthread_barrier_t barrier;
 } rota;
 
-static void churn(TNAllocatorRef pool) {
+static int count_cores(void) {
+    return (int)sysconf(_SC_NPROCESSORS_ONLN);
+}
+
+static void churn(TNAllocatorRef pool, int rounds) {
     void *blocks[BLOCKS];
-    for (int round = 0; round < 4; round++) {
+    for (int round = 0; round < rounds; round++) {
         for (int i = 0; i < BLOCKS; i++) {
             REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, (TNRequest){SIZE})) != NULL);
         }
@@ -44,7 +48,14 @@ static void churn(TNAllocatorRef pool) {
     }
 }
 
-/* Each has its cache before any takes a slice, and no thread ends before the last slice has. */
+/* The blocks last until the pool ends. */
+static void grow(TNAllocatorRef pool, TNIndex blocks) {
+    for (TNIndex i = 0; i < blocks; i++) {
+        REQUIRE(TNAllocatorAllocateBlock(pool, (TNRequest){LARGEST}) != NULL);
+    }
+}
+
+/* Each takes two slices. The pool grows once, in between, and no thread ends before the last slice has. */
 static void take_slices(int index, void *context) {
     rota *const self = context;
     pretended_core = 1;
@@ -52,52 +63,44 @@ static void take_slices(int index, void *context) {
     for (int slice = 0; slice < 2 * self->threads; slice++) {
         pthread_barrier_wait(&self->barrier);
         if (slice % self->threads == index) {
-            pass_microseconds(self->microseconds);
-            churn(self->pool);
+            grow(self->pool, slice == self->threads ? GROWTH_A_CORE * count_cores() : 0);
+            churn(self->pool, self->rounds);
         }
     }
     pthread_barrier_wait(&self->barrier);
 }
 
-/* Returns how many threads' worth of blocks the caches are left with. A large pool holds more than its cap.
- */
-static double run_rota(uint64_t microseconds, bool is_large) {
+/* Returns how many threads' worth of blocks the caches are left with. A large pool holds more than its cap. */
+static double run_rota(int rounds, bool is_large) {
     STOP_CLOCK();
-    const int threads = 8 + 2 * (int)sysconf(_SC_NPROCESSORS_ONLN);
+    const int threads = 8 + 2 * count_cores();
+    const TNIndex lasting = is_large ? CAP / LARGEST * threads + 1 : 0;
     TN_AUTO TNAllocatorRef pool =
         TNPoolAllocatorCreate(kTNAllocatorSystemDefault, &(TNPoolOptions){.threadCacheSize = CAP});
-    rota state = {pool, threads, microseconds};
+    rota state = {pool, threads, rounds};
     REQUIRE(TNPoolSetCacheLimit(pool, is_large ? (TNIndex)CAP * threads : LONG_MAX / 2));
     pretended_core = 1;
-    for (TNIndex held = 0; is_large && held <= (TNIndex)CAP * threads; held += 65536) {
-        REQUIRE(TNAllocatorAllocateBlock(pool, (TNRequest){65536}) != NULL);
-    }
+    grow(pool, lasting);
     pretended_core = 0;
-    const TNIndex in_use = figure_of(pool, "InUse");
     REQUIRE(pthread_barrier_init(&state.barrier, NULL, (unsigned)threads) == 0);
     run_threads(threads, take_slices, &state);
     pthread_barrier_destroy(&state.barrier);
-    REQUIRE_EQUAL(figure_of(pool, "InUse"), in_use);
+    REQUIRE_EQUAL(figure_of(pool, "InUse"), (lasting + GROWTH_A_CORE * count_cores()) * LARGEST);
     return (double)figure_of(pool, "CachedBytes") / (BLOCKS * SIZE);
 }
 
-/* As short as will do, since all caches are emptied once a second. */
-static uint64_t long_slice(void) {
-    return 40 * (uint64_t)sysconf(_SC_NPROCESSORS_ONLN);
-}
-
-TEST(threads_that_share_a_core_hand_one_cache_on_before_a_large_pool_grows) {
-    const double caches = run_rota(long_slice(), true);
-    const bool has_a_shard_for_each_core = sysconf(_SC_NPROCESSORS_ONLN) <= (memory_is_checked() ? 32 : 256);
-    REQUIRE(has_a_shard_for_each_core ? caches > 0.9 && caches < 1.5 : caches > 3);
+TEST(busy_threads_that_share_a_core_hand_one_cache_on_once_a_large_pool_grows) {
+    const double caches = run_rota(BUSY_ROUNDS_A_CORE * count_cores(), true);
+    const bool has_a_shard_for_each_core = count_cores() <= (memory_is_checked() ? 32 : 256);
+    REQUIRE(has_a_shard_for_each_core ? caches > 0.9 && caches < 2 : caches > 3);
 }
 
 TEST(threads_keep_their_own_caches_while_the_pool_is_small) {
-    REQUIRE(run_rota(long_slice(), false) > 3);
+    REQUIRE(run_rota(BUSY_ROUNDS_A_CORE * count_cores(), false) > 3);
 }
 
-TEST(threads_keep_their_own_caches_while_their_slices_are_short) {
-    REQUIRE(run_rota(1, true) > 3);
+TEST(threads_keep_their_own_caches_while_they_free_little_in_a_slice) {
+    REQUIRE(run_rota(2, true) > 3);
 }
 
 enum { RACERS = 6, LIVE = 150 };
@@ -118,7 +121,7 @@ static void race_for_cores(int index, void *context) {
     for (int i = 0; index < RACERS && i < (memory_is_checked() ? 4000 : 60000); i++) {
         const int slot = (int)random_below(&seed, LIVE);
         const unsigned pattern = (unsigned)(slot * RACERS + index);
-        if (i % 64 == 0) {
+        if (i % 512 == 0) {
             pretended_core = 1 + (int)random_below(&seed, 2);
             pass_microseconds(1000);
         }
@@ -135,7 +138,7 @@ static void race_for_cores(int index, void *context) {
 
 TEST_EACH(caches_that_are_taken_over_while_in_use_lose_no_block_and_stay_under_the_cap, 2) {
     enum { SMALL_CAP = 1 << 20 };
-    const int threads = RACERS + 2 * (int)sysconf(_SC_NPROCESSORS_ONLN);
+    const int threads = RACERS + 2 * count_cores();
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = create_stack(each == 0 ? "Sp" : "Bp");
     race state = {pool};

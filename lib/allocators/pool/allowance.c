@@ -79,7 +79,7 @@ static bool can_spare(const tn_thread_cache *base, size_t number, void *context)
 
 /* A look holds the lock of all caches, so those that find nothing come ever further apart. */
 void tn_pool_look_for_allowance(tn_pool *pool, tn_pool_cache *cache) {
-    if (cache->wants++ % WANTS_BETWEEN_LOOKS != 0) {
+    if (tn_pool_take_over_core(pool, cache, 1) || cache->wants++ % WANTS_BETWEEN_LOOKS != 0) {
         return;
     }
     const uint32_t now = tn_microseconds();
@@ -89,11 +89,10 @@ void tn_pool_look_for_allowance(tn_pool *pool, tn_pool_cache *cache) {
                  .now = now,
                  .absence = (uint32_t)tn_max(ABSENT_MICROSECONDS, ABSENCE_FACTOR * (TNIndex)pace)};
     TN_POKE(cache->stamp, cache->last_look = now);
-    const bool took_over = tn_pool_take_over_core(pool, cache);
-    if (!took_over && (looks & (looks - 1)) == 0) {
+    if ((looks & (looks - 1)) == 0) {
         tn_pool_empty_chosen(&self.base, can_spare);
     }
-    TN_POKE(cache->looks, took_over || self.stolen > 0 || self.base.rival != NULL ? 0 : looks + 1);
+    TN_POKE(cache->looks, self.stolen > 0 || self.base.rival != NULL ? 0 : looks + 1);
 }
 
 TNIndex tn_pool_cached_bytes(const tn_pool *pool) {

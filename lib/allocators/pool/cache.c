@@ -5,6 +5,8 @@
  */
 #include "allocators/pool/bins.h"
 
+enum { MOST_FREES_COUNTED = 1 << 24 };
+
 static void put_back(tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain) {
     tn_chores chores = {.large = NULL};
     if (tn_pool_shelve(pool, home, bin, chain)) {
@@ -39,9 +41,10 @@ TN_NOINLINE static tn_pool_cache *create_cache(tn_pool *pool) {
 TN_INLINE tn_pool_cache *own_cache(tn_pool *pool) {
     tn_pool_cache *const cache = (tn_pool_cache *)tn_caches_at(tn_pool_allocator(pool), tn_thread_number());
     tn_caches_note_offset();
-    if (TN_UNLIKELY(cache != NULL && TN_PEEK(cache->was_taken_over))) {
-        TN_POKE(cache->was_taken_over, false);
-        tn_pool_take_over_core(pool, cache);
+    const TNIndex misses_ahead = cache != NULL ? TN_PEEK(cache->misses_ahead) : 0;
+    if (TN_UNLIKELY(misses_ahead > 0)) {
+        TN_POKE(cache->misses_ahead, 0);
+        tn_pool_take_over_core(pool, cache, misses_ahead);
     }
     return TN_LIKELY(cache != NULL) ? cache : create_cache(pool);
 }
@@ -197,6 +200,7 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
             tn_bin_check_order(pool, cache, number);
             tn_bin_set_room(bin, tn_bin_room(bin), (uint32_t)TN_FREES_A_TURN << cache->haste);
             sample_size(cache, number);
+            cache->frees_counted = tn_min(cache->frees_counted + (bin->room >> 16), MOST_FREES_COUNTED);
         }
         if (tn_bin_room(bin) == 0) {
             tn_bin_note_full(pool, cache, number, &later);

@@ -1,18 +1,19 @@
 /*
  * Once a pool is crowded, its memory follows the cores and not the threads.
  *
- * A thread then uses the shard of the core that it is on. If it finds the cap on caches used up, or a large pool would
- * have to grow, it takes over the caches of those that ran there before it, whose blocks are still warm. Each of them
- * does the same when it is back, so one wide cache goes from hand to hand.
+ * A thread then uses the shard of the core that it is on. If it keeps finding the cap on caches used up, or a large
+ * pool keeps growing, it takes over the caches of those that ran there before it, whose blocks are still warm. Each of
+ * them that was busy does the same when it is back, so one wide cache goes from hand to hand.
  *
- * That takes a fence on every core. So it happens once in a time slice, and not while slices are short, or where
- * cores must share shards.
+ * That takes a fence on every core. So it happens once in a time slice, when the slice's misses have cost as much or
+ * are foreseen to; and never where cores must share shards.
  */
 #include "allocators/pool/emptying.h"
 
 #include "platform/system.h"
 
-enum { LONG_SLICE_MICROSECONDS = 40 /* For each core. */, MOST_HASTE = 8 };
+/* In misses: of taking over, for each core, and of a new slab. */
+enum { PRICE_A_CORE = 128, PRICE_OF_GROWTH = 16 };
 
 /* A visitor may be the next to use the shard, which may be new. */
 static void move_home(tn_pool *pool, tn_pool_cache *cache, size_t number) {
@@ -41,16 +42,10 @@ void tn_pool_choose_home(tn_pool *pool, tn_pool_cache *cache) {
 void tn_pool_note_core(tn_pool *pool, tn_pool_cache *cache) {
     follow_core(pool, cache);
     tn_slice *const slice = &cache->home->slice;
-    if (cache->core == 0 || pool->shard_count < (size_t)pool->core_count || TN_PEEK(slice->cache) == cache) {
-        return;
+    if (cache->core != 0 && TN_PEEK(slice->cache) != cache) {
+        TN_POKE(slice->cache, cache);
+        TN_POKE(slice->misses, 0);
     }
-    const uint32_t now = tn_microseconds();
-    const bool was_long = now - TN_PEEK(slice->start) >= (uint32_t)(LONG_SLICE_MICROSECONDS * pool->core_count);
-    const int haste = TN_PEEK(slice->haste);
-    TN_POKE(slice->cache, cache);
-    TN_POKE(slice->start, now);
-    TN_POKE(slice->haste, was_long ? haste - (haste > 0) : haste + (haste < MOST_HASTE));
-    TN_POKE(slice->may_take_over, haste <= MOST_HASTE / 2);
 }
 
 static bool ran_here_before(const tn_thread_cache *base, size_t number, void *context) {
@@ -60,12 +55,19 @@ static bool ran_here_before(const tn_thread_cache *base, size_t number, void *co
     return TN_PEEK(cache->core) == self->taker->core && tn_emptying_can_take(self, cache);
 }
 
-bool tn_pool_take_over_core(tn_pool *pool, tn_pool_cache *cache) {
+bool tn_pool_take_over_core(tn_pool *pool, tn_pool_cache *cache, TNIndex misses) {
     tn_pool_note_core(pool, cache);
-    if (cache->core == 0 || !TN_PEEK(cache->home->slice.may_take_over)) {
+    if (cache->core == 0 || pool->shard_count < (size_t)pool->core_count) {
         return false;
     }
-    TN_POKE(cache->home->slice.may_take_over, false);
+    const TNIndex unpaid = PRICE_A_CORE * pool->core_count - TN_PEEK(cache->home->slice.misses);
+    if (unpaid <= 0) {
+        return false;
+    }
+    TN_ADD(cache->home->slice.misses, misses);
+    if (misses < unpaid) {
+        return false;
+    }
     tn_emptying visit = {.pool = pool, .taker = cache, .takes_over = true};
     tn_pool_empty_chosen(&visit, ran_here_before);
     return visit.has_visited;
@@ -73,5 +75,6 @@ bool tn_pool_take_over_core(tn_pool *pool, tn_pool_cache *cache) {
 
 bool tn_pool_take_over_before_growing(tn_pool *pool, tn_pool_cache *cache) {
     const TNIndex cap = atomic_load_explicit(&pool->total_cache_limit, memory_order_relaxed);
-    return TN_PEEK(cache->home->held) > tn_pool_part_of(pool, cap) && tn_pool_take_over_core(pool, cache);
+    return TN_PEEK(cache->home->held) > tn_pool_part_of(pool, cap) &&
+           tn_pool_take_over_core(pool, cache, PRICE_OF_GROWTH);
 }

@@ -39,8 +39,11 @@ static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *co
     tn_pool_cache *const cache = (tn_pool_cache *)base;
     tn_pool_cache *const taker = self->taker;
     self->has_visited = true;
+    /* About so many since the last visit, by the bins' countdowns. Each would be a miss in an empty cache. */
+    TNIndex frees = cache->frees_counted;
     for (size_t number = 1; number < TN_BIN_COUNT && cache->granted > 0; number++) {
         if (&base->fast.bins[number] != busy && base->fast.bins[number].capacity > 0) {
+            frees += TN_FREES_A_TURN - (TNIndex)(base->fast.bins[number].room >> 16);
             empty_bin(self, cache, number);
         }
     }
@@ -56,7 +59,8 @@ static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *co
         cache->left_with = cache->granted;
     }
     cache->misses = 0;
-    TN_POKE(cache->was_taken_over, self->takes_over);
+    cache->frees_counted = 0;
+    TN_POKE(cache->misses_ahead, self->takes_over ? frees : 0);
     TN_POKE(cache->looks, 0);
     TN_POKE(cache->loan_room, 0);
 }

@@ -22,7 +22,7 @@ enum { TN_PERIOD_MILLISECONDS = 1000 };
 
 /*
  * Changed under the rules of core/thread_cache.c. Others may peek at `home`, `allowance`, `stamp` and `core`, and
- * poke `looks`, `loan_room` and `was_taken_over`.
+ * poke `looks`, `loan_room` and `misses_ahead`.
  */
 typedef struct {
     tn_thread_cache base;
@@ -34,16 +34,17 @@ typedef struct {
     tn_pace miss_pace;
     uint64_t miss_debt; /* When it last looked. */
     unsigned misses;
-    TNIndex loan_room;   /* The bytes that its next loans may waste. */
-    uint32_t last_time;  /* That it read, in milliseconds. */
-    unsigned haste;      /* How often the frees between turns have doubled, as turns came soon after one another. */
-    int smallness;       /* Above 0 while nearly all that it frees has a direct bin. */
-    uint32_t stamp;      /* When its owner was last seen, in microseconds. */
-    unsigned core;       /* Where, once the pool is crowded; or 0. */
-    unsigned wants;      /* How often it has found the cap used up. */
-    uint32_t last_look;  /* When it last looked for a cache to take from. */
-    unsigned looks;      /* That have been due since one found any, or since it was emptied. */
-    bool was_taken_over; /* In this period, since its owner last left the inline path. */
+    TNIndex loan_room;     /* The bytes that its next loans may waste. */
+    uint32_t last_time;    /* That it read, in milliseconds. */
+    unsigned haste;        /* How often the frees between turns have doubled, as turns came soon after one another. */
+    int smallness;         /* Above 0 while nearly all that it frees has a direct bin. */
+    uint32_t stamp;        /* When its owner was last seen, in microseconds. */
+    unsigned core;         /* Where, once the pool is crowded; or 0. */
+    unsigned wants;        /* How often it has found the cap used up. */
+    uint32_t last_look;    /* When it last looked for a cache to take from. */
+    unsigned looks;        /* That have been due since one found any, or since it was emptied. */
+    TNIndex frees_counted; /* The sum of the countdowns that turns have started since it was last emptied. */
+    TNIndex misses_ahead;  /* Foreseen when it was taken over in this period, until its owner next misses. */
 } tn_pool_cache;
 
 typedef struct {
@@ -87,7 +88,7 @@ static inline TNAllocatorRef tn_pool_allocator(const tn_pool *pool) {
 }
 
 static inline bool tn_pool_cache_is_in_use(const tn_pool_cache *cache) {
-    return TN_PEEK(cache->allowance) > 0 || TN_PEEK(cache->was_taken_over);
+    return TN_PEEK(cache->allowance) > 0 || TN_PEEK(cache->misses_ahead) > 0;
 }
 
 static inline TNIndex tn_pool_block_size(size_t bin) {
@@ -193,10 +194,11 @@ void tn_pool_choose_home(tn_pool *pool, tn_pool_cache *cache);
 /* Notes which core it is on, and whether another thread has run there since. */
 void tn_pool_note_core(tn_pool *pool, tn_pool_cache *cache);
 
-/* Takes over the caches of those that ran on this core before, if it may now. False if it took none. */
-bool tn_pool_take_over_core(tn_pool *pool, tn_pool_cache *cache);
+/* Counts `misses`, and takes over the caches of those that ran on this core before, if that now pays. True if it did.
+ */
+bool tn_pool_take_over_core(tn_pool *pool, tn_pool_cache *cache, TNIndex misses);
 
-/* The same, unless its shard holds less than its part of the cap on caches. */
+/* The same for a new slab, unless its shard holds less than its part of the cap on caches. */
 bool tn_pool_take_over_before_growing(tn_pool *pool, tn_pool_cache *cache);
 
 /* emptying.c. Call these from outside any cache. */

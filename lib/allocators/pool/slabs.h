@@ -55,9 +55,7 @@ typedef struct {
 /* The time slice under way on a shard's core, as far as the pool has seen. Any thread may poke it. See cores.c. */
 typedef struct {
     const void *cache; /* Of the thread that is running. */
-    uint32_t start;    /* In microseconds. */
-    int haste;         /* Rises with each short slice, and falls with each long one. */
-    bool may_take_over;
+    TNIndex misses;    /* That a wider cache would have spared it. */
 } tn_slice;
 
 struct tn_shard {
