@@ -1,7 +1,7 @@
 /*
- * Prints the shared cache lines written and the locked instructions, for each thousand calls. Threads keep in step, and
- * the library is shown the clock and the count of cores that it would see if each had a core. It is compiled with the
- * library, for sharing_hooks.c.
+ * Prints the shared cache lines read and written, and the locked instructions, for each thousand calls. Threads keep in
+ * step, and the library is shown the clock and the count of cores that it would see if each had a core. It is compiled
+ * with the library, for sharing_hooks.c.
  */
 #include "sharing.h"
 
@@ -14,7 +14,7 @@
 #include <tenure/tenure.h>
 #include <unistd.h>
 
-enum { MOST_THREADS = 256, LIVE = 256, STEPS = 10000, STEPS_A_TURN = 50 };
+enum { LIVE = 256, STEPS = 10000, STEPS_A_TURN = 50 };
 
 typedef struct {
     const char *name;
@@ -30,6 +30,7 @@ static struct {
     double largest;
     pthread_barrier_t barrier;
     atomic_uint threads;
+    atomic_long shared_reads;
     atomic_long shared_writes;
     atomic_long locked;
 } run;
@@ -56,6 +57,7 @@ static void *work(void *unused) {
         }
     }
     const sharing_counts counts = sharing_take();
+    run.shared_reads += counts.shared_reads;
     run.shared_writes += counts.shared_writes;
     run.locked += counts.locked;
     pthread_barrier_wait(&run.barrier);
@@ -80,7 +82,7 @@ static void measure(const workload *what, unsigned count) {
     }
     run.largest = what->largest;
     run.threads = 0;
-    run.shared_writes = run.locked = 0;
+    run.shared_reads = run.shared_writes = run.locked = 0;
     pthread_barrier_init(&run.barrier, NULL, count);
     for (unsigned i = 0; i < count; i++) {
         if (pthread_create(&threads[i], NULL, work, NULL) != 0) {
@@ -92,7 +94,8 @@ static void measure(const workload *what, unsigned count) {
     }
     pthread_barrier_destroy(&run.barrier);
     const double thousands = 2.0 * STEPS * count / 1000;
-    printf(" %6.2f /%6.2f", (double)run.shared_writes / thousands, (double)run.locked / thousands);
+    printf(" %6.1f /%5.1f /%5.1f", (double)run.shared_reads / thousands, (double)run.shared_writes / thousands,
+           (double)run.locked / thousands);
     fflush(stdout);
     TNRelease(run.allocator);
     TNRelease(parent);
@@ -121,7 +124,7 @@ int main(void) {
         {"pool on a budget, to 64 KiB", .largest = 64 << 10, .over_budget = true},
         {"budget on a pool, to 1 KiB", .largest = 1 << 10, .under_budget = true},
         {"the same, with a loose peak", .largest = 1 << 10, .under_budget = true, .peak_tolerance_for_each = 64 << 10}};
-    printf("%-28s %14s %14s %14s %14s\n", "shared writes / locks", "2 threads", "16", "64", "256");
+    printf("%-28s %20s %20s %20s %20s\n", "shared reads, writes, locks", "2 threads", "16", "64", "256");
     for (size_t i = 0; i < sizeof workloads / sizeof *workloads; i++) {
         printf("%-28s", workloads[i].name);
         for (unsigned count = 2; count <= MOST_THREADS; count *= count == 2 ? 8 : 4) {

@@ -7,9 +7,15 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { LINE_SHIFT = 6, SLOTS = 1 << 24, THREAD_BITS = 16, NANOSECONDS_A_CALL = 100 };
+enum { LINE_SHIFT = 6, SLOTS = 1 << 23, WORD_BITS = 64, WORDS = MOST_THREADS / WORD_BITS, NANOSECONDS_A_CALL = 100 };
 
-static uint64_t last_writers[SLOTS]; /* A line's number, and under it the thread's. */
+/* A line that has been written, and the threads that have a copy. Races between real cores may miss a count. */
+typedef struct {
+    uint64_t number;
+    uint64_t holders[WORDS];
+} line;
+
+static volatile line lines[SLOTS];
 static _Thread_local unsigned self;
 static _Thread_local sharing_counts counts;
 
@@ -45,18 +51,41 @@ void sharing_start(unsigned thread) {
 
 sharing_counts sharing_take(void) {
     const sharing_counts taken = counts;
-    counts = (sharing_counts){0, 0};
+    counts = (sharing_counts){0, 0, 0};
     return taken;
 }
 
-static void note_write(const volatile void *address) {
-    const uint64_t line = (uintptr_t)address >> LINE_SHIFT;
-    uint64_t *const slot = &last_writers[(line + line / SLOTS * 7919) % SLOTS];
-    const uint64_t last = __atomic_load_n(slot, __ATOMIC_RELAXED);
-    if (self != 0 && last != (line << THREAD_BITS | self)) {
-        counts.shared_writes += last >> THREAD_BITS == line;
-        __atomic_store_n(slot, line << THREAD_BITS | self, __ATOMIC_RELAXED);
+static volatile line *slot_for(uint64_t number) {
+    return &lines[(number + number / SLOTS * 7919) % SLOTS];
+}
+
+static uint64_t own_bit_in(unsigned word) {
+    return (uint64_t)((self - 1) / WORD_BITS == word) << (self - 1) % WORD_BITS;
+}
+
+static void note_read(const volatile void *address) {
+    const uint64_t number = (uintptr_t)address >> LINE_SHIFT;
+    volatile line *const slot = slot_for(number);
+    const unsigned word = (self - 1) / WORD_BITS;
+    if (self != 0 && slot->number == number && (slot->holders[word] & own_bit_in(word)) == 0) {
+        counts.shared_reads++;
+        __atomic_fetch_or(&slot->holders[word], own_bit_in(word), __ATOMIC_RELAXED);
     }
+}
+
+static void note_write(const volatile void *address) {
+    const uint64_t number = (uintptr_t)address >> LINE_SHIFT;
+    volatile line *const slot = slot_for(number);
+    uint64_t others = 0;
+    if (self == 0) {
+        return;
+    }
+    for (unsigned word = 0; word < WORDS; word++) {
+        others |= slot->holders[word] & ~own_bit_in(word);
+        slot->holders[word] = own_bit_in(word);
+    }
+    counts.shared_writes += slot->number == number && others != 0;
+    slot->number = number;
 }
 
 static void note_locked(const volatile void *address) {
@@ -66,7 +95,9 @@ static void note_locked(const volatile void *address) {
 
 /* NOLINTBEGIN(bugprone-macro-parentheses, misc-unused-parameters) */
 #define PLAIN_HOOKS(suffix) \
-    void __tsan_read##suffix(void *address) {} \
+    void __tsan_read##suffix(void *address) { \
+        note_read(address); \
+    } \
     void __tsan_write##suffix(void *address) { \
         note_write(address); \
     }
@@ -86,6 +117,7 @@ static void note_locked(const volatile void *address) {
 
 #define ATOMIC_HOOKS(bits) \
     uint##bits##_t __tsan_atomic##bits##_load(const volatile uint##bits##_t *address) { \
+        note_read(address); \
         return __atomic_load_n(address, __ATOMIC_SEQ_CST); \
     } \
     void __tsan_atomic##bits##_store(volatile uint##bits##_t *address, uint##bits##_t value) { \
