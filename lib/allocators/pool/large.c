@@ -24,8 +24,7 @@ static tn_heap *add_heap(tn_pool *pool, size_t number) {
     if (heap != NULL) {
         memset(heap, 0, sizeof *heap);
         const TNIndex idle_bytes = tn_max(1, pool->max_idle / (TNIndex)pool->heap_count);
-        tn_heap_init(heap, parent, &(TNHeapOptions){.maxIdleBytes = pool->heap.idle_budget.adaptive ? 0 : 1},
-                     idle_bytes);
+        tn_heap_init(heap, parent, &(TNHeapOptions){.maxIdleBytes = pool->is_max_idle_given ? 1 : 0}, idle_bytes);
         TN_POKE(pool->has_many_heaps, true);
     }
     tn_heap *present = NULL;

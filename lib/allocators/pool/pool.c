@@ -407,6 +407,7 @@ static void set_up_store(tn_pool *pool, TNAllocatorRef parent, const TNPoolOptio
     pool->slab_source = pool->hoards ? &pool->heap.base : parent;
     pool->stream_keeper = find_stream_keeper(parent);
     pool->max_idle = tn_or_default(options->maxIdleBytes, DEFAULT_MAX_IDLE);
+    pool->is_max_idle_given = options->maxIdleBytes != 0;
     pool->core_count = tn_processor_count();
     pool->heap_count = (size_t)tn_min(2L << tn_log2(2 * pool->core_count - 1), TN_MOST_SEARCHED);
     pool->shard_count = pool->mapped ? (size_t)tn_min(2 * pool->core_count, TN_MOST_SHARDS) : pool->heap_count;
@@ -416,7 +417,7 @@ static void set_up_store(tn_pool *pool, TNAllocatorRef parent, const TNPoolOptio
     pool->first_shard.owner = pool;
     pool->first_shard.marked = pool->marked;
     pool->first_shard.mapped = pool->mapped;
-    pool->first_shard.idle.adaptive = options->maxIdleBytes == 0;
+    pool->first_shard.idle.adaptive = !pool->is_max_idle_given;
     pool->period_start = tn_milliseconds();
 }
 

@@ -53,10 +53,10 @@ typedef struct {
     bool mapped;
     bool hoards; /* As its heap does, but that has it beside a lock. */
     bool is_cache_size_given;
+    bool is_max_idle_given;
     bool has_many_heaps; /* Any thread may poke it. */
     TNAllocatorRef slab_source;
     TNIndex cache_limit; /* For each thread. */
-    TNIndex spilled; /* Roughly what caches have had no room for, in this period, up to the cap. Any thread pokes it. */
     TNIndex max_idle;
     TNIndex core_count;
     size_t shard_count;
@@ -72,6 +72,7 @@ typedef struct {
     TNIndex parents_limit; /* The lowest beneath it, or 0 until that is next wanted. Any thread may poke it. */
     _Atomic TNIndex total_cache_limit;
     _Atomic TNIndex total_allowance;
+    TNIndex spilled; /* Roughly what caches have had no room for, in this period, up to the cap. Any thread pokes it. */
     tn_records records;
     tn_block_table passed;
     tn_heap *stream_keeper; /* The nearest heap under the pool, which learns of streams' progress. */

@@ -76,6 +76,7 @@ struct tn_shard {
     tn_list all;
     tn_index indexes[16];
     tn_slab_class classes[TN_LAST_SMALL_BIN + 1];
+    unsigned char next_donors[TN_LAST_SMALL_BIN + 1]; /* Without the lock: where each class looks next for blocks. */
 };
 
 /* Free blocks, linked through their first words. */

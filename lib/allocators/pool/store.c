@@ -7,6 +7,11 @@
 /* A shard is never given back, so it must be a small part of what is left. */
 enum { ROOM_FOR_A_SHARD = 1024 };
 
+/* Each look at another shard costs both threads a cache miss, so there must not be more as cores are added. */
+enum { LOOKS_BEFORE_GROWING = 3 };
+
+_Static_assert(TN_MOST_SHARDS <= UCHAR_MAX + 1, "a shard's number must fit in a byte");
+
 enum { LARGEST_KEPT_APART = 256, LEAST_TRADED = 16 << 20, TRADED_SHARE = 4 };
 
 tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number) {
@@ -24,8 +29,8 @@ tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number) {
     *shard = (tn_shard){.owner = pool,
                         .marked = pool->marked,
                         .mapped = pool->mapped,
-                        .map = pool->first_shard.map,
-                        .idle.adaptive = pool->heap.idle_budget.adaptive};
+                        .map = pool->caching.base.pool.pageMap,
+                        .idle.adaptive = !pool->is_max_idle_given};
     tn_shard *absent = NULL;
     if (__atomic_compare_exchange_n(&pool->shards[index], &absent, shard, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST)) {
         pool->shards_made++;
@@ -38,7 +43,7 @@ tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number) {
 /* By default, it has room for a usual slab or two. */
 static TNIndex allowance_of(const tn_pool *pool) {
     const TNIndex part = tn_pool_part_of(pool, pool->max_idle);
-    return pool->first_shard.idle.adaptive ? tn_max(part, TN_LARGEST_SMALL) : part;
+    return pool->is_max_idle_given ? part : tn_max(part, TN_LARGEST_SMALL);
 }
 
 /* What a shard may earn just by needing it. With a busy cache, that leaves about an eighth of a large pool unused. */
@@ -69,7 +74,7 @@ TNIndex tn_pool_loan_room(tn_pool *pool) {
 }
 
 tn_shard *tn_pool_origin_of(const tn_pool *pool, const void *block) {
-    const tn_slab *const slab = pool->mapped ? tn_page_map_find(pool->first_shard.map, block) : NULL;
+    const tn_slab *const slab = pool->mapped ? tn_page_map_find(pool->caching.base.pool.pageMap, block) : NULL;
     return slab != NULL && slab->shard->owner == pool ? slab->shard : NULL;
 }
 
@@ -119,17 +124,28 @@ static tn_chain take_from(tn_shard *shard, size_t bin, TNIndex wanted, TNIndex m
     return chain;
 }
 
-/* From another shard that has `scattered` bytes free in the class's busy slabs; or with 0, any free block. */
-static tn_chain take_from_others(const tn_pool *pool, const tn_shard *home, size_t bin, TNIndex wanted,
-                                 TNIndex scattered) {
+/*
+ * From another shard that has `scattered` bytes free in the class's busy slabs; or with 0, any free block. It looks at
+ * `most_looks` of them, and the next search for that class goes on from there.
+ */
+static tn_chain take_from_others(const tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted, TNIndex scattered,
+                                 int most_looks) {
+    size_t number = TN_PEEK(home->next_donors[bin]);
     tn_chain chain = {NULL, 0};
-    for (size_t i = 0; i < pool->shard_count && chain.count == 0; i++) {
-        tn_shard *const shard = tn_pool_shard_at(pool, i);
-        if (shard != NULL && shard != home && TN_PEEK(shard->classes[bin].spare) > 0 &&
-            (scattered == 0 || TN_PEEK(shard->classes[bin].held) - TN_PEEK(shard->classes[bin].taken) >= scattered)) {
-            chain = take_from(shard, bin, wanted, wanted);
+    for (size_t left = pool->shard_count; left > 0 && most_looks > 0; left--) {
+        tn_shard *const shard = tn_pool_shard_at(pool, number);
+        if (shard != NULL && shard != home) {
+            const tn_slab_class *const class = &shard->classes[bin];
+            const bool has_enough = TN_PEEK(class->spare) > 0 &&
+                                    (scattered == 0 || TN_PEEK(class->held) - TN_PEEK(class->taken) >= scattered);
+            if (has_enough && (chain = take_from(shard, bin, wanted, wanted)).count > 0) {
+                break;
+            }
+            most_looks--;
         }
+        number = number + 1 < pool->shard_count ? number + 1 : 0;
     }
+    TN_POKE(home->next_donors[bin], (unsigned char)number);
     return chain;
 }
 
@@ -145,7 +161,8 @@ tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wa
     const bool is_cheap = tn_bin_size(bin) > LARGEST_KEPT_APART &&
                           atomic_load_explicit(&pool->caches_made, memory_order_relaxed) >= 2 * pool->shard_count;
     return take_from_others(pool, home, bin, wanted,
-                            is_cheap ? 0 : 4 * TN_LARGEST_SMALL + TN_PEEK(home->classes[bin].held) / 8);
+                            is_cheap ? 0 : 4 * TN_LARGEST_SMALL + TN_PEEK(home->classes[bin].held) / 8,
+                            LOOKS_BEFORE_GROWING);
 }
 
 tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted, bool *is_pinched) {
@@ -162,7 +179,7 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
             return (tn_chain){NULL, 0};
         }
         const tn_chain chain = take_from(home, bin, 1, 1);
-        return chain.count > 0 ? chain : take_from_others(pool, home, bin, 1, 0);
+        return chain.count > 0 ? chain : take_from_others(pool, home, bin, 1, 0, TN_MOST_SHARDS);
     }
     if (pool->mapped && !tn_page_map_set(home->map, memory, request.size, (unsigned char)bin)) {
         tn_deallocate(pool->slab_source, memory, &request);
@@ -218,7 +235,7 @@ TNIndex tn_pool_do_chores(tn_pool *pool, tn_chores *chores) {
         tn_shard *const shard = slab->shard;
         const uint64_t start = chores->slabs.first == NULL ? tn_nanoseconds() : 0;
         if (pool->mapped) {
-            tn_page_map_clear(pool->first_shard.map, slab, request.size);
+            tn_page_map_clear(pool->caching.base.pool.pageMap, slab, request.size);
         }
         if (pool->marked) {
             tn_mark_fresh(slab, request.size);
