@@ -384,6 +384,10 @@ TN_INLINE void *allocate_plain(TNAllocatorRef allocator, TNIndex size, TNOptionF
                : after_refusal(allocator, &(TNRequest){.size = size, .hint = hint}, true, attempt.refusals);
 }
 
+TN_NOINLINE static void *allocate_plain_by_callback(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
+    return allocate_plain(allocator, size, hint);
+}
+
 TN_NOINLINE static void *resolve_and_allocate_plain(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
     void *block = NULL;
     allocator = tn_resolve("TNAllocatorAllocate", allocator);
@@ -396,9 +400,12 @@ TN_NOINLINE static void *resolve_and_allocate_plain(TNAllocatorRef allocator, TN
 /* In any pool, a plain block that is not small has a header. */
 TN_NOINLINE static void *allocate_plain_from_cache(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
     void *block = NULL;
-    return size > TN_LARGEST_SMALL && tn_cache_take_large(allocator, (size_t)size + kTNInlineGrain, hint, &block)
+    if (size <= TN_LARGEST_SMALL || !TNInlineIsPool(allocator)) {
+        return resolve_and_allocate_plain(allocator, size, hint);
+    }
+    return tn_cache_take_large(allocator, (size_t)size + kTNInlineGrain, hint, &block)
                ? TNInlineMakePlain(block, size, hint)
-               : resolve_and_allocate_plain(allocator, size, hint);
+               : allocate_plain_by_callback(allocator, size, hint);
 }
 
 void *TNAllocatorAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {

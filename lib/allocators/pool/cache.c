@@ -117,7 +117,6 @@ static void *take_from_heap(tn_pool *pool, size_t number, const TNRequest *reque
     if (misaligned != NULL) {
         tn_pool_deallocate_large(pool, misaligned);
     }
-    tn_pool_keep_time(pool, tn_milliseconds());
     const TNRequest whole = {.size = tn_pool_block_size(number),
                              .alignment = request->alignment,
                              .hint = request->hint & (kTNHintZero | kTNHintOptional)};

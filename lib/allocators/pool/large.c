@@ -85,6 +85,7 @@ static void *take_held(const tn_pool *pool, const TNRequest *request, tn_heap **
 }
 
 void *tn_pool_allocate_large(tn_pool *pool, const TNRequest *request) {
+    tn_pool_keep_time(pool, tn_milliseconds());
     if (pool->hoards) {
         clear_the_way(pool, request->size);
     }

@@ -75,11 +75,7 @@ static void *allocate_block(const TNRequest *request, void *info) {
         return tn_block_table_allocate(&pool->passed, request, request->size);
     }
     const size_t bin = bin_for(request->size, request->alignment);
-    if (bin != UNCACHED) {
-        return take(pool, bin, request);
-    }
-    tn_pool_keep_time(pool, tn_milliseconds());
-    return tn_pool_allocate_large(pool, request);
+    return bin != UNCACHED ? take(pool, bin, request) : tn_pool_allocate_large(pool, request);
 }
 
 /* Where a block starts, and the class that it has; UNCACHED if it is the heap's. */
@@ -194,19 +190,29 @@ static void *resize_block(void *block, const TNRequest *request, TNIndex new_siz
     return (is_small(new_bin) ? shrink_as_misfit : resize_in_heap)(pool, block, request, new_size);
 }
 
-/* In a mapped pool, only a plain block that is not small has a header. */
+/* In a mapped pool, only a plain block that is not small has a header. The front end has tried the inline path. */
 static void *allocate(TNIndex size, TNOptionFlags hint, void *info) {
-    return size <= TN_LARGEST_SMALL
-               ? tn_pool_take(info, tn_bin_for_size(size), &(TNRequest){.size = size, .hint = hint}, TN_BY_MAP)
-               : tn_headed_allocate(size, hint, info);
+    if (size <= TN_LARGEST_SMALL) {
+        return tn_pool_take(info, tn_bin_for_size(size), &(TNRequest){.size = size, .hint = hint}, TN_BY_MAP);
+    }
+    const TNRequest request = {size + TN_ALIGNMENT, TN_ALIGNMENT, hint, NULL};
+    const size_t bin = bin_for(request.size, TN_ALIGNMENT);
+    void *const block =
+        bin != UNCACHED ? tn_pool_take(info, bin, &request, TN_BY_SIZE) : tn_pool_allocate_large(info, &request);
+    return block != NULL ? TNInlineMakePlain(block, size, hint) : NULL;
 }
 
 static void deallocate(void *block, void *info) {
-    const size_t bin = tn_mapped_bin(tn_page_map, block);
+    size_t bin = tn_mapped_bin(tn_page_map, block);
+    if (bin == UNCACHED) {
+        TNInlinePlainHeader *const header = tn_plain_header(block);
+        bin = bin_for(header->size + TN_ALIGNMENT, TN_ALIGNMENT);
+        block = header;
+    }
     if (bin != UNCACHED) {
         tn_pool_give(info, bin, block);
     } else {
-        tn_headed_deallocate(block, info);
+        tn_pool_deallocate_large(info, block);
     }
 }
 
