@@ -191,18 +191,25 @@ TNIndex tn_bin_refill_count(size_t number, TNIndex capacity) {
     return tn_min(capacity / 2 + 1, 4 * tn_max(batch_of(number), FIRST_STEP));
 }
 
-/* A few such blocks fill a cache. To try for more room at every miss would then cost a third as much as the heap does.
- */
-static bool may_try_for_large(tn_pool_cache *cache, size_t number) {
-    enum { MISSES_A_TRY = 16 };
-    return cache->granted + tn_pool_block_size(number) <= cache->allowance || cache->large_misses++ % MISSES_A_TRY == 0;
+/* A few such blocks fill a cache. To try for more room at every miss would then add a tenth to what each costs. */
+static void widen_large(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later) {
+    enum { MISSES_AFTER_FAILING = 15 };
+    const TNIndex granted = cache->granted;
+    if (cache->large_misses_to_skip > 0) {
+        cache->large_misses_to_skip--;
+        return;
+    }
+    widen(pool, cache, number, later);
+    cache->large_misses_to_skip = cache->granted == granted ? MISSES_AFTER_FAILING : 0;
 }
 
 void tn_bin_note_dry(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later) {
     TNInlineBin *const bin = &cache->base.fast.bins[number];
-    /* A large block is worth keeping only in a class that has been wanted again after a free. */
-    if (number <= TN_LAST_SMALL_BIN || (bin->overflows > 0 && may_try_for_large(cache, number))) {
+    if (number <= TN_LAST_SMALL_BIN) {
         widen(pool, cache, number, later);
+    } else if (bin->overflows > 0) {
+        /* A large block is worth keeping only in a class that has been wanted again after a free. */
+        widen_large(pool, cache, number, later);
     }
     bin->overflows = 0;
 }
