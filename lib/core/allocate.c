@@ -206,16 +206,22 @@ TN_NOINLINE void *tn_enter_allocate(TNAllocatorRef allocator, TNIndex size, TNIn
 }
 
 /* Programs that were built for another layout of pool come here for every block. */
+TN_NOINLINE static void *allocate_from_cache(TNAllocatorRef pool, TNIndex size, TNIndex alignment, TNOptionFlags hint,
+                                             void *stream) {
+    void *block = NULL;
+    return (TNInlineIsSimple(alignment, stream) && tn_cache_take_large(pool, (size_t)size, hint, &block)) ||
+                   tn_try_cache(pool, &(TNRequest){size, alignment, hint, stream}, &block)
+               ? block
+               : tn_enter_allocate(pool, size, alignment, hint, stream);
+}
+
 void *TNInlineAllocateBlock(TNAllocatorRef allocator, TNIndex size, TNIndex alignment, TNOptionFlags hint,
                             void *stream) {
     if (TN_LIKELY(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR))) {
         return allocator->entries.allocate(allocator, size, alignment, hint, stream);
     }
-    void *block = NULL;
-    return (TNInlineIsSimple(alignment, stream) && tn_cache_take_large(allocator, (size_t)size, hint, &block)) ||
-                   tn_try_cache(allocator, &(TNRequest){size, alignment, hint, stream}, &block)
-               ? block
-               : tn_enter_allocate(allocator, size, alignment, hint, stream);
+    return (TNInlineIsPool(allocator) ? allocate_from_cache : tn_enter_allocate)(allocator, size, alignment, hint,
+                                                                                 stream);
 }
 
 void *tn_resize_by_moving(TNAllocatorRef allocator, void *block, const TNRequest *request, TNIndex new_size) {

@@ -30,21 +30,22 @@ static TNIndex new_epoch(void) {
     return (TNIndex)++last;
 }
 
-static tn_chunk *current_of(const tn_arena *self) {
-    return tn_chunk_at(self->chunks.first);
+/* The idle chunk that comes after the current one, or NULL. */
+static tn_link *next_idle(const tn_arena *self) {
+    return self->current != NULL ? tn_list_before(&self->chunks, &self->current->link) : tn_list_last(&self->chunks);
 }
 
 static TNIndex position_of(const tn_arena *self) {
-    const tn_chunk *const current = current_of(self);
+    const tn_chunk *const current = self->current;
     return current != NULL ? current->position + (self->base.bump.cursor - current->start) : 0;
 }
 
 static TNIndex reserved_of(const tn_arena *self) {
-    return current_of(self) != NULL ? current_of(self)->end - self->base.bump.end : 0;
+    return self->current != NULL ? self->current->end - self->base.bump.end : 0;
 }
 
 static TNIndex room_of(const tn_arena *self) {
-    return current_of(self) != NULL ? self->base.bump.end - self->base.bump.cursor : 0;
+    return self->current != NULL ? self->base.bump.end - self->base.bump.cursor : 0;
 }
 
 static TNIndex in_use_of(const tn_arena *self) {
@@ -56,27 +57,31 @@ static void note_peak(tn_arena *self) {
 }
 
 static void move_cursor_back(tn_arena *self, char *cursor) {
-    tn_chunk *const current = current_of(self);
+    tn_chunk *const current = self->current;
     current->fresh = current->fresh > self->base.bump.cursor ? current->fresh : self->base.bump.cursor;
     tn_arena_forbid(self, cursor, self->base.bump.cursor);
     self->base.bump.cursor = cursor;
 }
 
-static void push_chunk(tn_arena *self, tn_chunk *next) {
+TN_INLINE void enter_chunk(tn_arena *self, tn_chunk *next) {
     next->position = position_of(self);
-    tn_list_prepend(&self->chunks, &next->link);
+    self->current = next;
     self->base.bump.cursor = next->start;
     self->base.bump.end = next->end;
 }
 
+static void push_chunk(tn_arena *self, tn_chunk *fresh) {
+    tn_list_insert(&self->chunks, next_idle(self), &fresh->link);
+    enter_chunk(self, fresh);
+}
+
 static void pop_chunk(tn_arena *self) {
-    tn_chunk *const old = current_of(self);
+    const tn_chunk *const old = self->current;
+    tn_chunk *const current = tn_chunk_at(old->link.next);
     move_cursor_back(self, old->start);
-    tn_list_remove(&self->chunks, &old->link);
-    const tn_chunk *const current = current_of(self);
+    self->current = current;
     self->base.bump.cursor = current != NULL ? current->start + (old->position - current->position) : NULL;
     self->base.bump.end = current != NULL ? current->end : NULL;
-    tn_list_prepend(&self->idle, &old->link);
     self->idle_bytes += old->size;
 }
 
@@ -94,7 +99,7 @@ static tn_chunk *remove_single(tn_arena *self, tn_chunk *single) {
     return single;
 }
 
-static char *bump(tn_arena *self, const TNRequest *request) {
+TN_INLINE char *bump(tn_arena *self, const TNRequest *request) {
     char *block = self->base.bump.cursor + tn_padding(self->base.bump.cursor, request->alignment);
     if ((request->hint & kTNHintReserve) != 0 && tn_is_root(&self->base)) {
         block += (self->base.bump.end - block - request->size) & -request->alignment;
@@ -112,22 +117,27 @@ static TNIndex usual_size(const tn_arena *self) {
 }
 
 static bool should_be_single(const tn_arena *self, TNIndex room, TNIndex alignment) {
-    const tn_chunk *const idle = tn_chunk_at(self->idle.first);
+    const tn_chunk *const idle = tn_chunk_at(next_idle(self));
     const TNIndex next =
         idle != NULL ? idle->end - idle->start : usual_size(self) - (TNIndex)sizeof *idle - 2 * TN_ALIGNMENT;
-    const bool leaves_much = current_of(self) != NULL && room_of(self) > current_of(self)->size / WASTED_SHARE;
+    const bool leaves_much = self->current != NULL && room_of(self) > self->current->size / WASTED_SHARE;
     const bool pads_much = alignment > LARGEST_CHEAP_PADDING && alignment > next / (2 * WASTED_SHARE);
     return room > next || pads_much || (leaves_much && room > next / WASTED_SHARE);
 }
 
-/* The first idle one has the room, or else the block would be a single. */
-static tn_chunk *next_chunk(tn_arena *self, TNIndex room) {
-    tn_chunk *const idle = tn_chunk_at(tn_list_take_first(&self->idle));
-    if (idle == NULL) {
-        return tn_arena_obtain_chunk(self, room, usual_size(self));
+/* An idle chunk has the room, or else the block would be a single. False if there is no memory. */
+static bool move_to_next_chunk(tn_arena *self, TNIndex room) {
+    tn_chunk *const idle = tn_chunk_at(next_idle(self));
+    if (idle != NULL) {
+        self->idle_bytes -= idle->size;
+        enter_chunk(self, idle);
+        return true;
     }
-    self->idle_bytes -= idle->size;
-    return idle;
+    tn_chunk *const fresh = tn_arena_obtain_chunk(self, room, usual_size(self));
+    if (fresh != NULL) {
+        push_chunk(self, fresh);
+    }
+    return fresh != NULL;
 }
 
 typedef struct {
@@ -136,6 +146,15 @@ typedef struct {
     bool is_clear;
     bool is_single;
 } placement;
+
+static placement place_single(tn_arena *self, const TNRequest *request, TNIndex wanted) {
+    tn_chunk *const single = tn_arena_obtain_single(self, request, wanted);
+    if (single == NULL) {
+        return (placement){.block = NULL};
+    }
+    add_single(self, single);
+    return (placement){single->start, single->end - single->start, single->fresh == single->start, true};
+}
 
 /* Under the lock. Both sizes are whole grains. It takes `wanted` bytes if they are to hand, or if it adds a single. */
 static placement place(tn_arena *self, const TNRequest *request, TNIndex wanted) {
@@ -146,21 +165,17 @@ static placement place(tn_arena *self, const TNRequest *request, TNIndex wanted)
         if (block != NULL || tn_is_root(&self->base)) {
             return (placement){.block = block, .room = wanted};
         }
-        const bool is_single = should_be_single(self, padded, request->alignment);
-        tn_chunk *const chunk = is_single ? tn_arena_obtain_single(self, request, wanted) : next_chunk(self, padded);
-        if (chunk == NULL) {
+        if (should_be_single(self, padded, request->alignment)) {
+            return place_single(self, request, wanted);
+        }
+        if (!move_to_next_chunk(self, padded)) {
             return (placement){.block = NULL};
         }
-        if (is_single) {
-            add_single(self, chunk);
-            return (placement){chunk->start, chunk->end - chunk->start, chunk->fresh == chunk->start, true};
-        }
-        push_chunk(self, chunk);
     }
     const bool is_roomy = wanted <= room_of(self) - tn_padding(self->base.bump.cursor, request->alignment);
     const TNRequest sized = tn_with_size(request, is_roomy ? wanted : request->size);
     char *const block = bump(self, &sized);
-    return (placement){block, sized.size, block >= current_of(self)->fresh, false};
+    return (placement){block, sized.size, block >= self->current->fresh, false};
 }
 
 static TNRequest in_grains(const TNRequest *request, TNIndex size) {
@@ -201,7 +216,7 @@ static void *allocate(const TNRequest *request, void *info) {
 
 /* Whether a block in a shared chunk is known to have come after the latest mark. */
 static bool is_past_floor(const tn_arena *self, const char *block) {
-    const tn_chunk *const current = current_of(self);
+    const tn_chunk *const current = self->current;
     if (current == NULL || block < current->start || block >= current->end) {
         return current != NULL && self->floor == 0;
     }
@@ -209,7 +224,7 @@ static bool is_past_floor(const tn_arena *self, const char *block) {
 }
 
 static bool is_newest(const tn_arena *self, const char *block, TNIndex room) {
-    return block + room == self->base.bump.cursor && block >= current_of(self)->start && is_past_floor(self, block);
+    return block + room == self->base.bump.cursor && block >= self->current->start && is_past_floor(self, block);
 }
 
 /* Gives up all but the first `kept` of a block's bytes. */
@@ -356,10 +371,10 @@ static void free_since(tn_arena *self, TNArenaMark mark) {
     }
     tn_lock_acquire(&self->lock);
     note_peak(self);
-    while (current_of(self) != NULL && current_of(self)->memory != NULL && current_of(self)->position >= position) {
+    while (self->current != NULL && self->current->memory != NULL && self->current->position >= position) {
         pop_chunk(self);
     }
-    const tn_chunk *const current = current_of(self);
+    const tn_chunk *const current = self->current;
     if (current != NULL) {
         move_cursor_back(self, current->start + (position - current->position));
     }
@@ -461,11 +476,11 @@ static void destroy(const void *info) {
     if (self->objects != NULL) {
         tn_arena_forget_objects(self, true);
     }
-    tn_arena_free_chunks(self, &self->singles);
-    tn_arena_free_chunks(self, &self->chunks);
     if (self->idle_bytes > 0) {
         trim(self);
     }
+    tn_arena_free_chunks(self, &self->singles);
+    tn_arena_free_chunks(self, &self->chunks);
 }
 
 static const tn_kind arena_kind = {

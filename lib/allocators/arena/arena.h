@@ -1,5 +1,5 @@
 /*
- * The arena: a stack of chunks, the newest of which is being bumped through.
+ * The arena: a stack of chunks, one of which is being bumped through.
  *
  * A position counts the bytes handed out so far, across chunks, so a mark holds no address and cannot lead anywhere
  * unsafe. `floor` is the latest mark: a block below it is never given back or changed in size, since a rewind must find
@@ -43,8 +43,8 @@ typedef struct {
     struct TNAllocator base;
     tn_lock lock;
     bool marked;
-    tn_list chunks; /* The current one first. */
-    tn_list idle;   /* In the order in which they were used. */
+    tn_list chunks; /* The newest first. Those before `current` are idle, and with no `current`, all are. */
+    tn_chunk *current;
     tn_list singles;
     tn_index singles_by_block;
     tn_index idle_singles;

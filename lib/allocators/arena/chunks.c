@@ -69,8 +69,7 @@ static TNIndex unlock_giving(tn_arena *self, TNIndex keep, bool singles_only) {
         if (self->idle_singles.root != NULL) {
             chunk = take_idle_single(self, &self->idle_singles.root);
         } else {
-            chunk = tn_chunk_at(tn_list_last(&self->idle));
-            tn_list_remove(&self->idle, &chunk->link);
+            chunk = tn_chunk_at(tn_list_take_first(&self->chunks));
             self->idle_bytes -= chunk->size;
         }
         self->held -= chunk->size;
