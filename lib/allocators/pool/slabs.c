@@ -33,7 +33,7 @@ static TNIndex size_for_blocks(const tn_shard *shard, size_t bin, TNIndex count)
 
 /*
  * Large blocks would all start at a few places in a page, and so crowd into a few sets of the processor's caches. Their
- * slabs take turns at asking for a little more, and start that much later.
+ * slabs take turns at asking for one step more, and start that much later. More steps only cost memory.
  */
 static TNIndex stagger(size_t bin, TNIndex spare) {
     return tn_bin_size(bin) >= LEAST_STAGGERED ? spare % TN_GRANULE & -TN_LARGEST_SLAB_ALIGNMENT : 0;
@@ -53,7 +53,7 @@ tn_slab_order tn_shard_plan_slab(const tn_shard *shard, size_t bin) {
     const TNIndex block = tn_bin_size(bin);
     const TNIndex share = tn_min(TN_PEEK(shard->classes[bin].held), tn_max(TN_PEEK(shard->held) / 16, 4 * TN_GRANULE));
     const TNIndex target = tn_max(tn_min(share, largest_slab(shard, bin)), TN_GRANULE);
-    const TNIndex lead = stagger(bin, TN_PEEK(shard->slab_count) % TN_GRANULE * TN_LARGEST_SLAB_ALIGNMENT);
+    const TNIndex lead = stagger(bin, TN_PEEK(shard->slab_count) % 2 * TN_LARGEST_SLAB_ALIGNMENT);
     return (tn_slab_order){
         .least = size_for_blocks(shard, bin, 1) + lead,
         .wanted = size_for_blocks(shard, bin, tn_max(1, (target - first_offset(bin, target)) / block)) + lead,
