@@ -1,4 +1,4 @@
-/* A pool with many more threads than cores. */
+/* A pool with more threads than cores. */
 #include "clock.h"
 #include "support.h"
 
@@ -101,6 +101,43 @@ TEST(threads_keep_their_own_caches_while_the_pool_is_small) {
 
 TEST(threads_keep_their_own_caches_while_they_free_little_in_a_slice) {
     REQUIRE(run_rota(2, true) > 3);
+}
+
+enum { SCATTERED = 32768 };
+
+/* Each has a shard in turn. The last leaves every other block free in its own, and the first then needs as many. */
+static void scatter_or_gather(int index, void *context) {
+    static void *blocks[2 * SCATTERED];
+    rota *const self = context;
+    for (int turn = 0; turn < self->threads; turn++) {
+        if (turn == index) {
+            churn(self->pool, 1);
+        }
+        pthread_barrier_wait(&self->barrier);
+    }
+    for (int i = 0; index == self->threads - 1 && i < 2 * SCATTERED; i++) {
+        REQUIRE((blocks[i] = TNAllocatorAllocateBlock(self->pool, (TNRequest){SIZE})) != NULL);
+    }
+    for (int i = 0; index == self->threads - 1 && i < 2 * SCATTERED; i += 2) {
+        TNAllocatorDeallocateBlock(self->pool, blocks[i], (TNRequest){SIZE});
+    }
+    pthread_barrier_wait(&self->barrier);
+    for (int i = 0; index == 0 && i < SCATTERED; i++) {
+        REQUIRE(TNAllocatorAllocateBlock(self->pool, (TNRequest){SIZE}) != NULL);
+    }
+    pthread_barrier_wait(&self->barrier);
+}
+
+TEST(free_blocks_in_the_furthest_shard_are_found_before_the_pool_grows_much) {
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool =
+        TNPoolAllocatorCreate(kTNAllocatorSystemDefault, &(TNPoolOptions){.threadCacheSize = LARGEST});
+    rota state = {pool, 2 * count_cores()};
+    REQUIRE(pthread_barrier_init(&state.barrier, NULL, (unsigned)state.threads) == 0);
+    run_threads(state.threads, scatter_or_gather, &state);
+    pthread_barrier_destroy(&state.barrier);
+    const TNIndex unused = figure_of(pool, "TotalAllocated") - figure_of(pool, "InUse");
+    REQUIRE(unused < SCATTERED * SIZE / 8 + state.threads * LARGEST);
 }
 
 enum { RACERS = 6, LIVE = 150 };
