@@ -81,6 +81,17 @@ TEST(a_tight_parent_is_used_to_the_end) {
     TNRelease(arena);
 }
 
+TEST(an_arena_that_was_reset_and_used_again_leaves_its_parent_arena_as_it_was) {
+    TN_AUTO TNAllocatorRef parent = TNArenaAllocatorCreate(NULL, &(TNArenaOptions){.chunkSize = 1 << 20});
+    TNAllocatorRef arena = TNArenaAllocatorCreate(parent, NULL);
+    for (int i = 0; i < 2000; i++) {
+        REQUIRE(take(arena, 100) != NULL);
+    }
+    REQUIRE(TNArenaReset(arena) && take(arena, 30000) != NULL);
+    TNRelease(arena);
+    REQUIRE(figure_of(parent, "InUse") < 1024);
+}
+
 TEST(pitfall_7_any_buffer_works_or_fails_cleanly) {
     for (TNIndex size = 0; size <= kTNArenaMinimumBufferSize; size++) {
         const TNIndex offset = 1 + size % 16;

@@ -84,6 +84,20 @@ TEST_EACH(a_busy_thread_that_is_alone_may_fill_the_cap_unless_its_size_was_given
     REQUIRE(given == 0 ? most_cached > 20 << 20 && most_cached <= 32 << 20 : most_cached <= given);
 }
 
+TEST_EACH(a_large_class_that_has_no_room_does_not_keep_smaller_ones_out_of_the_cache, 4) {
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.threadCacheSize = 1 << 20});
+    TNIndex smaller = 0;
+    for (int round = 0; round < 100; round++) {
+        for (int i = -1; i <= each; i++) {
+            const TNRequest request = {i < 0 ? 2 << 20 : 100000 + 40000 * i};
+            TNAllocatorDeallocateBlock(pool, TNAllocatorAllocateBlock(pool, request), request);
+            smaller += round == 0 && i >= 0 ? request.size : 0;
+        }
+    }
+    REQUIRE(figure_of(pool, "CachedBytes") >= smaller);
+}
+
 static pthread_barrier_t barrier;
 
 /* The first fills the cap and waits. With no idle memory, the second trades with the parent until it has a cache. */

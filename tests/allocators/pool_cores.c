@@ -28,7 +28,8 @@ int sched_getcpu(void) {
 typedef struct {
     TNAllocatorRef pool;
     int threads;
-    int rounds; /* In each slice. */
+    int rounds;            /* In each slice. */
+    TNAllocatorRef budget; /* To be filled, or NULL. */
     pthread_barrier_t barrier;
 } rota;
 
@@ -122,17 +123,21 @@ static void scatter_or_gather(int index, void *context) {
         TNAllocatorDeallocateBlock(self->pool, blocks[i], (TNRequest){SIZE});
     }
     pthread_barrier_wait(&self->barrier);
-    for (int i = 0; index == 0 && i < SCATTERED; i++) {
-        REQUIRE(TNAllocatorAllocateBlock(self->pool, (TNRequest){SIZE}) != NULL);
+    if (index == 0 && self->budget != NULL) {
+        REQUIRE(TNTrackingSetLimit(self->budget, figure_of(self->budget, "InUse")));
+    }
+    const TNRequest request = {SIZE, .hint = self->budget != NULL ? kTNHintOptional : 0};
+    for (int i = 0; index == 0 && i < SCATTERED - LARGEST / SIZE; i++) {
+        REQUIRE(TNAllocatorAllocateBlock(self->pool, request) != NULL);
     }
     pthread_barrier_wait(&self->barrier);
 }
 
-TEST(free_blocks_in_the_furthest_shard_are_found_before_the_pool_grows_much) {
+TEST_EACH(free_blocks_in_the_furthest_shard_serve_before_the_pool_grows_much_or_refuses, 2) {
     STOP_CLOCK();
-    TN_AUTO TNAllocatorRef pool =
-        TNPoolAllocatorCreate(kTNAllocatorSystemDefault, &(TNPoolOptions){.threadCacheSize = LARGEST});
-    rota state = {pool, 2 * count_cores()};
+    TN_AUTO TNAllocatorRef budget = TNTrackingAllocatorCreate(kTNAllocatorSystemDefault, NULL);
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(budget, &(TNPoolOptions){.threadCacheSize = LARGEST});
+    rota state = {pool, 2 * count_cores(), .budget = each == 0 ? NULL : budget};
     REQUIRE(pthread_barrier_init(&state.barrier, NULL, (unsigned)state.threads) == 0);
     run_threads(state.threads, scatter_or_gather, &state);
     pthread_barrier_destroy(&state.barrier);

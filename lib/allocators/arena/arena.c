@@ -476,10 +476,11 @@ static void destroy(const void *info) {
     if (self->objects != NULL) {
         tn_arena_forget_objects(self, true);
     }
+    /* The likely newest first, as a parent that is an arena takes back nothing else. */
+    tn_arena_free_chunks(self, &self->singles);
     if (self->idle_bytes > 0) {
         trim(self);
     }
-    tn_arena_free_chunks(self, &self->singles);
     tn_arena_free_chunks(self, &self->chunks);
 }
 

@@ -195,11 +195,12 @@ TNIndex tn_bin_refill_count(size_t number, TNIndex capacity) {
 static void widen_large(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later) {
     enum { MISSES_AFTER_FAILING = 15 };
     const TNIndex granted = cache->granted;
-    if (cache->large_misses_to_skip > 0) {
+    if (cache->large_misses_to_skip > 0 && tn_pool_block_size(number) >= cache->refused_size) {
         cache->large_misses_to_skip--;
         return;
     }
     widen(pool, cache, number, later);
+    cache->refused_size = tn_pool_block_size(number);
     cache->large_misses_to_skip = cache->granted == granted ? MISSES_AFTER_FAILING : 0;
 }
 

@@ -6,7 +6,7 @@
  * them that was busy does the same when it is back, so one wide cache goes from hand to hand.
  *
  * That takes a fence on every core. So it happens once in a time slice, when the slice's misses have cost as much or
- * are foreseen to; and never where cores must share shards.
+ * are foreseen to; and never in a pool that has fewer shards than there are cores.
  */
 #include "allocators/pool/emptying.h"
 

@@ -190,7 +190,7 @@ static void *resize_block(void *block, const TNRequest *request, TNIndex new_siz
     return (is_small(new_bin) ? shrink_as_misfit : resize_in_heap)(pool, block, request, new_size);
 }
 
-/* In a mapped pool, only a plain block that is not small has a header. The front end has tried the inline path. */
+/* In a mapped pool, only a plain block that is not small has a header. */
 static void *allocate(TNIndex size, TNOptionFlags hint, void *info) {
     if (size <= TN_LARGEST_SMALL) {
         return tn_pool_take(info, tn_bin_for_size(size), &(TNRequest){.size = size, .hint = hint}, TN_BY_MAP);

@@ -34,7 +34,8 @@ typedef struct {
     tn_pace miss_pace;
     uint64_t miss_debt; /* When it last looked. */
     unsigned misses;
-    unsigned large_misses_to_skip;
+    unsigned large_misses_to_skip; /* Of blocks that have `refused_size` or more. */
+    TNIndex refused_size;
     TNIndex loan_room;     /* The bytes that its next loans may waste. */
     uint32_t last_time;    /* That it read, in milliseconds. */
     unsigned haste;        /* How often the frees between turns have doubled, as turns came soon after one another. */

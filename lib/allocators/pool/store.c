@@ -175,7 +175,8 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
     void *const memory = tn_obtain(pool->slab_source, NULL, &request, order.least, usual,
                                    usual > order.wanted ? TN_ALIGNMENT : order.step);
     if (memory == NULL) {
-        if (tn_shortage_is_final()) {
+        /* An optional request may not be tried again, but may have any block that is free. */
+        if (tn_shortage_is_final() && tn_optional_hint() == 0) {
             return (tn_chain){NULL, 0};
         }
         const tn_chain chain = take_from(home, bin, 1, 1);
