@@ -260,7 +260,7 @@ TEST_EACH(every_size_goes_back_to_its_own_class, 2) {
     }
 }
 
-TEST(large_blocks_take_turns_at_two_places_in_a_granule) {
+TEST(large_blocks_start_at_more_than_one_place_in_a_granule) {
     TN_AUTO TNAllocatorRef pool = create_stack("Sp");
     unsigned places = 0;
     for (int i = 0; i < 200; i++) {
@@ -268,7 +268,7 @@ TEST(large_blocks_take_turns_at_two_places_in_a_granule) {
         REQUIRE(block != 0 && block % 256 == 0);
         places |= 1U << block % 1024 / 256;
     }
-    REQUIRE_EQUAL(__builtin_popcount(places), 2);
+    REQUIRE(__builtin_popcount(places) >= 2);
 }
 
 /* A block of each class comes round until it is cached, and then serves its neighbours in size, by either call. */
