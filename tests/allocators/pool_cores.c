@@ -30,6 +30,7 @@ typedef struct {
     int threads;
     int rounds;            /* In each slice. */
     TNAllocatorRef budget; /* To be filled, or NULL. */
+    uint64_t microseconds; /* Of each slice. */
     pthread_barrier_t barrier;
 } rota;
 
@@ -64,6 +65,7 @@ static void take_slices(int index, void *context) {
     for (int slice = 0; slice < 2 * self->threads; slice++) {
         pthread_barrier_wait(&self->barrier);
         if (slice % self->threads == index) {
+            pass_microseconds(self->microseconds);
             grow(self->pool, slice == self->threads ? GROWTH_A_CORE * count_cores() : 0);
             churn(self->pool, self->rounds);
         }
@@ -72,13 +74,13 @@ static void take_slices(int index, void *context) {
 }
 
 /* Returns how many threads' worth of blocks the caches are left with. A large pool holds more than its cap. */
-static double run_rota(int rounds, bool is_large) {
+static double run_rota(int rounds, uint64_t microseconds, bool is_large) {
     STOP_CLOCK();
     const int threads = 8 + 2 * count_cores();
     const TNIndex lasting = is_large ? CAP / LARGEST * threads + 1 : 0;
     TN_AUTO TNAllocatorRef pool =
         TNPoolAllocatorCreate(kTNAllocatorSystemDefault, &(TNPoolOptions){.threadCacheSize = CAP});
-    rota state = {pool, threads, rounds};
+    rota state = {pool, threads, rounds, .microseconds = microseconds};
     REQUIRE(TNPoolSetCacheLimit(pool, is_large ? (TNIndex)CAP * threads : LONG_MAX / 2));
     pretended_core = 1;
     grow(pool, lasting);
@@ -90,18 +92,20 @@ static double run_rota(int rounds, bool is_large) {
     return (double)figure_of(pool, "CachedBytes") / (BLOCKS * SIZE);
 }
 
-TEST(busy_threads_that_share_a_core_hand_one_cache_on_once_a_large_pool_grows) {
-    const double caches = run_rota(BUSY_ROUNDS_A_CORE * count_cores(), true);
+/* A long slice is as short as will do, since all caches are emptied once a second. */
+TEST_EACH(threads_with_busy_or_long_slices_hand_one_cache_on_once_a_large_pool_grows, 2) {
+    const double caches = each == 0 ? run_rota(BUSY_ROUNDS_A_CORE * count_cores(), 1, true)
+                                    : run_rota(2, 50 * (uint64_t)count_cores(), true);
     const bool has_a_shard_for_each_core = count_cores() <= (memory_is_checked() ? 32 : 256);
     REQUIRE(has_a_shard_for_each_core ? caches > 0.9 && caches < 2 : caches > 3);
 }
 
 TEST(threads_keep_their_own_caches_while_the_pool_is_small) {
-    REQUIRE(run_rota(BUSY_ROUNDS_A_CORE * count_cores(), false) > 3);
+    REQUIRE(run_rota(BUSY_ROUNDS_A_CORE * count_cores(), 1, false) > 3);
 }
 
-TEST(threads_keep_their_own_caches_while_they_free_little_in_a_slice) {
-    REQUIRE(run_rota(2, true) > 3);
+TEST(threads_keep_their_own_caches_while_they_free_little_in_short_slices) {
+    REQUIRE(run_rota(2, 1, true) > 3);
 }
 
 enum { SCATTERED = 32768 };

@@ -191,7 +191,10 @@ TNIndex tn_bin_refill_count(size_t number, TNIndex capacity) {
     return tn_min(capacity / 2 + 1, 4 * tn_max(batch_of(number), FIRST_STEP));
 }
 
-/* A few such blocks fill a cache. To try for more room at every miss would then add a tenth to what each costs. */
+/*
+ * A few such blocks fill a cache. To try for more room at every miss would then add a tenth to what each costs. Where
+ * it is the cap that has no room, each miss counts towards taking some from others.
+ */
 static void widen_large(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later) {
     enum { MISSES_AFTER_FAILING = 15 };
     const TNIndex granted = cache->granted;
@@ -201,7 +204,7 @@ static void widen_large(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_e
     }
     widen(pool, cache, number, later);
     cache->refused_size = tn_pool_block_size(number);
-    cache->large_misses_to_skip = cache->granted == granted ? MISSES_AFTER_FAILING : 0;
+    cache->large_misses_to_skip = cache->granted == granted && !later->lacks_allowance ? MISSES_AFTER_FAILING : 0;
 }
 
 void tn_bin_note_dry(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later) {

@@ -6,7 +6,7 @@
  * them that was busy does the same when it is back, so one wide cache goes from hand to hand.
  *
  * That takes a fence on every core. So it happens once in a time slice, when the slice's misses have cost as much or
- * are foreseen to; and never in a pool that has fewer shards than there are cores.
+ * are foreseen to, or slices are long; and never in a pool that has fewer shards than there are cores.
  */
 #include "allocators/pool/emptying.h"
 
@@ -14,6 +14,9 @@
 
 /* In misses: of taking over, for each core, and of a new slab. */
 enum { PRICE_A_CORE = 128, PRICE_OF_GROWTH = 16 };
+
+/* For each core. The fence is a small part of such a slice, so after one the first miss is reason enough. */
+enum { LONG_SLICE_MICROSECONDS = 50 };
 
 /* A visitor may be the next to use the shard, which may be new. */
 static void move_home(tn_pool *pool, tn_pool_cache *cache, size_t number) {
@@ -43,8 +46,11 @@ void tn_pool_note_core(tn_pool *pool, tn_pool_cache *cache) {
     follow_core(pool, cache);
     tn_slice *const slice = &cache->home->slice;
     if (cache->core != 0 && TN_PEEK(slice->cache) != cache) {
+        const uint32_t now = tn_microseconds();
+        const bool was_long = now - TN_PEEK(slice->start) >= (uint32_t)(LONG_SLICE_MICROSECONDS * pool->core_count);
         TN_POKE(slice->cache, cache);
-        TN_POKE(slice->misses, 0);
+        TN_POKE(slice->start, now);
+        TN_POKE(slice->misses, was_long ? PRICE_A_CORE * pool->core_count - 1 : 0);
     }
 }
 

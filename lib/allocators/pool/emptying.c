@@ -60,7 +60,7 @@ static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *co
     }
     cache->misses = 0;
     cache->frees_counted = 0;
-    TN_POKE(cache->misses_ahead, self->takes_over ? frees : 0);
+    TN_POKE(cache->misses_ahead, self->takes_over ? tn_max(1, frees) : 0);
     TN_POKE(cache->looks, 0);
     TN_POKE(cache->loan_room, 0);
 }

@@ -56,6 +56,7 @@ typedef struct {
 typedef struct {
     const void *cache; /* Of the thread that is running. */
     TNIndex misses;    /* That a wider cache would have spared it. */
+    uint32_t start;    /* In microseconds. */
 } tn_slice;
 
 struct tn_shard {
