@@ -33,13 +33,9 @@ static void ignore_request(void *block, const TNRequest *request, void *info) {
     (void)block, (void)request, (void)info;
 }
 
-static TNRequest with_header(TNIndex size, TNOptionFlags hint) {
-    return (TNRequest){size + TN_ALIGNMENT, TN_ALIGNMENT, hint, NULL};
-}
-
 void *tn_headed_allocate(TNIndex size, TNOptionFlags hint, void *info) {
     TNAllocatorRef self = info;
-    const TNRequest request = with_header(size, hint);
+    const TNRequest request = tn_with_header(size, hint);
     void *const block = self->request.allocate(&request, self->request.info);
     return block != NULL ? TNInlineMakePlain(block, size, hint) : NULL;
 }
@@ -48,14 +44,14 @@ void *tn_headed_allocate(TNIndex size, TNOptionFlags hint, void *info) {
 void *tn_headed_reallocate(void *block, TNIndex size, TNOptionFlags hint, void *info) {
     (void)hint;
     TNInlinePlainHeader *const header = tn_plain_header(block);
-    const TNRequest request = with_header(header->size, tn_plain_hint(block));
+    const TNRequest request = tn_with_header(header->size, tn_plain_hint(block));
     void *const resized = tn_resize(info, header, &request, size + TN_ALIGNMENT);
     return resized != NULL ? TNInlineMakePlain(resized, size, request.hint) : NULL;
 }
 
 void tn_headed_deallocate(void *block, void *info) {
     TNInlinePlainHeader *const header = tn_plain_header(block);
-    const TNRequest request = with_header(header->size, tn_plain_hint(block));
+    const TNRequest request = tn_with_header(header->size, tn_plain_hint(block));
     tn_deallocate(info, header, &request);
 }
 

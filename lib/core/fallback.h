@@ -33,6 +33,10 @@ static inline TNOptionFlags tn_plain_hint(const void *block) {
     return tn_plain_header(block)->hint & ~(TNOptionFlags)kTNHintOptional;
 }
 
+static inline TNRequest tn_with_header(TNIndex size, TNOptionFlags hint) {
+    return (TNRequest){size + TN_ALIGNMENT, TN_ALIGNMENT, hint, NULL};
+}
+
 /* The derived plain calls for host memory; `info` is the allocator. */
 void *tn_headed_allocate(TNIndex size, TNOptionFlags hint, void *info);
 void *tn_headed_reallocate(void *block, TNIndex size, TNOptionFlags hint, void *info);

@@ -10,6 +10,10 @@ static inline TNIndex tn_bin_room(const TNInlineBin *bin) {
     return TN_PEEK(bin->room) & UINT16_MAX;
 }
 
+static inline uint32_t tn_bin_frees_until_turn(const TNInlineBin *bin) {
+    return bin->room >> 16;
+}
+
 static inline TNIndex tn_bin_count(const TNInlineBin *bin) {
     return TN_PEEK(bin->capacity) - tn_bin_room(bin);
 }

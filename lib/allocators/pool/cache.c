@@ -194,12 +194,12 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
     tn_errands later = {.lacks_allowance = false};
     if (cache != NULL && tn_cache_enter_patiently(&pool->caching, &cache->base)) {
         TNInlineBin *const bin = &cache->base.fast.bins[number];
-        is_turn = bin->room >> 16 == 0;
+        is_turn = tn_bin_frees_until_turn(bin) == 0;
         if (is_turn) {
             tn_bin_check_order(pool, cache, number);
             tn_bin_set_room(bin, tn_bin_room(bin), (uint32_t)TN_FREES_A_TURN << cache->haste);
             sample_size(cache, number);
-            cache->frees_counted = tn_min(cache->frees_counted + (bin->room >> 16), MOST_FREES_COUNTED);
+            cache->frees_counted = tn_min(cache->frees_counted + tn_bin_frees_until_turn(bin), MOST_FREES_COUNTED);
         }
         if (tn_bin_room(bin) == 0) {
             tn_bin_note_full(pool, cache, number, &later);

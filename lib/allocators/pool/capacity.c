@@ -220,7 +220,7 @@ void tn_bin_note_dry(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_erra
 
 void tn_bin_note_full(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later) {
     TNInlineBin *const bin = &cache->base.fast.bins[number];
-    const uint32_t frees_until_turn = bin->room >> 16;
+    const uint32_t frees_until_turn = tn_bin_frees_until_turn(bin);
     (number <= TN_LAST_SMALL_BIN ? make_room : note_large_overflow)(pool, cache, number, later);
     tn_bin_set_room(bin, tn_bin_room(bin), frees_until_turn);
     note_spill(pool, later->bin, later->surplus.count);

@@ -43,7 +43,7 @@ static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *co
     TNIndex frees = cache->frees_counted;
     for (size_t number = 1; number < TN_BIN_COUNT && cache->granted > 0; number++) {
         if (&base->fast.bins[number] != busy && base->fast.bins[number].capacity > 0) {
-            frees += TN_FREES_A_TURN - (TNIndex)(base->fast.bins[number].room >> 16);
+            frees += TN_FREES_A_TURN - (TNIndex)tn_bin_frees_until_turn(&base->fast.bins[number]);
             empty_bin(self, cache, number);
         }
     }

@@ -195,7 +195,7 @@ static void *allocate(TNIndex size, TNOptionFlags hint, void *info) {
     if (size <= TN_LARGEST_SMALL) {
         return tn_pool_take(info, tn_bin_for_size(size), &(TNRequest){.size = size, .hint = hint}, TN_BY_MAP);
     }
-    const TNRequest request = {size + TN_ALIGNMENT, TN_ALIGNMENT, hint, NULL};
+    const TNRequest request = tn_with_header(size, hint);
     const size_t bin = bin_for(request.size, TN_ALIGNMENT);
     void *const block =
         bin != UNCACHED ? tn_pool_take(info, bin, &request, TN_BY_SIZE) : tn_pool_allocate_large(info, &request);

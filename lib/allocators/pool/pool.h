@@ -197,8 +197,7 @@ void tn_pool_choose_home(tn_pool *pool, tn_pool_cache *cache);
 /* Notes which core it is on, and whether another thread has run there since. */
 void tn_pool_note_core(tn_pool *pool, tn_pool_cache *cache);
 
-/* Counts `misses`, and takes over the caches of those that ran on this core before, if that now pays. True if it did.
- */
+/* Counts `misses`, and takes over the caches of this core's earlier threads if that now pays. True if it did. */
 bool tn_pool_take_over_core(tn_pool *pool, tn_pool_cache *cache, TNIndex misses);
 
 /* The same for a new slab, unless its shard holds less than its part of the cap on caches. */
