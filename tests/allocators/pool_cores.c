@@ -97,7 +97,8 @@ TEST_EACH(threads_with_busy_or_long_slices_hand_one_cache_on_once_a_large_pool_g
     const double caches = each == 0 ? run_rota(BUSY_ROUNDS_A_CORE * count_cores(), 1, true)
                                     : run_rota(2, 50 * (uint64_t)count_cores(), true);
     const bool has_a_shard_for_each_core = count_cores() <= (memory_is_checked() ? 32 : 256);
-    REQUIRE(has_a_shard_for_each_core ? caches > 0.9 && caches < 2 : caches > 3);
+    const double most = memory_is_checked() ? 2 : 1.5;
+    REQUIRE(has_a_shard_for_each_core ? caches > 0.9 && caches < most : caches > 3);
 }
 
 TEST(threads_keep_their_own_caches_while_the_pool_is_small) {
@@ -167,7 +168,7 @@ static void race_for_cores(int index, void *context) {
     for (int i = 0; index < RACERS && i < (memory_is_checked() ? 4000 : 60000); i++) {
         const int slot = (int)random_below(&seed, LIVE);
         const unsigned pattern = (unsigned)(slot * RACERS + index);
-        if (i % 512 == 0) {
+        if (i % 64 == 0) {
             pretended_core = 1 + (int)random_below(&seed, 2);
             pass_microseconds(1000);
         }
