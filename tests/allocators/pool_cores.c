@@ -5,6 +5,8 @@
 #include <dlfcn.h>
 #include <pthread.h>
 #include <sched.h>
+#include <stdarg.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 enum { SIZE = 512, BLOCKS = 25, LARGEST = 64 << 10, CAP = 2 << 20, GROWTH_A_CORE = 16, BUSY_ROUNDS_A_CORE = 8 };
@@ -14,10 +16,13 @@ static _Thread_local int pretended_core;
 
 /* NULL until the constructors run, when a preloaded malloc may ask already. */
 static int (*find_true_core)(void);
+static long (*true_syscall)(long number, ...);
 
-__attribute__((constructor)) static void find_true_function(void) {
-    void *const address = dlsym(RTLD_NEXT, "sched_getcpu");
+__attribute__((constructor)) static void find_true_functions(void) {
+    void *address = dlsym(RTLD_NEXT, "sched_getcpu");
     memcpy(&find_true_core, &address, sizeof address);
+    address = dlsym(RTLD_NEXT, "syscall");
+    memcpy(&true_syscall, &address, sizeof address);
 }
 
 /* A program's own comes before libc's. */
@@ -25,12 +30,38 @@ int sched_getcpu(void) {
     return pretended_core == 0 && find_true_core != NULL ? find_true_core() : pretended_core - 1;
 }
 
+/* While fences are made to take time, they are counted too. */
+static _Thread_local uint64_t fence_microseconds;
+static _Atomic int slow_fences;
+
+/* It passes on as many arguments as any call has, some of which are not there. */
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc uses reserved names
+__attribute__((no_sanitize_address)) long syscall(long number, ...) {
+    long arguments[6];
+    va_list list;
+    va_start(list, number);
+    for (int i = 0; i < COUNT_OF(arguments); i++) {
+        arguments[i] = va_arg(list, long);
+    }
+    va_end(list);
+    if (number == SYS_membarrier && fence_microseconds > 0) {
+        pass_microseconds(fence_microseconds);
+        slow_fences++;
+    }
+    if (true_syscall == NULL) {
+        find_true_functions();
+    }
+    return true_syscall(number, arguments[0], arguments[1], arguments[2], arguments[3], arguments[4], arguments[5]);
+}
+
 typedef struct {
     TNAllocatorRef pool;
     int threads;
-    int rounds;            /* In each slice. */
-    TNAllocatorRef budget; /* To be filled, or NULL. */
-    uint64_t microseconds; /* Of each slice. */
+    int rounds;                  /* In each slice. */
+    TNAllocatorRef budget;       /* To be filled, or NULL. */
+    uint64_t microseconds;       /* Of each slice. */
+    uint64_t fence_microseconds; /* Or 0. */
+    int light_slices;
     pthread_barrier_t barrier;
 } rota;
 
@@ -73,22 +104,27 @@ static void take_slices(int index, void *context) {
     pthread_barrier_wait(&self->barrier);
 }
 
-/* Returns how many threads' worth of blocks the caches are left with. A large pool holds more than its cap. */
+/* Returns the pool that they have used. A large one holds more than its cap. */
+static TNAllocatorRef create_used_pool(rota *state, void (*work)(int index, void *rota), bool is_large) {
+    state->threads = 8 + 2 * count_cores();
+    state->pool = TNPoolAllocatorCreate(kTNAllocatorSystemDefault, &(TNPoolOptions){.threadCacheSize = CAP});
+    const TNIndex lasting = is_large ? CAP / LARGEST * state->threads + 1 : 0;
+    REQUIRE(TNPoolSetCacheLimit(state->pool, is_large ? (TNIndex)CAP * state->threads : LONG_MAX / 2));
+    pretended_core = 1;
+    grow(state->pool, lasting);
+    pretended_core = 0;
+    REQUIRE(pthread_barrier_init(&state->barrier, NULL, (unsigned)state->threads) == 0);
+    run_threads(state->threads, work, state);
+    pthread_barrier_destroy(&state->barrier);
+    REQUIRE_EQUAL(figure_of(state->pool, "InUse"), (lasting + GROWTH_A_CORE * count_cores()) * LARGEST);
+    return state->pool;
+}
+
+/* Returns how many threads' worth of blocks the caches are left with. */
 static double run_rota(int rounds, uint64_t microseconds, bool is_large) {
     STOP_CLOCK();
-    const int threads = 8 + 2 * count_cores();
-    const TNIndex lasting = is_large ? CAP / LARGEST * threads + 1 : 0;
     TN_AUTO TNAllocatorRef pool =
-        TNPoolAllocatorCreate(kTNAllocatorSystemDefault, &(TNPoolOptions){.threadCacheSize = CAP});
-    rota state = {pool, threads, rounds, .microseconds = microseconds};
-    REQUIRE(TNPoolSetCacheLimit(pool, is_large ? (TNIndex)CAP * threads : LONG_MAX / 2));
-    pretended_core = 1;
-    grow(pool, lasting);
-    pretended_core = 0;
-    REQUIRE(pthread_barrier_init(&state.barrier, NULL, (unsigned)threads) == 0);
-    run_threads(threads, take_slices, &state);
-    pthread_barrier_destroy(&state.barrier);
-    REQUIRE_EQUAL(figure_of(pool, "InUse"), (lasting + GROWTH_A_CORE * count_cores()) * LARGEST);
+        create_used_pool(&(rota){.rounds = rounds, .microseconds = microseconds}, take_slices, is_large);
     return (double)figure_of(pool, "CachedBytes") / (BLOCKS * SIZE);
 }
 
@@ -107,6 +143,49 @@ TEST(threads_keep_their_own_caches_while_the_pool_is_small) {
 
 TEST(threads_keep_their_own_caches_while_they_free_little_in_short_slices) {
     REQUIRE(run_rota(2, 1, true) > 3);
+}
+
+static void use_once(TNAllocatorRef pool, TNIndex size, int count) {
+    void *blocks[BLOCKS];
+    for (int i = 0; i < count; i++) {
+        REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, (TNRequest){size})) != NULL);
+    }
+    for (int i = 0; i < count; i++) {
+        TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){size});
+    }
+}
+
+/* The first slice is long, grows the pool and leaves memory unused. In each of the rest, a thread uses one block. */
+static void take_light_slices(int index, void *context) {
+    rota *const self = context;
+    pretended_core = 1;
+    use_once(self->pool, SIZE, 1);
+    for (int slice = 0; slice < self->light_slices; slice++) {
+        pthread_barrier_wait(&self->barrier);
+        if (slice % self->threads == index) {
+            fence_microseconds = self->fence_microseconds;
+            pass_microseconds(slice == 0 ? 100 * (uint64_t)count_cores() : self->microseconds);
+            grow(self->pool, slice == 0 ? GROWTH_A_CORE * count_cores() : 0);
+            use_once(self->pool, slice == 0 ? LARGEST / 2 : SIZE, slice == 0 ? BLOCKS : 1);
+            fence_microseconds = 0;
+        }
+    }
+    pthread_barrier_wait(&self->barrier);
+}
+
+TEST(a_cache_that_keeps_changing_hands_gives_up_what_lies_unused) {
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool =
+        create_used_pool(&(rota){.microseconds = 100000, .light_slices = 60}, take_light_slices, true);
+    REQUIRE(figure_of(pool, "CachedBytes") < BLOCKS * LARGEST / 4);
+}
+
+TEST(a_slow_fence_does_not_make_the_next_slice_seem_long) {
+    STOP_CLOCK();
+    rota state = {.microseconds = 1, .fence_microseconds = 100 * (uint64_t)count_cores(), .light_slices = 60};
+    slow_fences = 0;
+    TNRelease(create_used_pool(&state, take_light_slices, true));
+    REQUIRE(slow_fences < 10);
 }
 
 enum { SCATTERED = 32768 };

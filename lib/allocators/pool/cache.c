@@ -156,6 +156,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request, tn_re
         }
         tn_cache_leave(&cache->base);
         run_errands(pool, cache, &later);
+        block = later.lacks_allowance ? take_from_own(pool, cache, number).head : block;
     }
     if (number > TN_LAST_SMALL_BIN && (block == NULL || tn_padding(block, tn_max(request->alignment, 1)) != 0)) {
         block = take_from_heap(pool, number, request, block);

@@ -193,7 +193,7 @@ TNIndex tn_bin_refill_count(size_t number, TNIndex capacity) {
 
 /*
  * A few such blocks fill a cache. To try for more room at every miss would then add a tenth to what each costs. Where
- * it is the cap that has no room, each miss counts towards taking some from others.
+ * it is the cap that has no room, it does try again, since each try counts towards taking some from others.
  */
 static void widen_large(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later) {
     enum { MISSES_AFTER_FAILING = 15 };

@@ -3,7 +3,7 @@
  *
  * A thread then uses the shard of the core that it is on. If it keeps finding the cap on caches used up, or a large
  * pool keeps growing, it takes over the caches of those that ran there before it, whose blocks are still warm. Each of
- * them that was busy does the same when it is back, so one wide cache goes from hand to hand.
+ * them may do the same when it is back, so one wide cache goes from hand to hand until the period ends.
  *
  * That takes a fence on every core. So it happens once in a time slice, when the slice's misses have cost as much or
  * are foreseen to, or slices are long; and never in a pool that has fewer shards than there are cores.
@@ -46,8 +46,10 @@ void tn_pool_note_core(tn_pool *pool, tn_pool_cache *cache) {
     follow_core(pool, cache);
     tn_slice *const slice = &cache->home->slice;
     if (cache->core != 0 && TN_PEEK(slice->cache) != cache) {
+        /* Read first, or another thread might make it later than `now`. */
+        const uint32_t start = TN_PEEK(slice->start);
         const uint32_t now = tn_microseconds();
-        const bool was_long = now - TN_PEEK(slice->start) >= (uint32_t)(LONG_SLICE_MICROSECONDS * pool->core_count);
+        const bool was_long = now - start >= (uint32_t)(LONG_SLICE_MICROSECONDS * pool->core_count);
         TN_POKE(slice->cache, cache);
         TN_POKE(slice->start, now);
         TN_POKE(slice->misses, was_long ? PRICE_A_CORE * pool->core_count - 1 : 0);
@@ -76,6 +78,10 @@ bool tn_pool_take_over_core(tn_pool *pool, tn_pool_cache *cache, TNIndex misses)
     }
     tn_emptying visit = {.pool = pool, .taker = cache, .takes_over = true};
     tn_pool_empty_chosen(&visit, ran_here_before);
+    /* A cache that keeps changing hands may serve every call, and never come to a turn. */
+    tn_pool_keep_time(pool, tn_milliseconds());
+    /* Or else one slow fence would be the reason for the next. */
+    TN_POKE(cache->home->slice.start, tn_microseconds());
     return visit.has_visited;
 }
 
