@@ -49,6 +49,11 @@ static inline void tn_idle_note_return(tn_idle *idle, TNIndex size, TNIndex held
     }
 }
 
+/* For a fall that is about to come, and is not the program's doing. */
+static inline void tn_idle_discount_peak(tn_idle *idle) {
+    idle->most_held /= 2;
+}
+
 static inline void tn_idle_remove(tn_idle *idle, TNIndex size) {
     TN_ADD(idle->bytes, -size);
     idle->lowest = tn_min(idle->lowest, idle->bytes);

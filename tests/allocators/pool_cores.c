@@ -61,7 +61,6 @@ typedef struct {
     TNAllocatorRef budget;       /* To be filled, or NULL. */
     uint64_t microseconds;       /* Of each slice. */
     uint64_t fence_microseconds; /* Or 0. */
-    int light_slices;
     pthread_barrier_t barrier;
 } rota;
 
@@ -160,7 +159,7 @@ static void take_light_slices(int index, void *context) {
     rota *const self = context;
     pretended_core = 1;
     use_once(self->pool, SIZE, 1);
-    for (int slice = 0; slice < self->light_slices; slice++) {
+    for (int slice = 0; slice < 5 * self->threads; slice++) {
         pthread_barrier_wait(&self->barrier);
         if (slice % self->threads == index) {
             fence_microseconds = self->fence_microseconds;
@@ -175,14 +174,13 @@ static void take_light_slices(int index, void *context) {
 
 TEST(a_cache_that_keeps_changing_hands_gives_up_what_lies_unused) {
     STOP_CLOCK();
-    TN_AUTO TNAllocatorRef pool =
-        create_used_pool(&(rota){.microseconds = 100000, .light_slices = 60}, take_light_slices, true);
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&(rota){.microseconds = 100000}, take_light_slices, true);
     REQUIRE(figure_of(pool, "CachedBytes") < BLOCKS * LARGEST / 4);
 }
 
 TEST(a_slow_fence_does_not_make_the_next_slice_seem_long) {
     STOP_CLOCK();
-    rota state = {.microseconds = 1, .fence_microseconds = 100 * (uint64_t)count_cores(), .light_slices = 60};
+    rota state = {.microseconds = 1, .fence_microseconds = 100 * (uint64_t)count_cores()};
     slow_fences = 0;
     TNRelease(create_used_pool(&state, take_light_slices, true));
     REQUIRE(slow_fences < 10);

@@ -178,30 +178,60 @@ static void *allocate_slowly(TNIndex size, TNOptionFlags hint, void *is_slow) {
     return malloc((size_t)size);
 }
 
-TEST(a_pool_stops_trading_with_a_slow_parent) {
-    enum { SWING = 48, STEADY = 1000 };
+enum { SWING = 128, STEADY = 1000, SWUNG_SIZE = 64 << 10 };
+
+static void keep_blocks(TNAllocatorRef pool, int count) {
+    for (int i = 0; i < count; i++) {
+        REQUIRE(TNAllocatorAllocateBlock(pool, (TNRequest){SWUNG_SIZE}) != NULL);
+    }
+}
+
+static void swing(TNAllocatorRef pool) {
+    void *blocks[SWING];
+    for (int i = 0; i < SWING; i++) {
+        REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, (TNRequest){SWUNG_SIZE})) != NULL);
+    }
+    for (int i = 0; i < SWING; i++) {
+        TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){SWUNG_SIZE});
+    }
+}
+
+static void miss_often(int index, void *pool) {
+    (void)index;
+    for (TNIndex size = 16; size <= 1024; size += 16) {
+        churn(pool, size);
+    }
+}
+
+TEST(a_cache_that_is_taken_for_its_allowance_does_not_come_back_as_idle_slabs) {
+    enum { CAP = SWING * SWUNG_SIZE };
     STOP_CLOCK();
-    const TNRequest request = {.size = 64 << 10};
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.threadCacheSize = CAP});
+    REQUIRE(TNPoolSetCacheLimit(pool, CAP));
+    keep_blocks(pool, SWING);
+    swing(pool);
+    pass_microseconds(10000);
+    const TNIndex returned = figure_of(pool, "NumArenaShrinkages");
+    run_threads(1, miss_often, (void *)pool);
+    REQUIRE(figure_of(pool, "NumArenaShrinkages") > returned + SWING / 4);
+    swing(pool);
+    REQUIRE(figure_of(pool, "IdleBytes") <= 3 << 20);
+}
+
+TEST(a_pool_stops_trading_with_a_slow_parent) {
+    STOP_CLOCK();
     bool is_slow = false;
     TNAllocatorContext context = {.info = &is_slow, .allocate = allocate_slowly, .deallocate = deallocate_with_free};
     TN_AUTO TNAllocatorRef pool =
         adopt(TNPoolAllocatorCreate(TNAllocatorCreate(NULL, &context), &(TNPoolOptions){.threadCacheSize = 1}));
-    void *blocks[SWING];
-    for (int i = 0; i < STEADY; i++) {
-        REQUIRE(TNAllocatorAllocateBlock(pool, request) != NULL);
-    }
+    keep_blocks(pool, STEADY);
     is_slow = true;
     for (TNIndex round = 0, returned = -1; returned != figure_of(pool, "NumArenaShrinkages"); round++) {
         REQUIRE(round < 20);
         returned = figure_of(pool, "NumArenaShrinkages");
-        for (int i = 0; i < SWING; i++) {
-            REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, request)) != NULL);
-        }
-        for (int i = 0; i < SWING; i++) {
-            TNAllocatorDeallocateBlock(pool, blocks[i], request);
-        }
+        swing(pool);
     }
-    REQUIRE(figure_of(pool, "NumArenaShrinkages") > 0 && figure_of(pool, "IdleBytes") >= SWING * request.size);
+    REQUIRE(figure_of(pool, "NumArenaShrinkages") > 0 && figure_of(pool, "IdleBytes") >= SWING * SWUNG_SIZE);
 }
 
 static void deallocate_after_a_wait(void *block, void *microseconds) {
@@ -211,18 +241,15 @@ static void deallocate_after_a_wait(void *block, void *microseconds) {
 }
 
 TEST(a_thread_that_was_switched_out_in_its_parent_does_not_make_the_pool_keep_more) {
-    enum { SWING = 48, STEADY = 1000 };
     STOP_CLOCK();
-    const TNRequest request = {.size = 64 << 10};
+    const TNRequest request = {.size = SWUNG_SIZE};
     uint64_t wait = 0;
     TNAllocatorContext context = {
         .info = &wait, .allocate = allocate_with_malloc, .deallocate = deallocate_after_a_wait};
     TN_AUTO TNAllocatorRef pool =
         adopt(TNPoolAllocatorCreate(TNAllocatorCreate(NULL, &context), &(TNPoolOptions){.threadCacheSize = 1}));
     void *blocks[SWING];
-    for (int i = 0; i < STEADY; i++) {
-        REQUIRE(TNAllocatorAllocateBlock(pool, request) != NULL);
-    }
+    keep_blocks(pool, STEADY);
     for (int round = 0; round < 4; round++) {
         for (int i = 0; i < SWING; i++) {
             REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, request)) != NULL);

@@ -34,11 +34,21 @@ static void pass_allowance(tn_pool_cache *from, tn_pool_cache *to, TNIndex bytes
     TN_ADD(to->allowance, bytes);
 }
 
+/* Or else the shard would take the loss of a cache for the end of a round, and earn as much again in idle slabs. */
+static void discount_peak(tn_shard *shard) {
+    tn_biased_lock_acquire(&shard->lock);
+    tn_idle_discount_peak(&shard->idle);
+    tn_biased_lock_release(&shard->lock);
+}
+
 static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *context) {
     tn_emptying *const self = context;
     tn_pool_cache *const cache = (tn_pool_cache *)base;
     tn_pool_cache *const taker = self->taker;
     self->has_visited = true;
+    if (taker != NULL && !self->takes_over) {
+        discount_peak(__atomic_load_n(&cache->home, __ATOMIC_ACQUIRE));
+    }
     /* About so many since the last visit, by the bins' countdowns. Each would be a miss in an empty cache. */
     TNIndex frees = cache->frees_counted;
     for (size_t number = 1; number < TN_BIN_COUNT && cache->granted > 0; number++) {
