@@ -85,7 +85,7 @@ void tn_pool_look_for_allowance(tn_pool *pool, tn_pool_cache *cache) {
     const uint32_t now = tn_microseconds();
     const uint32_t pace = now - cache->last_look < PERIOD_MICROSECONDS ? now - cache->last_look : PERIOD_MICROSECONDS;
     const unsigned looks = TN_PEEK(cache->looks);
-    look self = {.base = {.pool = pool, .taker = cache},
+    look self = {.base = {.pool = pool, .taker = cache, .is_for_allowance = true},
                  .now = now,
                  .absence = (uint32_t)tn_max(ABSENT_MICROSECONDS, ABSENCE_FACTOR * (TNIndex)pace)};
     TN_POKE(cache->stamp, cache->last_look = now);

@@ -46,7 +46,7 @@ static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *co
     tn_pool_cache *const cache = (tn_pool_cache *)base;
     tn_pool_cache *const taker = self->taker;
     self->has_visited = true;
-    if (taker != NULL && !self->takes_over) {
+    if (self->is_for_allowance) {
         discount_peak(__atomic_load_n(&cache->home, __ATOMIC_ACQUIRE));
     }
     /* About so many since the last visit, by the bins' countdowns. Each would be a miss in an empty cache. */

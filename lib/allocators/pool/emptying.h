@@ -10,6 +10,7 @@ typedef struct {
     tn_pool_cache *taker;       /* The visiting thread's own, which must not be chosen; or NULL. */
     const tn_pool_cache *rival; /* It is in use, and gives the taker only half of its allowance. */
     bool takes_over;            /* The taker gets their bins. */
+    bool is_for_allowance;      /* Their owners will want the blocks again. */
     bool insists;               /* As in tn_cache_visit. */
     bool has_visited;
     bool moved;
