@@ -4,6 +4,8 @@
 #include <atomic>
 #include <cstring>
 #include <memory>
+#include <numeric>
+#include <semaphore.h>
 #include <thread>
 
 namespace bench {
@@ -145,6 +147,57 @@ struct Server {
     }
 };
 
+// Threads sleep until a request comes, with two under way at a time. A request takes some blocks, keeps an eighth in
+// place of older ones, and frees the rest. Only that work is timed, as waking a thread costs more.
+struct Requested {
+    static constexpr size_t laps = 40, keptShare = 8;
+    Replacement each;
+    size_t blocksARequest;
+
+    template <class Source>
+    __attribute__((noinline)) void serve(const Source source, Block *kept, Block *taken, size_t first) const {
+        for (size_t i = 0; i < blocksARequest; i++) {
+            const size_t size = each.steps[(first + i) & 0xffff].size;
+            taken[i] = {touch(source.take(size)), size};
+        }
+        for (size_t i = 0; i < blocksARequest; i++) {
+            if (i % keptShare == 0) {
+                std::swap(taken[i], kept[each.steps[(first + i) & 0xffff].slot]);
+            }
+            source.give(taken[i].address, taken[i].size);
+        }
+    }
+
+    template <class Source> double run(const Source source) const {
+        const size_t threads = static_cast<size_t>(each.threads);
+        std::vector<sem_t> turns(threads);
+        std::vector<double> times(threads);
+        for (size_t i = 0; i < threads; i++) {
+            sem_init(&turns[i], 0, i % (threads / 2) == 0);
+        }
+        timeThreads(each.threads, 1, [&](int thread, const Signal &start, const Signal &stop) {
+            const size_t index = static_cast<size_t>(thread);
+            std::minstd_rand random(static_cast<unsigned>(1 + thread));
+            std::vector<Block> kept(each.live), taken(blocksARequest);
+            for (Block &block : kept) {
+                block.size = each.steps[random() & 0xffff].size;
+                block.address = touch(source.take(block.size));
+            }
+            start();
+            for (size_t lap = 0; lap < laps; lap++) {
+                sem_wait(&turns[index]);
+                times[index] += timePer(1, [&] { serve(source, kept.data(), taken.data(), random()); });
+                sem_post(&turns[(index + 1) % threads]);
+            }
+            stop();
+            for (const Block &block : kept) {
+                source.give(block.address, block.size);
+            }
+        });
+        return std::accumulate(times.begin(), times.end(), 0.0) / static_cast<double>(threads * laps * blocksARequest);
+    }
+};
+
 // A few blocks of 1 to 32 MiB are live, and each new one is filled.
 struct LargeBlocks {
     template <class Source> static double run(const Source source) {
@@ -229,6 +282,11 @@ void slicesRow(size_t steps, size_t smallest, size_t largest) {
     plainRow("slices-" + sizeName(steps) + "-" + sizeName(smallest) + "-" + sizeName(largest), work, 1, 7);
 }
 
+void requestsRow(int threads, size_t blocks, size_t largest) {
+    plainRow("wakes-t" + std::to_string(threads) + "-" + std::to_string(blocks) + "-" + sizeName(largest),
+             Requested{Replacement(threads, 100, 0, 16, largest), blocks}, 1, 7);
+}
+
 void steadyRow(size_t live, size_t smallest, size_t largest) {
     plainRow("steady-" + std::to_string(live) + "-" + sizeName(smallest) + "-" + sizeName(largest),
              Steady{Replacement(1, live, 300, smallest, largest), nullptr}, 1, 7);
@@ -260,6 +318,12 @@ void mixedRows() {
     for (const size_t steps : {1 << 10, 16 << 10}) {
         slicesRow(steps, 16, 64 << 10);
         slicesRow(steps, 16 << 10, 64 << 10);
+    }
+    for (const int threads : {8, 64}) {
+        for (const size_t blocks : {8, 40, 400}) {
+            requestsRow(threads, blocks, 4 << 10);
+            requestsRow(threads, blocks, 64 << 10);
+        }
     }
     for (const size_t live : {2000, 4000, 8000, 12000, 30000}) {
         steadyRow(live, 16, 64 << 10);
