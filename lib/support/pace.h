@@ -16,4 +16,9 @@ static inline uint64_t tn_pace_add(tn_pace *pace, uint64_t debt, uint64_t burst)
     return due - now;
 }
 
+/* Takes on the debt of `other`, if that is larger. */
+static inline void tn_pace_follow(tn_pace *pace, const tn_pace *other) {
+    pace->paid_until = pace->paid_until > other->paid_until ? pace->paid_until : other->paid_until;
+}
+
 #endif

@@ -58,8 +58,11 @@ typedef struct {
     TNAllocatorRef pool;
     int threads;
     int rounds;                  /* In each slice. */
+    TNIndex sizes;               /* That a light slice uses. */
     TNAllocatorRef budget;       /* To be filled, or NULL. */
     uint64_t microseconds;       /* Of each slice. */
+    bool sleeps;                 /* That time passes after its last call. */
+    bool has_usual_caches;       /* Which grow only for a thread that misses often. */
     uint64_t fence_microseconds; /* Or 0. */
     pthread_barrier_t barrier;
 } rota;
@@ -68,16 +71,29 @@ static int count_cores(void) {
     return (int)sysconf(_SC_NPROCESSORS_ONLN);
 }
 
-static void churn(TNAllocatorRef pool, int rounds) {
+static bool has_a_shard_for_each_core(void) {
+    return count_cores() <= (memory_is_checked() ? 32 : 256);
+}
+
+/* As short as will do, since all caches are emptied once a second. */
+static uint64_t long_slice(void) {
+    return count_cores() < 20 ? 1000 : 50 * (uint64_t)count_cores();
+}
+
+static void churn_at(TNAllocatorRef pool, TNIndex size, int rounds) {
     void *blocks[BLOCKS];
     for (int round = 0; round < rounds; round++) {
         for (int i = 0; i < BLOCKS; i++) {
-            REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, (TNRequest){SIZE})) != NULL);
+            REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, (TNRequest){size})) != NULL);
         }
         for (int i = 0; i < BLOCKS; i++) {
-            TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){SIZE});
+            TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){size});
         }
     }
+}
+
+static void churn(TNAllocatorRef pool, int rounds) {
+    churn_at(pool, SIZE, rounds);
 }
 
 /* The blocks last until the pool ends. */
@@ -95,9 +111,11 @@ static void take_slices(int index, void *context) {
     for (int slice = 0; slice < 2 * self->threads; slice++) {
         pthread_barrier_wait(&self->barrier);
         if (slice % self->threads == index) {
-            pass_microseconds(self->microseconds);
             grow(self->pool, slice == self->threads ? GROWTH_A_CORE * count_cores() : 0);
             churn(self->pool, self->rounds);
+            pass_microseconds(self->sleeps ? 0 : self->microseconds);
+            churn(self->pool, self->rounds);
+            pass_microseconds(self->sleeps ? self->microseconds : 0);
         }
     }
     pthread_barrier_wait(&self->barrier);
@@ -106,7 +124,8 @@ static void take_slices(int index, void *context) {
 /* Returns the pool that they have used. A large one holds more than its cap. */
 static TNAllocatorRef create_used_pool(rota *state, void (*work)(int index, void *rota), bool is_large) {
     state->threads = 8 + 2 * count_cores();
-    state->pool = TNPoolAllocatorCreate(kTNAllocatorSystemDefault, &(TNPoolOptions){.threadCacheSize = CAP});
+    const TNPoolOptions options = {.threadCacheSize = state->has_usual_caches ? 0 : CAP};
+    state->pool = TNPoolAllocatorCreate(kTNAllocatorSystemDefault, &options);
     const TNIndex lasting = is_large ? CAP / LARGEST * state->threads + 1 : 0;
     REQUIRE(TNPoolSetCacheLimit(state->pool, is_large ? (TNIndex)CAP * state->threads : LONG_MAX / 2));
     pretended_core = 1;
@@ -120,67 +139,100 @@ static TNAllocatorRef create_used_pool(rota *state, void (*work)(int index, void
 }
 
 /* Returns how many threads' worth of blocks the caches are left with. */
-static double run_rota(int rounds, uint64_t microseconds, bool is_large) {
+static double run_rota(rota state, bool is_large) {
     STOP_CLOCK();
-    TN_AUTO TNAllocatorRef pool =
-        create_used_pool(&(rota){.rounds = rounds, .microseconds = microseconds}, take_slices, is_large);
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_slices, is_large);
     return (double)figure_of(pool, "CachedBytes") / (BLOCKS * SIZE);
 }
 
-/* A long slice is as short as will do, since all caches are emptied once a second. */
 TEST_EACH(threads_with_busy_or_long_slices_hand_one_cache_on_once_a_large_pool_grows, 2) {
-    const double caches = each == 0 ? run_rota(BUSY_ROUNDS_A_CORE * count_cores(), 1, true)
-                                    : run_rota(2, 50 * (uint64_t)count_cores(), true);
-    const bool has_a_shard_for_each_core = count_cores() <= (memory_is_checked() ? 32 : 256);
+    const double caches = each == 0 ? run_rota((rota){.rounds = BUSY_ROUNDS_A_CORE * count_cores()}, true)
+                                    : run_rota((rota){.rounds = 2, .microseconds = long_slice()}, true);
     const double most = memory_is_checked() ? 2 : 1.5;
-    REQUIRE(has_a_shard_for_each_core ? caches > 0.9 && caches < most : caches > 3);
+    REQUIRE(has_a_shard_for_each_core() ? caches > 0.9 && caches < most : caches > 3);
 }
 
 TEST(threads_keep_their_own_caches_while_the_pool_is_small) {
-    REQUIRE(run_rota(BUSY_ROUNDS_A_CORE * count_cores(), 1, false) > 3);
+    REQUIRE(run_rota((rota){.rounds = BUSY_ROUNDS_A_CORE * count_cores()}, false) > 3);
 }
 
-TEST(threads_keep_their_own_caches_while_they_free_little_in_short_slices) {
-    REQUIRE(run_rota(2, 1, true) > 3);
+TEST_EACH(threads_keep_their_own_caches_while_they_free_little_in_short_slices_even_between_long_sleeps, 2) {
+    REQUIRE(run_rota((rota){.rounds = 2, .microseconds = each == 0 ? 1 : long_slice(), .sleeps = true}, true) > 3);
 }
 
-static void use_once(TNAllocatorRef pool, TNIndex size, int count) {
-    void *blocks[BLOCKS];
-    for (int i = 0; i < count; i++) {
-        REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, (TNRequest){size})) != NULL);
+static TNIndex count_wide_blocks(void) {
+    return 2048 + 128 * count_cores();
+}
+
+/* Each thread misses seldom, by the clock, and all of them together do so often. */
+static void take_wide_slices(int index, void *context) {
+    rota *const self = context;
+    void **const blocks = calloc((size_t)count_wide_blocks(), sizeof *blocks);
+    pretended_core = 1;
+    churn(self->pool, 1);
+    for (int slice = 0; slice < 4 * self->threads; slice++) {
+        pthread_barrier_wait(&self->barrier);
+        if (slice % self->threads == index) {
+            pass_microseconds(self->microseconds);
+            grow(self->pool, slice == self->threads ? GROWTH_A_CORE * count_cores() : 0);
+            for (TNIndex i = 0; i < count_wide_blocks(); i++) {
+                REQUIRE((blocks[i] = TNAllocatorAllocateBlock(self->pool, (TNRequest){SIZE})) != NULL);
+            }
+            for (TNIndex i = 0; i < count_wide_blocks(); i++) {
+                TNAllocatorDeallocateBlock(self->pool, blocks[i], (TNRequest){SIZE});
+            }
+        }
     }
-    for (int i = 0; i < count; i++) {
-        TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){size});
+    pthread_barrier_wait(&self->barrier);
+    free(blocks);
+}
+
+TEST(a_cache_that_changes_hands_grows_by_the_misses_of_all_its_owners) {
+    STOP_CLOCK();
+    rota state = {.microseconds = 400, .has_usual_caches = true};
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_wide_slices, true);
+    REQUIRE(!has_a_shard_for_each_core() || figure_of(pool, "CachedBytes") >= count_wide_blocks() * SIZE);
+}
+
+static void use_sizes(const rota *self) {
+    for (TNIndex size = 16; size <= 16 * self->sizes; size += 16) {
+        churn_at(self->pool, size, self->rounds);
     }
 }
 
-/* The first slice is long, grows the pool and leaves memory unused. In each of the rest, a thread uses one block. */
+/* The first slice grows the pool and leaves memory unused. In each of the rest, a thread uses a few small blocks. */
 static void take_light_slices(int index, void *context) {
     rota *const self = context;
     pretended_core = 1;
-    use_once(self->pool, SIZE, 1);
+    /* The pool must be crowded before it notes any thread's core. */
+    churn_at(self->pool, SIZE, 1);
+    pthread_barrier_wait(&self->barrier);
+    use_sizes(self);
     for (int slice = 0; slice < 5 * self->threads; slice++) {
         pthread_barrier_wait(&self->barrier);
         if (slice % self->threads == index) {
             fence_microseconds = self->fence_microseconds;
-            pass_microseconds(slice == 0 ? 100 * (uint64_t)count_cores() : self->microseconds);
+            pass_microseconds(self->microseconds);
             grow(self->pool, slice == 0 ? GROWTH_A_CORE * count_cores() : 0);
-            use_once(self->pool, slice == 0 ? LARGEST / 2 : SIZE, slice == 0 ? BLOCKS : 1);
+            churn_at(self->pool, LARGEST / 2, slice == 0);
+            use_sizes(self);
             fence_microseconds = 0;
         }
     }
     pthread_barrier_wait(&self->barrier);
 }
 
+/* Enough frees to hand it on, but too few of any one size to read the clock. */
 TEST(a_cache_that_keeps_changing_hands_gives_up_what_lies_unused) {
     STOP_CLOCK();
-    TN_AUTO TNAllocatorRef pool = create_used_pool(&(rota){.microseconds = 100000}, take_light_slices, true);
+    rota state = {.rounds = 1, .sizes = 12, .microseconds = 100000};
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_light_slices, true);
     REQUIRE(figure_of(pool, "CachedBytes") < BLOCKS * LARGEST / 4);
 }
 
-TEST(a_slow_fence_does_not_make_the_next_slice_seem_long) {
+TEST(a_slow_fence_does_not_make_its_slice_seem_long) {
     STOP_CLOCK();
-    rota state = {.microseconds = 1, .fence_microseconds = 100 * (uint64_t)count_cores()};
+    rota state = {.rounds = 2, .sizes = 1, .microseconds = 1, .fence_microseconds = long_slice()};
     slow_fences = 0;
     TNRelease(create_used_pool(&state, take_light_slices, true));
     REQUIRE(slow_fences < 10);

@@ -15,8 +15,8 @@
 /* In misses: of taking over, for each core, and of a new slab. */
 enum { PRICE_A_CORE = 128, PRICE_OF_GROWTH = 16 };
 
-/* For each core. The fence is a small part of such a slice, so after one the first miss is reason enough. */
-enum { LONG_SLICE_MICROSECONDS = 50 };
+/* In microseconds. Taking over is a small part of such a slice, so after one the first miss is reason enough. */
+enum { LONG_SLICE = 1000, LONG_SLICE_A_CORE = 50 };
 
 /* A visitor may be the next to use the shard, which may be new. */
 static void move_home(tn_pool *pool, tn_pool_cache *cache, size_t number) {
@@ -42,17 +42,30 @@ void tn_pool_choose_home(tn_pool *pool, tn_pool_cache *cache) {
     }
 }
 
-void tn_pool_note_core(tn_pool *pool, tn_pool_cache *cache) {
+static void start_slice(tn_slice *slice) {
+    TN_POKE(slice->start, tn_microseconds());
+    TN_POKE(slice->is_long, false);
+}
+
+/* Returns the slice under way on the owner's core, which is new if another thread has run there since. */
+static tn_slice *enter_slice(tn_pool *pool, tn_pool_cache *cache) {
     follow_core(pool, cache);
     tn_slice *const slice = &cache->home->slice;
     if (cache->core != 0 && TN_PEEK(slice->cache) != cache) {
-        /* Read first, or another thread might make it later than `now`. */
-        const uint32_t start = TN_PEEK(slice->start);
-        const uint32_t now = tn_microseconds();
-        const bool was_long = now - start >= (uint32_t)(LONG_SLICE_MICROSECONDS * pool->core_count);
         TN_POKE(slice->cache, cache);
-        TN_POKE(slice->start, now);
-        TN_POKE(slice->misses, was_long ? PRICE_A_CORE * pool->core_count - 1 : 0);
+        TN_POKE(slice->misses, TN_PEEK(slice->is_long) ? PRICE_A_CORE * pool->core_count - 1 : 0);
+        start_slice(slice);
+    }
+    return slice;
+}
+
+void tn_pool_note_core(tn_pool *pool, tn_pool_cache *cache) {
+    tn_slice *const slice = enter_slice(pool, cache);
+    if (cache->core != 0 && !TN_PEEK(slice->is_long)) {
+        /* Read first, or another thread might make it later than the clock. */
+        const uint32_t start = TN_PEEK(slice->start);
+        const uint32_t length = tn_microseconds() - start;
+        TN_POKE(slice->is_long, length >= (uint32_t)tn_max(LONG_SLICE, LONG_SLICE_A_CORE * pool->core_count));
     }
 }
 
@@ -64,15 +77,15 @@ static bool ran_here_before(const tn_thread_cache *base, size_t number, void *co
 }
 
 bool tn_pool_take_over_core(tn_pool *pool, tn_pool_cache *cache, TNIndex misses) {
-    tn_pool_note_core(pool, cache);
+    tn_slice *const slice = enter_slice(pool, cache);
     if (cache->core == 0 || pool->shard_count < (size_t)pool->core_count) {
         return false;
     }
-    const TNIndex unpaid = PRICE_A_CORE * pool->core_count - TN_PEEK(cache->home->slice.misses);
+    const TNIndex unpaid = PRICE_A_CORE * pool->core_count - TN_PEEK(slice->misses);
     if (unpaid <= 0) {
         return false;
     }
-    TN_ADD(cache->home->slice.misses, misses);
+    TN_ADD(slice->misses, misses);
     if (misses < unpaid) {
         return false;
     }
@@ -81,7 +94,7 @@ bool tn_pool_take_over_core(tn_pool *pool, tn_pool_cache *cache, TNIndex misses)
     /* A cache that keeps changing hands may serve every call, and never come to a turn. */
     tn_pool_keep_time(pool, tn_milliseconds());
     /* Or else one slow fence would be the reason for the next. */
-    TN_POKE(cache->home->slice.start, tn_microseconds());
+    start_slice(slice);
     return visit.has_visited;
 }
 

@@ -34,6 +34,14 @@ static void pass_allowance(tn_pool_cache *from, tn_pool_cache *to, TNIndex bytes
     TN_ADD(to->allowance, bytes);
 }
 
+/* A cache that goes from hand to hand grows by how often all its owners miss, since each has only a part of the time.
+ */
+static void inherit(tn_pool_cache *taker, tn_pool_cache *cache) {
+    pass_allowance(cache, taker, tn_max(0, taker->granted - taker->allowance));
+    TN_POKE(taker->loan_room, tn_max(TN_PEEK(taker->loan_room), TN_PEEK(cache->loan_room)));
+    tn_pace_follow(&taker->miss_pace, &cache->miss_pace);
+}
+
 /* Or else the shard would take the loss of a cache for the end of a round, and earn as much again in idle slabs. */
 static void discount_peak(tn_shard *shard) {
     tn_biased_lock_acquire(&shard->lock);
@@ -58,8 +66,7 @@ static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *co
         }
     }
     if (self->takes_over) {
-        pass_allowance(cache, taker, tn_max(0, taker->granted - taker->allowance));
-        TN_POKE(taker->loan_room, tn_max(TN_PEEK(taker->loan_room), TN_PEEK(cache->loan_room)));
+        inherit(taker, cache);
     }
     if (cache == self->rival) {
         pass_allowance(cache, taker, tn_min(cache->allowance / 2, cache->allowance - cache->granted));

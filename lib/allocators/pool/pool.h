@@ -194,7 +194,7 @@ TNIndex tn_pool_cached_bytes(const tn_pool *pool);
 /* Gives a new cache a shard of its own; or once the pool is crowded, that of its core. */
 void tn_pool_choose_home(tn_pool *pool, tn_pool_cache *cache);
 
-/* Notes which core it is on, and whether another thread has run there since. */
+/* Notes which core it is on, and how long it has had that to itself. */
 void tn_pool_note_core(tn_pool *pool, tn_pool_cache *cache);
 
 /* Counts `misses`, and takes over the caches of this core's earlier threads if that now pays. True if it did. */

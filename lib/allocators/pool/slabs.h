@@ -57,6 +57,7 @@ typedef struct {
     const void *cache; /* Of the thread that is running. */
     TNIndex misses;    /* That a wider cache would have spared it. */
     uint32_t start;    /* In microseconds. */
+    bool is_long;      /* Its thread has been seen well after the start. The time since then may have been sleep. */
 } tn_slice;
 
 struct tn_shard {
