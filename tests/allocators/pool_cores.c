@@ -148,7 +148,8 @@ static double run_rota(rota state, bool is_large) {
 TEST_EACH(threads_with_busy_or_long_slices_hand_one_cache_on_once_a_large_pool_grows, 2) {
     const double caches = each == 0 ? run_rota((rota){.rounds = BUSY_ROUNDS_A_CORE * count_cores()}, true)
                                     : run_rota((rota){.rounds = 2, .microseconds = long_slice()}, true);
-    const double most = memory_is_checked() ? 2 : 1.5;
+    /* Slabs that are not in the page map make the one bin wider, and its last refill may add 41 blocks. */
+    const double most = memory_is_checked() ? 2.7 : 1.5;
     REQUIRE(has_a_shard_for_each_core() ? caches > 0.9 && caches < most : caches > 3);
 }
 
