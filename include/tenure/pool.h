@@ -13,9 +13,10 @@
  * caches and 2 MiB unused, or about an eighth of what it holds. Past that, a request of 4 to 64 KiB may get a free
  * block that is up to a half larger. It keeps more only once staying so lean costs about a twelfth of the time.
  *
- * Once it has had over two threads for each core that is online, a running thread takes over the caches of those that
- * wait for its core. So many threads need little more memory than one for each core. That takes sched_getcpu(), and at
- * most 256 cores; or 32 if its plain blocks have a header.
+ * Once it has had over two threads for each core that is online, they have parts of three quarters of the cap on caches
+ * in place of the 4 MiB. A running thread that needs more takes over the caches of those that wait for its core. So
+ * many busy threads need little more memory than one for each core. That takes sched_getcpu(), and at most 256 cores;
+ * or 32 if its plain blocks have a header.
  *
  * Memory that lies idle for a second or two goes back to the parent, so long as some thread keeps using the pool.
  * A thread reads the clock at every 31st free of a size, or after a burst at every 992nd.

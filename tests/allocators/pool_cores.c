@@ -59,11 +59,13 @@ typedef struct {
     int threads;
     int rounds;                  /* In each slice. */
     TNIndex sizes;               /* That a light slice uses. */
+    TNIndex block_size;          /* Of a thread that takes one slice. */
     TNAllocatorRef budget;       /* To be filled, or NULL. */
     uint64_t microseconds;       /* Of each slice. */
     bool sleeps;                 /* That time passes after its last call. */
     bool has_usual_caches;       /* Which grow only for a thread that misses often. */
     uint64_t fence_microseconds; /* Or 0. */
+    TNIndex cap_a_thread;        /* Or 0 for none. */
     pthread_barrier_t barrier;
 } rota;
 
@@ -127,7 +129,8 @@ static TNAllocatorRef create_used_pool(rota *state, void (*work)(int index, void
     const TNPoolOptions options = {.threadCacheSize = state->has_usual_caches ? 0 : CAP};
     state->pool = TNPoolAllocatorCreate(kTNAllocatorSystemDefault, &options);
     const TNIndex lasting = is_large ? CAP / LARGEST * state->threads + 1 : 0;
-    REQUIRE(TNPoolSetCacheLimit(state->pool, is_large ? (TNIndex)CAP * state->threads : LONG_MAX / 2));
+    const TNIndex cap_a_thread = is_large ? CAP : state->cap_a_thread;
+    REQUIRE(TNPoolSetCacheLimit(state->pool, cap_a_thread > 0 ? cap_a_thread * state->threads : LONG_MAX / 2));
     pretended_core = 1;
     grow(state->pool, lasting);
     pretended_core = 0;
@@ -190,9 +193,44 @@ static void take_wide_slices(int index, void *context) {
 
 TEST(a_cache_that_changes_hands_grows_by_the_misses_of_all_its_owners) {
     STOP_CLOCK();
-    rota state = {.microseconds = 400, .has_usual_caches = true};
-    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_wide_slices, true);
+    rota state = {.microseconds = 400, .has_usual_caches = true, .cap_a_thread = CAP / 2};
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_wide_slices, false);
     REQUIRE(!has_a_shard_for_each_core() || figure_of(pool, "CachedBytes") >= count_wide_blocks() * SIZE);
+}
+
+enum { HEAVY = LARGEST / 2, HEAVY_BYTES = BLOCKS * HEAVY, LIGHT = 3 << 10 };
+
+/* Each has too few misses for the clock to matter. The last one's blocks are heavy, whatever the others' are. */
+static void take_one_slice(int index, void *context) {
+    rota *const self = context;
+    const bool is_last = index == self->threads - 1;
+    pretended_core = 1;
+    churn(self->pool, 1);
+    for (int slice = 0; slice < self->threads; slice++) {
+        pthread_barrier_wait(&self->barrier);
+        if (slice == index) {
+            grow(self->pool, slice == 0 ? GROWTH_A_CORE * count_cores() : 0);
+            churn_at(self->pool, is_last ? HEAVY : self->block_size, is_last ? self->rounds : 3);
+        }
+    }
+    pthread_barrier_wait(&self->barrier);
+}
+
+TEST_EACH(a_thread_in_a_crowd_may_cache_most_of_its_part_of_the_cap_however_seldom_it_misses, 2) {
+    STOP_CLOCK();
+    rota state = {.rounds = 3, .block_size = HEAVY, .has_usual_caches = true};
+    state.cap_a_thread = each == 0 ? 4 * HEAVY_BYTES : HEAVY_BYTES;
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_one_slice, false);
+    const double part = (double)figure_of(pool, "CachedBytes") / state.threads / HEAVY_BYTES;
+    REQUIRE(each == 0 ? part > 0.95 : part < 0.75);
+}
+
+TEST(a_thread_that_has_spent_its_part_takes_over_its_core_while_the_cap_has_room) {
+    STOP_CLOCK();
+    rota state = {.rounds = 192 * count_cores(), .block_size = LIGHT, .has_usual_caches = true};
+    state.cap_a_thread = HEAVY_BYTES;
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_one_slice, false);
+    REQUIRE(!has_a_shard_for_each_core() || figure_of(pool, "CachedBytes") < HEAVY_BYTES + 4 * BLOCKS * LIGHT);
 }
 
 static void use_sizes(const rota *self) {

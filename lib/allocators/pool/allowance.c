@@ -40,8 +40,7 @@ bool tn_pool_draw_allowance(tn_pool *pool, tn_pool_cache *cache, TNIndex bytes) 
 
 /* Stamps are dear, and matter only once the cap is in sight. They must then come well within an absence. */
 bool tn_pool_stamp(const tn_pool *pool, tn_pool_cache *cache, bool seems_soon) {
-    if (atomic_load_explicit(&pool->total_allowance, memory_order_relaxed) <=
-        atomic_load_explicit(&pool->total_cache_limit, memory_order_relaxed) / 4 * 3) {
+    if (atomic_load_explicit(&pool->total_allowance, memory_order_relaxed) <= tn_pool_uncontested_allowance(pool)) {
         return seems_soon;
     }
     const uint32_t last = cache->stamp;

@@ -47,6 +47,7 @@ typedef struct {
     tn_chain surplus;
     bool is_for_origin; /* This thread only frees such blocks, so they are wanted where they came from. */
     bool lacks_allowance;
+    bool has_spent_its_part; /* In a crowded pool, where the threads of one core may earn more together. */
 } tn_errands;
 
 /* capacity.c, for the owner. */

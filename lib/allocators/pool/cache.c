@@ -25,6 +25,8 @@ static void run_errands(tn_pool *pool, tn_pool_cache *cache, const tn_errands *l
     }
     if (later->lacks_allowance) {
         tn_pool_look_for_allowance(pool, cache);
+    } else if (later->has_spent_its_part) {
+        tn_pool_take_over_core(pool, cache, 1);
     }
 }
 
@@ -41,12 +43,16 @@ TN_NOINLINE static tn_pool_cache *create_cache(tn_pool *pool) {
 TN_INLINE tn_pool_cache *own_cache(tn_pool *pool) {
     tn_pool_cache *const cache = (tn_pool_cache *)tn_caches_at(tn_pool_allocator(pool), tn_thread_number());
     tn_caches_note_offset();
+    return TN_LIKELY(cache != NULL) ? cache : create_cache(pool);
+}
+
+/* Not on a free: a thread that only frees would get the wide bins of one that only allocates, and fill them. */
+TN_INLINE void take_back_core(tn_pool *pool, tn_pool_cache *cache) {
     const TNIndex misses_ahead = cache != NULL ? TN_PEEK(cache->misses_ahead) : 0;
     if (TN_UNLIKELY(misses_ahead > 0)) {
         TN_POKE(cache->misses_ahead, 0);
         tn_pool_take_over_core(pool, cache, misses_ahead);
     }
-    return TN_LIKELY(cache != NULL) ? cache : create_cache(pool);
 }
 
 /* From inside the cache. NULL if the bin is dry. */
@@ -144,6 +150,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request, tn_re
     tn_errands later = {.lacks_allowance = false};
     TNIndex capacity = 0;
     void *block = NULL;
+    take_back_core(pool, cache);
     tn_transit_begin(tn_pool_allocator(pool));
     if (cache != NULL && tn_cache_enter_patiently(&pool->caching, &cache->base)) {
         if (TN_PEEK(cache->loan_room) > 0 && tn_bin_may_borrow(number) && request->alignment <= TN_ALIGNMENT) {
@@ -156,7 +163,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request, tn_re
         }
         tn_cache_leave(&cache->base);
         run_errands(pool, cache, &later);
-        block = later.lacks_allowance ? take_from_own(pool, cache, number).head : block;
+        block = later.lacks_allowance || later.has_spent_its_part ? take_from_own(pool, cache, number).head : block;
     }
     if (number > TN_LAST_SMALL_BIN && (block == NULL || tn_padding(block, tn_max(request->alignment, 1)) != 0)) {
         block = take_from_heap(pool, number, request, block);

@@ -2,7 +2,7 @@
  * How many blocks each bin of a thread's cache may hold.
  *
  * A bin widens each time it runs dry, and narrows when it keeps overflowing, so a thread that only frees holds one
- * batch a class. A cache grows past its part of a few MiB only while its thread misses often.
+ * batch a class. A cache grows past its part of what is freely granted only while its thread misses often.
  */
 #include "allocators/pool/bins.h"
 
@@ -51,11 +51,18 @@ static bool misses_often(tn_pool_cache *cache, TNIndex batch) {
     return cache->miss_debt * (uint64_t)batch > (uint64_t)BURST * NANOSECONDS_APART;
 }
 
-/* To a thread that seldom misses. By default all of them share a few MiB, however many they are. */
+/*
+ * To a thread that seldom misses. By default a few threads share a few MiB. One in a crowd is too seldom on a core for
+ * the clock to tell, so they share what the cap can give without any taking from another.
+ */
 static TNIndex freely_granted(const tn_pool *pool) {
     enum { SHARED = 4 << 20 };
     const TNIndex others = (TNIndex)atomic_load_explicit(&pool->caches_made, memory_order_relaxed);
-    return pool->is_cache_size_given ? pool->cache_limit : SHARED >> tn_log2(2 * others + 1);
+    if (pool->is_cache_size_given) {
+        return pool->cache_limit;
+    }
+    return tn_pool_is_crowded(pool) ? tn_pool_uncontested_allowance(pool) / (others + 1)
+                                    : SHARED >> tn_log2(2 * others + 1);
 }
 
 /* By default it doubles, to the whole of the usual cap, as long as other threads want little. */
@@ -66,15 +73,16 @@ static TNIndex limit_of(const tn_pool *pool, const tn_pool_cache *cache) {
     return pool->cache_limit + (pool->is_cache_size_given ? 0 : unwanted);
 }
 
-static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later) {
+/* False if it is for missing too seldom that the bin gets less than its step. */
+static bool widen(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later) {
     const TNIndex capacity = cache->base.fast.bins[number].capacity;
     const TNIndex size = tn_pool_block_size(number);
     if (number < TN_COUNT_OF(pool->misfits) &&
         atomic_load_explicit(&pool->misfits[number], memory_order_relaxed) != 0) {
-        return;
+        return true;
     }
     if (capacity == LARGEST_CAPACITY) {
-        return;
+        return true;
     }
     const TNIndex batch = batch_of(number);
     TNIndex step = capacity < batch ? tn_min(batch - capacity, FIRST_STEP + capacity)
@@ -98,6 +106,7 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands
     } else {
         narrow_another(pool, cache, (capacity + 1) * size, later);
     }
+    return may_grow;
 }
 
 /* Large blocks move one at a time, so a full bin keeps its own until it has overflowed far more than by chance. */
@@ -210,7 +219,7 @@ static void widen_large(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_e
 void tn_bin_note_dry(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later) {
     TNInlineBin *const bin = &cache->base.fast.bins[number];
     if (number <= TN_LAST_SMALL_BIN) {
-        widen(pool, cache, number, later);
+        later->has_spent_its_part = !widen(pool, cache, number, later) && tn_pool_is_crowded(pool);
     } else if (bin->overflows > 0) {
         /* A large block is worth keeping only in a class that has been wanted again after a free. */
         widen_large(pool, cache, number, later);

@@ -1,9 +1,9 @@
 /*
  * Once a pool is crowded, its memory follows the cores and not the threads.
  *
- * A thread then uses the shard of the core that it is on. If it keeps finding the cap on caches used up, or a large
- * pool keeps growing, it takes over the caches of those that ran there before it, whose blocks are still warm. Each of
- * them may do the same when it is back, so one wide cache goes from hand to hand until the period ends.
+ * A thread then uses the shard of the core that it is on. If it keeps finding the cap on caches or its part of it used
+ * up, or a large pool keeps growing, it takes over the caches of those that ran there before it, whose blocks are still
+ * warm. Each may do the same when it is back, so one wide cache goes from hand to hand until the period ends.
  *
  * That takes a fence on every core. So it happens once in a time slice, when the slice's misses have cost as much or
  * are foreseen to, or slices are long; and never in a pool that has fewer shards than there are cores.

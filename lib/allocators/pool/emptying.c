@@ -34,8 +34,7 @@ static void pass_allowance(tn_pool_cache *from, tn_pool_cache *to, TNIndex bytes
     TN_ADD(to->allowance, bytes);
 }
 
-/* A cache that goes from hand to hand grows by how often all its owners miss, since each has only a part of the time.
- */
+/* A cache that goes from hand to hand grows by how often all its owners miss, since each runs only a little. */
 static void inherit(tn_pool_cache *taker, tn_pool_cache *cache) {
     pass_allowance(cache, taker, tn_max(0, taker->granted - taker->allowance));
     TN_POKE(taker->loan_room, tn_max(TN_PEEK(taker->loan_room), TN_PEEK(cache->loan_room)));

@@ -108,6 +108,11 @@ static inline bool tn_pool_is_crowded(const tn_pool *pool) {
     return atomic_load_explicit(&pool->caches_made, memory_order_relaxed) >= 2 * (size_t)pool->core_count;
 }
 
+/* Up to this much in all caches, the cap is not in sight. */
+static inline TNIndex tn_pool_uncontested_allowance(const tn_pool *pool) {
+    return atomic_load_explicit(&pool->total_cache_limit, memory_order_relaxed) / 4 * 3;
+}
+
 /* What each shard in use gets of a figure for the whole pool, found without a division. */
 static inline TNIndex tn_pool_part_of(const tn_pool *pool, TNIndex bytes) {
     const TNIndex made = atomic_load_explicit(&pool->shards_made, memory_order_relaxed);
