@@ -200,7 +200,7 @@ TEST(a_cache_that_changes_hands_grows_by_the_misses_of_all_its_owners) {
 
 enum { HEAVY = LARGEST / 2, HEAVY_BYTES = BLOCKS * HEAVY, LIGHT = 3 << 10 };
 
-/* Each has too few misses for the clock to matter. The last one's blocks are heavy, whatever the others' are. */
+/* Each misses seldom, by the clock. The last one's blocks are heavy, whatever the others' are. */
 static void take_one_slice(int index, void *context) {
     rota *const self = context;
     const bool is_last = index == self->threads - 1;
@@ -210,7 +210,10 @@ static void take_one_slice(int index, void *context) {
         pthread_barrier_wait(&self->barrier);
         if (slice == index) {
             grow(self->pool, slice == 0 ? GROWTH_A_CORE * count_cores() : 0);
-            churn_at(self->pool, is_last ? HEAVY : self->block_size, is_last ? self->rounds : 3);
+            for (int round = 0; round < (is_last ? self->rounds : 3); round++) {
+                churn_at(self->pool, is_last ? HEAVY : self->block_size, 1);
+                pass_microseconds(self->microseconds);
+            }
         }
     }
     pthread_barrier_wait(&self->barrier);
@@ -227,10 +230,39 @@ TEST_EACH(a_thread_in_a_crowd_may_cache_most_of_its_part_of_the_cap_however_seld
 
 TEST(a_thread_that_has_spent_its_part_takes_over_its_core_while_the_cap_has_room) {
     STOP_CLOCK();
-    rota state = {.rounds = 192 * count_cores(), .block_size = LIGHT, .has_usual_caches = true};
+    rota state = {.rounds = 192 * count_cores(), .block_size = LIGHT, .microseconds = 80, .has_usual_caches = true};
     state.cap_a_thread = HEAVY_BYTES;
     TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_one_slice, false);
     REQUIRE(!has_a_shard_for_each_core() || figure_of(pool, "CachedBytes") < HEAVY_BYTES + 4 * BLOCKS * LIGHT);
+}
+
+enum { PRODUCED = 2048 };
+
+/* All are busy in turn. Then the first takes their caches over as it only allocates, and the second only frees. */
+static void produce_then_consume(int index, void *context) {
+    static void *blocks[PRODUCED];
+    rota *const self = context;
+    pretended_core = 1;
+    churn(self->pool, 1);
+    pthread_barrier_wait(&self->barrier);
+    churn(self->pool, self->rounds);
+    pthread_barrier_wait(&self->barrier);
+    grow(self->pool, index == 0 ? GROWTH_A_CORE * count_cores() : 0);
+    for (int i = 0; index == 0 && i < PRODUCED; i++) {
+        REQUIRE((blocks[i] = TNAllocatorAllocateBlock(self->pool, (TNRequest){SIZE})) != NULL);
+    }
+    pthread_barrier_wait(&self->barrier);
+    for (int i = 0; index == 1 && i < PRODUCED; i++) {
+        TNAllocatorDeallocateBlock(self->pool, blocks[i], (TNRequest){SIZE});
+    }
+    pthread_barrier_wait(&self->barrier);
+}
+
+TEST(a_thread_that_only_frees_does_not_take_over_the_room_of_one_that_only_allocates) {
+    STOP_CLOCK();
+    rota state = {.rounds = BUSY_ROUNDS_A_CORE * count_cores()};
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, produce_then_consume, true);
+    REQUIRE(!has_a_shard_for_each_core() || figure_of(pool, "CachedBytes") < PRODUCED * SIZE / 10);
 }
 
 static void use_sizes(const rota *self) {
