@@ -50,7 +50,7 @@ TN_EXPORT TN_RETURNS_OWNED TNAllocatorRef TNPoolAllocatorCreate(TNAllocatorRef p
 
 /**
  * Caps the caches of all threads together, and empties them. It starts at 32 MiB, or at `threadCacheSize` if that is
- * more; 0 sets 32 MiB. Thread-safe.
+ * more; 0 sets 32 MiB. With over two threads a core, a higher cap also lets quiet threads keep more. Thread-safe.
  */
 TN_EXPORT bool TNPoolSetCacheLimit(TNAllocatorRef pool, TNIndex limit);
 

@@ -65,7 +65,8 @@ typedef struct {
     bool sleeps;                 /* That time passes after its last call. */
     bool has_usual_caches;       /* Which grow only for a thread that misses often. */
     uint64_t fence_microseconds; /* Or 0. */
-    TNIndex cap_a_thread;        /* Or 0 for none. */
+    TNIndex cache_size;          /* Of caches that are not the usual ones, or 0 for CAP. */
+    TNIndex cap_a_thread;        /* Or 0: CAP in a large pool, and none in a small one. */
     pthread_barrier_t barrier;
 } rota;
 
@@ -126,10 +127,11 @@ static void take_slices(int index, void *context) {
 /* Returns the pool that they have used. A large one holds more than its cap. */
 static TNAllocatorRef create_used_pool(rota *state, void (*work)(int index, void *rota), bool is_large) {
     state->threads = 8 + 2 * count_cores();
-    const TNPoolOptions options = {.threadCacheSize = state->has_usual_caches ? 0 : CAP};
+    const TNIndex cache_size = state->cache_size > 0 ? state->cache_size : CAP;
+    const TNPoolOptions options = {.threadCacheSize = state->has_usual_caches ? 0 : cache_size};
     state->pool = TNPoolAllocatorCreate(kTNAllocatorSystemDefault, &options);
     const TNIndex lasting = is_large ? CAP / LARGEST * state->threads + 1 : 0;
-    const TNIndex cap_a_thread = is_large ? CAP : state->cap_a_thread;
+    const TNIndex cap_a_thread = is_large && state->cap_a_thread == 0 ? CAP : state->cap_a_thread;
     REQUIRE(TNPoolSetCacheLimit(state->pool, cap_a_thread > 0 ? cap_a_thread * state->threads : LONG_MAX / 2));
     pretended_core = 1;
     grow(state->pool, lasting);
@@ -194,8 +196,9 @@ static void take_wide_slices(int index, void *context) {
 TEST(a_cache_that_changes_hands_grows_by_the_misses_of_all_its_owners) {
     STOP_CLOCK();
     rota state = {.microseconds = 400, .has_usual_caches = true, .cap_a_thread = CAP / 2};
-    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_wide_slices, false);
-    REQUIRE(!has_a_shard_for_each_core() || figure_of(pool, "CachedBytes") >= count_wide_blocks() * SIZE);
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_wide_slices, true);
+    const double caches = (double)figure_of(pool, "CachedBytes") / (double)(count_wide_blocks() * SIZE);
+    REQUIRE(!has_a_shard_for_each_core() || (caches >= 1 && caches < 2));
 }
 
 enum { HEAVY = LARGEST / 2, HEAVY_BYTES = BLOCKS * HEAVY, LIGHT = 3 << 10 };
@@ -228,12 +231,48 @@ TEST_EACH(a_thread_in_a_crowd_may_cache_most_of_its_part_of_the_cap_however_seld
     REQUIRE(each == 0 ? part > 0.95 : part < 0.75);
 }
 
+TEST(a_full_cache_of_a_given_size_has_nothing_to_gain_and_leaves_the_others_alone) {
+    STOP_CLOCK();
+    rota state = {.rounds = 192 * count_cores(), .block_size = LIGHT, .microseconds = 2, .cache_size = HEAVY_BYTES / 2};
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_one_slice, false);
+    REQUIRE(figure_of(pool, "CachedBytes") > (state.threads - 1) * BLOCKS * LIGHT);
+}
+
 TEST(a_thread_that_has_spent_its_part_takes_over_its_core_while_the_cap_has_room) {
     STOP_CLOCK();
     rota state = {.rounds = 192 * count_cores(), .block_size = LIGHT, .microseconds = 80, .has_usual_caches = true};
     state.cap_a_thread = HEAVY_BYTES;
     TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_one_slice, false);
     REQUIRE(!has_a_shard_for_each_core() || figure_of(pool, "CachedBytes") < HEAVY_BYTES + 4 * BLOCKS * LIGHT);
+}
+
+/* The first builds something large and frees it, while the rest wait with what they have cached. */
+static void load_beside_others(int index, void *context) {
+    rota *const self = context;
+    const size_t count = index == 0 ? 6144 * (size_t)count_cores() : 0;
+    void **const blocks = calloc(count + 1, sizeof *blocks);
+    pretended_core = 1;
+    churn(self->pool, 1);
+    grow(self->pool, index == 0 ? GROWTH_A_CORE * count_cores() : 0);
+    pthread_barrier_wait(&self->barrier);
+    churn_at(self->pool, LIGHT, 3);
+    pthread_barrier_wait(&self->barrier);
+    const TNIndex cached = figure_of(self->pool, "CachedBytes");
+    for (size_t i = 0; i < count; i++) {
+        REQUIRE((blocks[i] = TNAllocatorAllocateBlock(self->pool, (TNRequest){SIZE})) != NULL);
+    }
+    REQUIRE(index != 0 || figure_of(self->pool, "CachedBytes") > cached / 2);
+    for (size_t i = 0; i < count; i++) {
+        TNAllocatorDeallocateBlock(self->pool, blocks[i], (TNRequest){SIZE});
+    }
+    pthread_barrier_wait(&self->barrier);
+    free(blocks);
+}
+
+TEST(a_thread_that_only_allocates_leaves_the_others_alone_while_the_pool_is_small) {
+    STOP_CLOCK();
+    rota state = {.has_usual_caches = true, .cap_a_thread = 2L * CAP * count_cores()};
+    TNRelease(create_used_pool(&state, load_beside_others, false));
 }
 
 enum { PRODUCED = 2048 };
@@ -296,9 +335,10 @@ static void take_light_slices(int index, void *context) {
 /* Enough frees to hand it on, but too few of any one size to read the clock. */
 TEST(a_cache_that_keeps_changing_hands_gives_up_what_lies_unused) {
     STOP_CLOCK();
-    rota state = {.rounds = 1, .sizes = 12, .microseconds = 100000};
+    rota state = {.rounds = 1, .sizes = count_cores() <= 8 ? 6 * count_cores() : 12, .microseconds = 100000};
     TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_light_slices, true);
-    REQUIRE(figure_of(pool, "CachedBytes") < BLOCKS * LARGEST / 4);
+    const TNIndex used = state.sizes * (state.sizes + 1) / 2 * 16 * BLOCKS;
+    REQUIRE(figure_of(pool, "CachedBytes") < used + BLOCKS * LARGEST / 4);
 }
 
 TEST(a_slow_fence_does_not_make_its_slice_seem_long) {

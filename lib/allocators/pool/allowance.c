@@ -78,7 +78,7 @@ static bool can_spare(const tn_thread_cache *base, size_t number, void *context)
 
 /* A look holds the lock of all caches, so those that find nothing come ever further apart. */
 void tn_pool_look_for_allowance(tn_pool *pool, tn_pool_cache *cache) {
-    if (tn_pool_take_over_core(pool, cache, 1) || cache->wants++ % WANTS_BETWEEN_LOOKS != 0) {
+    if (cache->wants++ % WANTS_BETWEEN_LOOKS != 0) {
         return;
     }
     const uint32_t now = tn_microseconds();

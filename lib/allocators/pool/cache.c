@@ -25,8 +25,6 @@ static void run_errands(tn_pool *pool, tn_pool_cache *cache, const tn_errands *l
     }
     if (later->lacks_allowance) {
         tn_pool_look_for_allowance(pool, cache);
-    } else if (later->has_spent_its_part) {
-        tn_pool_take_over_core(pool, cache, 1);
     }
 }
 
@@ -46,13 +44,21 @@ TN_INLINE tn_pool_cache *own_cache(tn_pool *pool) {
     return TN_LIKELY(cache != NULL) ? cache : create_cache(pool);
 }
 
-/* Not on a free: a thread that only frees would get the wide bins of one that only allocates, and fill them. */
+/* A free never takes a core over, or else a consumer would get the wide bins of a producer, and fill them. */
 TN_INLINE void take_back_core(tn_pool *pool, tn_pool_cache *cache) {
     const TNIndex misses_ahead = cache != NULL ? TN_PEEK(cache->misses_ahead) : 0;
     if (TN_UNLIKELY(misses_ahead > 0)) {
         TN_POKE(cache->misses_ahead, 0);
         tn_pool_take_over_core(pool, cache, misses_ahead);
     }
+}
+
+/* Since frees do not count, a dry bin stands for the overflow that goes with it too. */
+TN_INLINE bool take_over_for_room(tn_pool *pool, tn_pool_cache *cache, tn_errands *later) {
+    const bool took_over =
+        (later->lacks_allowance || later->has_spent_its_part) && tn_pool_take_over_core(pool, cache, 2);
+    later->lacks_allowance = later->lacks_allowance && !took_over;
+    return took_over;
 }
 
 /* From inside the cache. NULL if the bin is dry. */
@@ -162,8 +168,9 @@ void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request, tn_re
             capacity = bin->capacity;
         }
         tn_cache_leave(&cache->base);
+        const bool took_over = take_over_for_room(pool, cache, &later);
         run_errands(pool, cache, &later);
-        block = later.lacks_allowance || later.has_spent_its_part ? take_from_own(pool, cache, number).head : block;
+        block = took_over ? take_from_own(pool, cache, number).head : block;
     }
     if (number > TN_LAST_SMALL_BIN && (block == NULL || tn_padding(block, tn_max(request->alignment, 1)) != 0)) {
         block = take_from_heap(pool, number, request, block);

@@ -61,7 +61,7 @@ static TNIndex freely_granted(const tn_pool *pool) {
     if (pool->is_cache_size_given) {
         return pool->cache_limit;
     }
-    return tn_pool_is_crowded(pool) ? tn_pool_uncontested_allowance(pool) / (others + 1)
+    return tn_pool_is_crowded(pool) ? tn_min(pool->cache_limit, tn_pool_uncontested_allowance(pool) / (others + 1))
                                     : SHARED >> tn_log2(2 * others + 1);
 }
 
@@ -73,16 +73,15 @@ static TNIndex limit_of(const tn_pool *pool, const tn_pool_cache *cache) {
     return pool->cache_limit + (pool->is_cache_size_given ? 0 : unwanted);
 }
 
-/* False if it is for missing too seldom that the bin gets less than its step. */
-static bool widen(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later) {
+static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later) {
     const TNIndex capacity = cache->base.fast.bins[number].capacity;
     const TNIndex size = tn_pool_block_size(number);
     if (number < TN_COUNT_OF(pool->misfits) &&
         atomic_load_explicit(&pool->misfits[number], memory_order_relaxed) != 0) {
-        return true;
+        return;
     }
     if (capacity == LARGEST_CAPACITY) {
-        return true;
+        return;
     }
     const TNIndex batch = batch_of(number);
     TNIndex step = capacity < batch ? tn_min(batch - capacity, FIRST_STEP + capacity)
@@ -99,6 +98,7 @@ static bool widen(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands
     const bool is_within_limit = wanted <= limit;
     if (!is_within_limit || !tn_pool_draw_allowance(pool, cache, step * size)) {
         later->lacks_allowance = is_within_limit;
+        later->has_spent_its_part = !may_grow && wanted <= pool->cache_limit && tn_pool_is_crowded(pool);
         step = cache->granted + size <= tn_min(cache->allowance, limit);
     }
     if (step > 0) {
@@ -106,7 +106,6 @@ static bool widen(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands
     } else {
         narrow_another(pool, cache, (capacity + 1) * size, later);
     }
-    return may_grow;
 }
 
 /* Large blocks move one at a time, so a full bin keeps its own until it has overflowed far more than by chance. */
@@ -219,7 +218,9 @@ static void widen_large(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_e
 void tn_bin_note_dry(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later) {
     TNInlineBin *const bin = &cache->base.fast.bins[number];
     if (number <= TN_LAST_SMALL_BIN) {
-        later->has_spent_its_part = !widen(pool, cache, number, later) && tn_pool_is_crowded(pool);
+        widen(pool, cache, number, later);
+        /* More room would not help a thread that only allocates. */
+        later->has_spent_its_part = later->has_spent_its_part && bin->overflows > 0;
     } else if (bin->overflows > 0) {
         /* A large block is worth keeping only in a class that has been wanted again after a free. */
         widen_large(pool, cache, number, later);

@@ -46,7 +46,7 @@ typedef struct {
     uint32_t last_look;    /* When it last looked for a cache to take from. */
     unsigned looks;        /* That have been due since one found any, or since it was emptied. */
     TNIndex frees_counted; /* The sum of the countdowns that turns have started since it was last emptied. */
-    TNIndex misses_ahead;  /* Foreseen when it was taken over in this period, until its owner next misses. */
+    TNIndex misses_ahead;  /* Foreseen when it was taken over in this period, until an allocation next misses it. */
 } tn_pool_cache;
 
 typedef struct {
