@@ -15,6 +15,12 @@ BENCH_NEEDS='g++:command:c++ libmimalloc-dev:header:mimalloc.h libjemalloc-dev:m
     libabsl-dev:module:absl_flat_hash_map liblua5.4-dev:module:lua5.4 heaptrack:command:heaptrack
     libjansson-dev:module:jansson libutf8proc-dev:module:libutf8proc'
 CLANG_NEEDS='clang:command:clang libclang-rt-dev:package:libclang-rt-dev'
+LINT_NEEDS='clang-format:command:clang-format clang-tidy:command:clang-tidy doxygen:command:doxygen'
+ABI_NEEDS='abigail-tools:command:abidiff'
+MODEL_NEEDS='spin:command:spin'
+INSTALL_NEEDS='cmake:command:cmake man-db:command:man'
+SOURCE_NEEDS='dpkg-dev:command:dpkg-source cmake:command:cmake'
+MUSL_NEEDS='musl-tools:command:musl-gcc'
 
 # For what is fetched, outside the checkout.
 CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/tenure
