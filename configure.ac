@@ -32,6 +32,13 @@ for flag in -fvisibility=hidden -fno-semantic-interposition -fno-plt -fasynchron
     -fno-tree-slp-vectorize; do
     TN_TRY_FLAG([LIBRARY_CFLAGS], [CFLAGS], [$flag])
 done
+dnl Intel's cores from Skylake to Comet Lake decode a jump afresh each time if it touches a 32-byte boundary. A usual
+dnl path has a dozen jumps, so by chance alone it lost up to a third of its speed. The forms are clang's and gcc's.
+AC_CHECK_DECL([__x86_64__], [for flag in -mbranches-within-32B-boundaries -Wa,-mbranches-within-32B-boundaries; do
+    AS_IF([test -z "$JUMP_CFLAGS"], [TN_TRY_FLAG([JUMP_CFLAGS], [CFLAGS], [$flag])])
+done])
+AC_SUBST([JUMP_CFLAGS])
+LIBRARY_CFLAGS="$LIBRARY_CFLAGS $JUMP_CFLAGS"
 TN_TRY_FLAG([EXPORT_DYNAMIC], [LDFLAGS], [-rdynamic])
 AC_SUBST([EXPORT_DYNAMIC])
 dnl Threads that outlive a dlclose still run the library's exit hook.

@@ -11,7 +11,7 @@ endif
 # The compiler must not turn calloc's own steps into a call of calloc, nor bind one form of new to another.
 lib_libtenure_malloc_la_CPPFLAGS = $(lib_libtenure_la_CPPFLAGS)
 lib_libtenure_malloc_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden -fno-plt -fexceptions -fasynchronous-unwind-tables \
-	-fno-builtin-malloc -fno-builtin-calloc -fno-builtin-free $(INTERPOSITION_CFLAGS)
+	-fno-builtin-malloc -fno-builtin-calloc -fno-builtin-free $(INTERPOSITION_CFLAGS) $(JUMP_CFLAGS)
 lib_libtenure_malloc_la_LIBADD = lib/libtenure.la
 lib_libtenure_malloc_la_LDFLAGS = -version-info 1:0:0 $(LIBRARY_LDFLAGS) -shared -Wc,-static-libgcc -Wl,-z,now \
 	-Wl,-rpath,'$$ORIGIN'
