@@ -390,6 +390,37 @@ TEST_EACH(free_blocks_in_the_furthest_shard_serve_before_the_pool_grows_much_or_
     REQUIRE(unused < SCATTERED * SIZE / 8 + state.threads * LARGEST);
 }
 
+static void join_crowd(int index, void *context) {
+    rota *const self = context;
+    (void)index;
+    churn(self->pool, 1);
+    pthread_barrier_wait(&self->barrier);
+}
+
+TEST(a_thread_that_moves_to_another_core_in_the_smallest_crowd_uses_the_slabs_that_it_left) {
+    enum { COUNT = 500 };
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(
+        kTNAllocatorSystemDefault, &(TNPoolOptions){.threadCacheSize = 64, .maxIdleBytes = LONG_MAX});
+    rota state = {pool, 2 * count_cores()};
+    churn(pool, 1);
+    REQUIRE(pthread_barrier_init(&state.barrier, NULL, (unsigned)state.threads) == 0);
+    run_threads(state.threads, join_crowd, &state);
+    pthread_barrier_destroy(&state.barrier);
+    for (pretended_core = 1; pretended_core <= 2; pretended_core++) {
+        void *blocks[COUNT];
+        grow(pool, 1);
+        for (int i = 0; i < COUNT; i++) {
+            REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, (TNRequest){LARGEST / 2})) != NULL);
+        }
+        for (int i = 0; i < COUNT; i++) {
+            TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){LARGEST / 2});
+        }
+    }
+    pretended_core = 0;
+    REQUIRE(figure_of(pool, "TotalAllocated") < COUNT * (LARGEST / 2) * 3 / 2);
+}
+
 enum { RACERS = 6, LIVE = 150 };
 
 typedef struct {

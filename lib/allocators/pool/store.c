@@ -149,6 +149,12 @@ static tn_chain take_from_others(const tn_pool *pool, tn_shard *home, size_t bin
     return chain;
 }
 
+/* Each shard in use serves more than one thread, and its lock favours none for long. */
+static bool are_shards_shared(const tn_pool *pool) {
+    return tn_pool_is_crowded(pool) ||
+           atomic_load_explicit(&pool->caches_made, memory_order_relaxed) >= 2 * pool->shard_count;
+}
+
 /*
  * To take from another shard may cost a thread its biased lock, and makes the smallest blocks share lines. Where either
  * matters, it waits until those slabs have much more to spare than their headers.
@@ -158,8 +164,7 @@ tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wa
     if (chain.count > 0) {
         return chain;
     }
-    const bool is_cheap = tn_bin_size(bin) > LARGEST_KEPT_APART &&
-                          atomic_load_explicit(&pool->caches_made, memory_order_relaxed) >= 2 * pool->shard_count;
+    const bool is_cheap = tn_bin_size(bin) > LARGEST_KEPT_APART && are_shards_shared(pool);
     return take_from_others(pool, home, bin, wanted,
                             is_cheap ? 0 : 4 * TN_LARGEST_SMALL + TN_PEEK(home->classes[bin].held) / 8,
                             LOOKS_BEFORE_GROWING);
