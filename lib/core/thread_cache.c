@@ -201,8 +201,9 @@ void tn_cache_set_direct_limit(tn_thread_cache *cache, size_t limit) {
     }
 }
 
-/* Under the lock, as are the next two. */
-static void close_chosen(const tn_caching_allocator *self, const tn_cache_visit *visit) {
+/* Under the lock, as are the next two. Returns the number after the last that it closed, or 0. */
+static size_t close_chosen(const tn_caching_allocator *self, const tn_cache_visit *visit) {
+    size_t end = 0;
     bool others = false;
     for (size_t number = 1; number < tn_caches_count(&self->base); number++) {
         tn_thread_cache *const cache = tn_caches_at(&self->base, number);
@@ -210,11 +211,13 @@ static void close_chosen(const tn_caching_allocator *self, const tn_cache_visit 
             __atomic_store_n(&cache->fast.limit, 0, __ATOMIC_SEQ_CST);
             __atomic_store_n(&cache->fast.directLimit, 0, __ATOMIC_SEQ_CST);
             others = others || number != tn_thread_number();
+            end = number + 1;
         }
     }
     if (others && !self->fenced) {
         tn_thread_fence_all();
     }
+    return end;
 }
 
 static void reopen(tn_thread_cache *cache) {
@@ -243,8 +246,8 @@ static const TNInlineBin *bin_named(const tn_caching_allocator *self, tn_thread_
 
 void tn_caches_visit(tn_caching_allocator *self, const tn_cache_visit *visit) {
     tn_lock_acquire(&self->lock);
-    close_chosen(self, visit);
-    for (size_t number = 1; number < tn_caches_count(&self->base); number++) {
+    const size_t end = close_chosen(self, visit);
+    for (size_t number = 1; number < end; number++) {
         tn_thread_cache *const cache = tn_caches_at(&self->base, number);
         if (cache != NULL && TN_PEEK(cache->fast.limit) == 0) {
             const size_t busy = await_owner(cache, number, visit->insists);

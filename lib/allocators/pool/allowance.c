@@ -60,20 +60,24 @@ static bool can_spare(const tn_thread_cache *base, size_t number, void *context)
     const tn_pool_cache *const cache = (const tn_pool_cache *)base;
     const tn_pool_cache *const taker = self->base.taker;
     (void)number;
-    if (self->stolen > self->base.pool->total_cache_limit / STOLEN_SHARE || !tn_emptying_can_take(&self->base, cache)) {
+    if (self->stolen > self->base.pool->total_cache_limit / STOLEN_SHARE) {
         return false;
     }
     /* A stamp may be a little newer than `now`, or so old that the clock has wrapped. */
-    if (self->now - TN_PEEK(cache->stamp) + PERIOD_MICROSECONDS >= self->absence + PERIOD_MICROSECONDS) {
-        self->stolen += TN_PEEK(cache->allowance);
-        return true;
-    }
+    const bool is_away = self->now - TN_PEEK(cache->stamp) + PERIOD_MICROSECONDS >= self->absence + PERIOD_MICROSECONDS;
     const TNIndex own = TN_PEEK(taker->allowance);
-    if (self->base.rival == NULL && TN_PEEK(taker->looks) >= LOOKS_BEFORE_SHARING &&
-        TN_PEEK(cache->allowance) > own + own + own / 4 + ALLOWANCE_STEP / 4) {
+    const bool is_rival = self->base.rival == NULL && TN_PEEK(taker->looks) >= LOOKS_BEFORE_SHARING &&
+                          TN_PEEK(cache->allowance) > own + own + own / 4 + ALLOWANCE_STEP / 4;
+    /* Last, as it reads the line that the owner writes at every call. */
+    if (!(is_away || is_rival) || !tn_emptying_can_take(&self->base, cache)) {
+        return false;
+    }
+    if (is_away) {
+        self->stolen += TN_PEEK(cache->allowance);
+    } else {
         self->base.rival = cache;
     }
-    return cache == self->base.rival;
+    return true;
 }
 
 /* A look holds the lock of all caches, so those that find nothing come ever further apart. */

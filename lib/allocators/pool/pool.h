@@ -26,10 +26,14 @@ enum { TN_PERIOD_MILLISECONDS = 1000 };
  */
 typedef struct {
     tn_thread_cache base;
+    /* A visitor reads these in every cache, so they share a cache line with little that changes. */
     tn_shard *home;
-    TNIndex granted;   /* The bins' capacities, in bytes. */
-    TNIndex allowance; /* Its part of the cap on all caches. */
-    TNIndex left_with; /* Its allowance after it was last emptied. Only for visitors. */
+    TNIndex allowance;    /* Its part of the cap on all caches. */
+    TNIndex left_with;    /* Its allowance after it was last emptied. Only for visitors. */
+    TNIndex misses_ahead; /* Foreseen when it was taken over in this period, until an allocation next misses it. */
+    uint32_t stamp;       /* When its owner was last seen, in microseconds. */
+    unsigned core;        /* Where, once the pool is crowded; or 0. */
+    _Alignas(TN_CACHE_LINE) TNIndex granted; /* The bins' capacities, in bytes. */
     size_t next_to_narrow;
     tn_pace miss_pace;
     uint64_t miss_debt; /* When it last looked. */
@@ -40,13 +44,10 @@ typedef struct {
     uint32_t last_time;    /* That it read, in milliseconds. */
     unsigned haste;        /* How often the frees between turns have doubled, as turns came soon after one another. */
     int smallness;         /* Above 0 while nearly all that it frees has a direct bin. */
-    uint32_t stamp;        /* When its owner was last seen, in microseconds. */
-    unsigned core;         /* Where, once the pool is crowded; or 0. */
     unsigned wants;        /* How often it has found the cap used up. */
     uint32_t last_look;    /* When it last looked for a cache to take from. */
     unsigned looks;        /* That have been due since one found any, or since it was emptied. */
     TNIndex frees_counted; /* The sum of the countdowns that turns have started since it was last emptied. */
-    TNIndex misses_ahead;  /* Foreseen when it was taken over in this period, until an allocation next misses it. */
 } tn_pool_cache;
 
 typedef struct {
