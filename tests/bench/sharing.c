@@ -6,6 +6,7 @@
 #include "sharing.h"
 
 #include <limits.h>
+#include <malloc.h>
 #include <math.h>
 #include <pthread.h>
 #include <stdatomic.h>
@@ -107,6 +108,11 @@ static void measure_in_child(const workload *what, unsigned count) {
     const pid_t child = fork();
     if (child == 0) {
         sharing_pretend(count);
+#if defined(M_ARENA_MAX)
+        /* As glibc would choose there. Threads that share an arena get slabs side by side, and so share the page map.
+         */
+        mallopt(M_ARENA_MAX, 8 * (int)count);
+#endif
         measure(what, count);
         _exit(EXIT_SUCCESS);
     }
