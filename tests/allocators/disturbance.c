@@ -1,7 +1,8 @@
-/* Forks, cancelled threads, threads that are ending, and fibers that change threads. */
+/* Forks, threads that are stopped, cancelled or ending, and fibers that change threads. */
 #include "support.h"
 
 #include <pthread.h>
+#include <signal.h>
 #include <stdatomic.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -53,6 +54,65 @@ TEST_EACH(a_child_of_a_fork_at_any_moment_can_go_on, COUNT_OF(stacks)) {
     run_threads(3, fork_or_work, (void *)top);
     TNRelease(top);
     TNRelease(limit);
+}
+
+enum { PAIR_SIZE = 100, PAIRS_BETWEEN_STOPS = 100 };
+
+static atomic_long pairs;
+static atomic_int stops;
+static atomic_int call_ins;
+
+static void nap(void) {
+    nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
+}
+
+/* It goes on after a while anyway, as it may have the tracker's lock. */
+static void stop_for_a_call_in(int number) {
+    (void)number;
+    const int saved = errno;
+    stops++;
+    for (int i = 0; i < 20 && call_ins < stops; i++) {
+        nap();
+    }
+    errno = saved;
+}
+
+static void *allocate_and_free(void *tracker) {
+    for (; !is_over; atomic_store_explicit(&pairs, pairs + 1, memory_order_relaxed)) {
+        void *const block = TNAllocatorAllocateBlock(tracker, (TNRequest){PAIR_SIZE});
+        REQUIRE(block != NULL);
+        TNAllocatorDeallocateBlock(tracker, block, (TNRequest){PAIR_SIZE});
+    }
+    return NULL;
+}
+
+TEST(credit_that_is_called_in_at_any_moment_of_a_call_is_counted_once) {
+    enum { KEPT = 5000 };
+    TN_AUTO TNAllocatorRef tracker = create_stack("Spt");
+    TNAllocatorDeallocate(tracker, TNAllocatorAllocate(tracker, 10 * KEPT, 0));
+    void *const kept = TNAllocatorAllocate(tracker, KEPT, 0);
+    pthread_t worker;
+    is_over = false;
+    pairs = stops = call_ins = 0;
+    REQUIRE(sigaction(SIGUSR1, &(struct sigaction){.sa_handler = stop_for_a_call_in}, NULL) == 0);
+    REQUIRE(pthread_create(&worker, NULL, allocate_and_free, (void *)tracker) == 0);
+    for (; call_ins < (memory_is_checked() ? 100 : 2000); call_ins++) {
+        for (const long start = pairs; pairs < start + PAIRS_BETWEEN_STOPS;) {
+            nap();
+        }
+        REQUIRE(pthread_kill(worker, SIGUSR1) == 0);
+        while (stops == call_ins) {
+            nap();
+        }
+        REQUIRE(TNTrackingSetLimit(tracker, LIMIT));
+        const TNIndex in_use = figure_of(tracker, "InUse");
+        REQUIRE(in_use == KEPT || in_use == KEPT + PAIR_SIZE);
+    }
+    is_over = true;
+    REQUIRE(pthread_join(worker, NULL) == 0);
+    REQUIRE_EQUAL(figure_of(tracker, "InUse"), KEPT);
+    REQUIRE_EQUAL(figure_of(tracker, "NumAllocs"), pairs + 2);
+    TNAllocatorDeallocate(tracker, kept);
 }
 
 static bool cancel_itself(TNAllocatorRef tracker, TNIndex shortfall, void *info) {

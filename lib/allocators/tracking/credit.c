@@ -5,8 +5,12 @@
  * and the peak. So a thread that spends or regains its own credit can change neither, and tells nobody.
  *
  * A request that would take `used` past either one first calls in all credit: it closes the accounts, fences all
- * threads, and waits for their owners to leave, as core/thread_cache.c does. If that leaves little to share, lending
- * pauses, so that threads which set one peak after another take the lock each time, which is cheaper than a fence.
+ * threads, and reads their credit. An owner stores its credit and then looks whether its account is open still. If it
+ * is, the closer will read that store. If not, the two agree on one figure, and the owner's change has happened only if
+ * that includes it. So nobody waits for a thread that was switched out in the middle of a call.
+ *
+ * If a call-in leaves little to share, lending pauses, so that threads which set one peak after another take the lock
+ * each time, which is cheaper than a fence.
  *
  * For the same reason threads are lent only half of the room, and pay back what they regain beyond twice their share.
  * Shares go by how many threads had credit at the last call-in, so one is also made now and then to count them afresh.
@@ -45,42 +49,52 @@ tn_account *tn_credit_own_account(tn_tracker *self) {
     return tn_account_of(self, number);
 }
 
-static void collect(tn_tracker *self, tn_account *account) {
-    TN_ADD(self->used, -TN_PEEK(account->credit));
-    TN_POKE(account->credit, 0);
+static bool is_counted(const tn_account *account) {
+    return account != NULL && account->is_counted;
+}
+
+static void collect(tn_tracker *self, tn_account *own) {
+    if (is_counted(own)) {
+        TN_ADD(self->used, -own->credit);
+        TN_POKE(own->credit, 0);
+    }
 }
 
 static TNIndex others_open(const tn_tracker *self, const tn_account *own) {
-    return self->open_accounts - (own != NULL && own->ceiling != 0);
+    return self->open_accounts - is_counted(own);
+}
+
+void tn_credit_close_own(tn_tracker *self, tn_account *own) {
+    if (is_counted(own)) {
+        collect(self, own);
+        TN_POKE(own->ceiling, 0);
+        own->is_counted = false;
+        self->open_accounts--;
+    }
 }
 
 void tn_credit_call_in(tn_tracker *self, tn_account *own) {
-    if (own != NULL) {
-        collect(self, own);
-    }
+    collect(self, own);
     const TNIndex others = others_open(self, own);
     self->sharers = others + 1;
     self->loans = 0;
     if (others == 0) {
         return;
     }
+    tn_credit_close_own(self, own);
     const size_t count = tn_thread_count();
     for (size_t number = 1; number < count; number++) {
         tn_account *const account = tn_account_of(self, number);
-        if (account != NULL && account->ceiling != 0) {
-            __atomic_store_n(&account->ceiling, 0, __ATOMIC_SEQ_CST);
+        if (is_counted(account)) {
+            TN_POKE(account->ceiling, 0);
         }
     }
     tn_thread_fence_all();
     for (size_t number = 1; number < count; number++) {
         tn_account *const account = tn_account_of(self, number);
-        for (unsigned attempt = 0; account != NULL && __atomic_load_n(&account->busy, __ATOMIC_SEQ_CST) != 0 &&
-                                   tn_thread_get_state(number) != TN_THREAD_LOST;
-             attempt++) {
-            tn_thread_back_off(attempt);
-        }
-        if (account != NULL && TN_PEEK(account->credit) != 0) {
-            collect(self, account);
+        if (is_counted(account)) {
+            TN_ADD(self->used, -tn_account_agree(account, TN_PEEK(account->credit)));
+            account->is_counted = false;
         }
     }
     self->open_accounts = 0;
@@ -90,9 +104,7 @@ void tn_credit_call_in(tn_tracker *self, tn_account *own) {
 }
 
 TNIndex tn_credit_shortfall(tn_tracker *self, tn_account *account, TNIndex size) {
-    if (account != NULL) {
-        collect(self, account);
-    }
+    collect(self, account);
     if (size > self->limit - self->used - self->claimed) {
         tn_credit_call_in(self, account);
     }
@@ -113,16 +125,16 @@ static void lend(tn_tracker *self, tn_account *account, TNIndex at_least) {
     const TNIndex share = tn_min(tn_max(at_least, room / (2 * sharers - 1)), MOST_CREDIT);
     const TNIndex credit = tn_min(share, room);
     self->loans++;
-    self->open_accounts += account->ceiling == 0;
+    self->open_accounts += !account->is_counted;
+    account->is_counted = true;
     TN_ADD(self->used, credit);
     TN_POKE(account->credit, credit);
-    TN_POKE(account->ceiling, (unsigned)(sharers > 1 ? 2 * share + LEAST_CEILING : 2 * MOST_CREDIT));
+    TN_POKE(account->closing_credit, TN_UNDECIDED);
+    TN_POKE(account->ceiling, (size_t)(sharers > 1 ? 2 * share + LEAST_CEILING : 2 * MOST_CREDIT));
 }
 
 void tn_credit_settle(tn_tracker *self, tn_account *account, TNIndex bytes) {
-    if (account != NULL) {
-        collect(self, account);
-    }
+    collect(self, account);
     const bool calls_in =
         bytes > self->peak - self->used || self->loans > LOANS_A_CENSUS + LOANS_A_SHARER * self->open_accounts;
     if (calls_in) {
@@ -148,7 +160,7 @@ void tn_credit_read(const tn_tracker *self, TNAllocatorStatistics *statistics) {
     statistics->numAllocs = self->allocations;
     for (size_t number = 1; number < tn_thread_count(); number++) {
         const tn_account *const account = tn_account_of(self, number);
-        in_use -= account != NULL ? TN_PEEK(account->credit) : 0;
+        in_use -= is_counted(account) ? TN_PEEK(account->credit) : 0;
         statistics->numAllocs += account != NULL ? TN_PEEK(account->allocations) : 0;
     }
     /* A block that passes between threads meanwhile may be seen freed but not allocated. */

@@ -38,9 +38,9 @@ TN_INLINE bool take(const tn_tracker *self, TNIndex size, TNIndex charge, varian
     if (!TN_NEARLY_ALWAYS(cache != NULL)) {
         return false;
     }
-    TNInlineBin *const bin = tn_cache_enter_bin(pool, cache, size, NULL);
-    const bool done =
-        TN_NEARLY_ALWAYS(bin != NULL && bin->head != NULL) && spend(self, charge, kind) && TNInlinePop(bin, block);
+    TNInlineBin *bin = NULL;
+    const bool done = TNInlineEnterFor(pool, cache, (size_t)size, NULL, &bin) && TN_NEARLY_ALWAYS(bin->head != NULL) &&
+                      spend(self, charge, kind) && TNInlinePop(bin, block);
     TNInlineLeave(cache);
     return done;
 }

@@ -369,10 +369,7 @@ bool TNTrackingSetLimit(TNAllocatorRef tracker, TNIndex limit) {
     TN_POKE(self->limit, tn_or_default(limit, LONG_MAX));
     tn_credit_call_in(self, account);
     /* An open account could regain what is freed, and spend it above a lower limit. */
-    if (account != NULL && account->ceiling != 0) {
-        TN_POKE(account->ceiling, 0);
-        self->open_accounts--;
-    }
+    tn_credit_close_own(self, account);
     tn_lock_release(&self->lock);
     return true;
 }

@@ -9,6 +9,7 @@
 enum {
     TN_CLASS_PAGES = 16,
     TN_SAMPLE_FILTER_SIZE = 4096,
+    TN_UNDECIDED = -1,
     TN_FIRST_ACCOUNTS = 8,
     TN_ACCOUNT_PAGES = 11 /* Each as large as all before it, so that every thread number has an account. */
 };
@@ -27,12 +28,13 @@ typedef struct {
 
 /* One thread's share of the figures. See credit.c. Its size keeps neighbours off each other's cache lines. */
 typedef struct {
-    TNIndex credit;
+    TNIndex credit; /* Only its owner writes this. It means nothing unless `is_counted`. */
     TNIndex allocations;
     TNIndex bytes_to_sample;
-    unsigned busy;
-    unsigned ceiling; /* Its credit stays below this. 0 while it is closed. */
-    char gap[2 * TN_CACHE_LINE - 3 * sizeof(TNIndex) - 2 * sizeof(unsigned)];
+    size_t ceiling;         /* Its credit stays below this. 0 while it is closed. */
+    TNIndex closing_credit; /* TN_UNDECIDED while it is open. */
+    bool is_counted;        /* Under the lock: its credit is a part of `used`. */
+    char gap[2 * TN_CACHE_LINE - 5 * sizeof(TNIndex) - sizeof(bool)];
 } tn_account;
 
 typedef struct {
@@ -86,27 +88,37 @@ TN_INLINE tn_account *tn_account_of(const tn_tracker *self, size_t number) {
     return accounts != NULL ? &accounts[number - ((size_t)TN_FIRST_ACCOUNTS << page)] : NULL;
 }
 
-/* Adds `bytes`, which may be negative, to this thread's credit, if that stays within bounds. */
+/* For an account that has been closed. The first to offer a figure decides, and all get that one. */
+TN_INLINE TNIndex tn_account_agree(tn_account *account, TNIndex credit) {
+    TNIndex decided = TN_UNDECIDED;
+    return __atomic_compare_exchange_n(&account->closing_credit, &decided, credit, false, __ATOMIC_SEQ_CST,
+                                       __ATOMIC_SEQ_CST)
+               ? credit
+               : decided;
+}
+
+/* Adds `bytes`, which may be negative, to this thread's credit, if that stays within bounds. It never waits. */
 TN_INLINE bool tn_account_change(tn_account *account, TNIndex bytes, TNIndex allocations) {
-    __atomic_store_n(&account->busy, 1, __ATOMIC_RELAXED);
-    atomic_signal_fence(memory_order_seq_cst);
-    const size_t ceiling = __atomic_load_n(&account->ceiling, __ATOMIC_ACQUIRE);
-    const size_t credit = (size_t)TN_PEEK(account->credit) + (size_t)bytes;
-    const bool done = TN_NEARLY_ALWAYS(credit < ceiling);
-    if (done) {
-        TN_POKE(account->credit, (TNIndex)credit);
+    const size_t credit = (size_t)account->credit + (size_t)bytes;
+    if (!TN_NEARLY_ALWAYS(credit < TN_PEEK(account->ceiling))) {
+        return false;
     }
-    if (done && allocations != 0) {
+    TN_POKE(account->credit, (TNIndex)credit);
+    atomic_signal_fence(memory_order_seq_cst);
+    if (!TN_NEARLY_ALWAYS(TN_PEEK(account->ceiling) != 0) &&
+        tn_account_agree(account, (TNIndex)credit) != (TNIndex)credit) {
+        return false;
+    }
+    if (allocations != 0) {
         TN_ADD(account->allocations, allocations);
     }
-    __atomic_store_n(&account->busy, 0, __ATOMIC_RELEASE);
-    return done;
+    return true;
 }
 
 /* This thread's account, made if need be and if there is memory to spare; or NULL. Call it without the lock. */
 tn_account *tn_credit_own_account(tn_tracker *self);
 
-/* The next four are called with the lock held. `account` is the caller's own, or NULL. */
+/* The next five are called with the lock held. `account` is the caller's own, or NULL. */
 
 /* How far `size` more bytes would pass the limit, once all credit is called in. 0 if they fit. */
 TNIndex tn_credit_shortfall(tn_tracker *self, tn_account *account, TNIndex size);
@@ -116,6 +128,9 @@ void tn_credit_settle(tn_tracker *self, tn_account *account, TNIndex bytes);
 
 /* Makes `used` exactly the bytes in use. */
 void tn_credit_call_in(tn_tracker *self, tn_account *own);
+
+/* Closes the caller's own account, which a call-in leaves open if it is the only one. */
+void tn_credit_close_own(tn_tracker *self, tn_account *own);
 
 /* Sets `inUse` and `numAllocs`, without disturbing other threads. */
 void tn_credit_read(const tn_tracker *self, TNAllocatorStatistics *statistics);
