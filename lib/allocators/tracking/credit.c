@@ -93,7 +93,7 @@ void tn_credit_call_in(tn_tracker *self, tn_account *own) {
     for (size_t number = 1; number < count; number++) {
         tn_account *const account = tn_account_of(self, number);
         if (is_counted(account)) {
-            TN_ADD(self->used, -tn_account_agree(account, TN_PEEK(account->credit)));
+            TN_ADD(self->used, -tn_account_agree(account, __atomic_load_n(&account->credit, __ATOMIC_ACQUIRE)));
             account->is_counted = false;
         }
     }

@@ -103,7 +103,8 @@ TN_INLINE bool tn_account_change(tn_account *account, TNIndex bytes, TNIndex all
     if (!TN_NEARLY_ALWAYS(credit < TN_PEEK(account->ceiling))) {
         return false;
     }
-    TN_POKE(account->credit, (TNIndex)credit);
+    /* A thread that calls this credit in must find the parent's free done. */
+    __atomic_store_n(&account->credit, (TNIndex)credit, __ATOMIC_RELEASE);
     atomic_signal_fence(memory_order_seq_cst);
     if (!TN_NEARLY_ALWAYS(TN_PEEK(account->ceiling) != 0) &&
         tn_account_agree(account, (TNIndex)credit) != (TNIndex)credit) {
