@@ -71,7 +71,7 @@ TEST(free_all_spares_the_other_context_on_a_shared_arena) {
     TNAllocatorRef arena = TNArenaAllocatorCreate(NULL, NULL);
     graph self = make_graph(TNBNNSContextCreate(arena), TNBNNSContextCreate(arena));
     TNRelease(arena);
-    REQUIRE(execute(&self, 100));
+    REQUIRE(self.workspace.context != NULL && self.outputs.context != NULL && execute(&self, 100));
     TNBNNSFreeAll(self.workspace.context, 0);
     memset(self.workspace.items, 0, sizeof self.workspace.items);
     REQUIRE(execute(&self, 100));

@@ -93,7 +93,9 @@ TEST(credit_that_is_called_in_at_any_moment_of_a_call_is_counted_once) {
     void *const kept = TNAllocatorAllocate(tracker, KEPT, 0);
     pthread_t worker;
     is_over = false;
-    pairs = stops = call_ins = 0;
+    pairs = 0;
+    stops = 0;
+    call_ins = 0;
     REQUIRE(sigaction(SIGUSR1, &(struct sigaction){.sa_handler = stop_for_a_call_in}, NULL) == 0);
     REQUIRE(pthread_create(&worker, NULL, allocate_and_free, (void *)tracker) == 0);
     for (; call_ins < (memory_is_checked() ? 100 : 2000); call_ins++) {

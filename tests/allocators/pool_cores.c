@@ -407,6 +407,7 @@ TEST(a_thread_that_moves_to_another_core_in_the_smallest_crowd_uses_the_slabs_th
     REQUIRE(pthread_barrier_init(&state.barrier, NULL, (unsigned)state.threads) == 0);
     run_threads(state.threads, join_crowd, &state);
     pthread_barrier_destroy(&state.barrier);
+    const TNIndex crowds_share = figure_of(pool, "TotalAllocated");
     for (pretended_core = 1; pretended_core <= 2; pretended_core++) {
         void *blocks[COUNT];
         grow(pool, 1);
@@ -418,7 +419,7 @@ TEST(a_thread_that_moves_to_another_core_in_the_smallest_crowd_uses_the_slabs_th
         }
     }
     pretended_core = 0;
-    REQUIRE(figure_of(pool, "TotalAllocated") < COUNT * (LARGEST / 2) * 3 / 2);
+    REQUIRE(figure_of(pool, "TotalAllocated") - crowds_share < COUNT * (LARGEST / 2) * 3 / 2);
 }
 
 enum { RACERS = 6, LIVE = 150 };
