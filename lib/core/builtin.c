@@ -66,6 +66,11 @@ static void malloc_deallocate_block(void *block, const TNRequest *request, void 
     free(block);
 }
 
+static bool malloc_grows_without_copying(TNAllocatorRef allocator, void *block, TNIndex new_size) {
+    (void)allocator, (void)new_size;
+    return tn_malloc_is_mapped_alone(block);
+}
+
 static void *null_allocate(TNIndex size, TNOptionFlags hint, void *info) {
     (void)size, (void)hint, (void)info;
     return NULL;
@@ -125,16 +130,23 @@ static void *pages_resize_block(void *block, const TNRequest *request, TNIndex n
     return remapped != NULL ? remapped : tn_resize_by_moving(info, block, request, new_size);
 }
 
+static bool pages_grow_without_copying(TNAllocatorRef allocator, void *block, TNIndex new_size) {
+    (void)allocator, (void)block, (void)new_size;
+    return tn_pages_can_remap();
+}
+
 #define MALLOC_KIND(name) \
     { \
-        .context.base = { \
-            .base = {.version = 1, \
-                     .allocate = malloc_allocate, \
-                     .reallocate = malloc_reallocate, \
-                     .deallocate = malloc_deallocate}, \
-            .kind = (name), \
-            .getBlockSize = malloc_block_size, \
-        } \
+        .context.base = \
+            { \
+                .base = {.version = 1, \
+                         .allocate = malloc_allocate, \
+                         .reallocate = malloc_reallocate, \
+                         .deallocate = malloc_deallocate}, \
+                .kind = (name), \
+                .getBlockSize = malloc_block_size, \
+            }, \
+        .grows_without_copying = malloc_grows_without_copying, \
     }
 
 static const tn_kind system_kind = MALLOC_KIND("system");
@@ -147,11 +159,12 @@ static const tn_kind null_kind = {
         .getAvailable = null_available,
     }};
 
-static const tn_kind pages_kind = {.context.base = {
-                                       .base = {.version = 1, .preferredSize = pages_preferred_size},
-                                       .kind = "pages",
-                                       .allocateBlock = pages_allocate_block,
-                                   }};
+static const tn_kind pages_kind = {
+    .context.base = {.base = {.version = 1, .preferredSize = pages_preferred_size},
+                     .kind = "pages",
+                     .allocateBlock = pages_allocate_block},
+    .grows_without_copying = pages_grow_without_copying,
+};
 
 #define BUILT_IN(self, its_kind, its_flags) \
     .object = {.tag = TN_TAG_ALLOCATOR, .count = TN_COUNT_PINNED, .allocator = &(self), .class = &tn_allocator_class}, \

@@ -69,6 +69,14 @@ void *tn_pages_remap(void *pages, TNIndex size, TNIndex new_size, TNIndex alignm
 #endif
 }
 
+bool tn_pages_can_remap(void) {
+#ifdef MREMAP_FIXED
+    return true;
+#else
+    return false;
+#endif
+}
+
 TNIndex tn_system_available(void) {
 #ifdef _SC_AVPHYS_PAGES
     const TNIndex pages = sysconf(_SC_AVPHYS_PAGES);
@@ -87,6 +95,18 @@ TNIndex tn_malloc_size(const void *block) {
 #else
     (void)block;
     return -1;
+#endif
+}
+
+/* There it follows glibc's header and runs to the end of a page. One in glibc's heaps ends within the next header. */
+bool tn_malloc_is_mapped_alone(const void *block) {
+#ifdef __GLIBC__
+    enum { HEADER = 16 };
+    const TNIndex page = tn_page_size();
+    return (uintptr_t)block % (uintptr_t)page == HEADER && (HEADER + tn_malloc_size(block)) % page == 0;
+#else
+    (void)block;
+    return false;
 #endif
 }
 

@@ -13,11 +13,16 @@ void tn_pages_unmap(void *pages, TNIndex size);
 /* Grows a mapping of whole pages, and perhaps moves it, without copying. NULL if it cannot. */
 void *tn_pages_remap(void *pages, TNIndex size, TNIndex new_size, TNIndex alignment);
 
+bool tn_pages_can_remap(void);
+
 /* An estimate of the memory that the process could still get. */
 TNIndex tn_system_available(void);
 
 /* The usable size of a block of malloc's, or -1 if the system does not say. */
 TNIndex tn_malloc_size(const void *block);
+
+/* Whether a block of malloc's is known to have a mapping to itself, which realloc would remap. */
+bool tn_malloc_is_mapped_alone(const void *block);
 
 uint64_t tn_entropy(void);
 

@@ -26,6 +26,7 @@ typedef struct {
     TNIndex highest;
     bool has_wavered; /* Since it last grew. */
     bool adaptive;
+    bool is_eager; /* Each piece is so dear to retake that it earns room for several. */
 } tn_idle;
 
 /* Counts `size` more bytes as idle, if the allowance has room for them. */
@@ -87,6 +88,7 @@ static inline bool tn_idle_is_too_dear(tn_idle *idle, TNIndex size, TNIndex nano
  * if it is *pinched*: it has earned `grant`, and has still had to give some back since it last grew.
  */
 static inline bool tn_idle_note_growth(tn_idle *idle, TNIndex size, TNIndex held, TNIndex nanoseconds, TNIndex grant) {
+    enum { EAGERNESS = 4 };
     idle->most_held = tn_max(idle->most_held, held);
     if (!idle->adaptive) {
         return false;
@@ -101,6 +103,7 @@ static inline bool tn_idle_note_growth(tn_idle *idle, TNIndex size, TNIndex held
         const TNIndex retaken = tn_min(size, idle->wavered);
         idle->wavered -= retaken;
         regretted = !is_past_grant || tn_idle_is_too_dear(idle, size, nanoseconds) ? retaken : 0;
+        regretted = idle->is_eager ? EAGERNESS * tn_min(regretted, LONG_MAX / EAGERNESS) : regretted;
     }
     idle->earned += tn_min(regretted, LONG_MAX - idle->earned);
     return is_pinched;

@@ -1,6 +1,10 @@
 #include "support.h"
 #include "trace.h"
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 static char *take(TNAllocatorRef heap, TNIndex size) {
     return TNAllocatorAllocate(heap, size, 0);
 }
@@ -174,3 +178,56 @@ TEST_EACH(what_stands_on_a_heap_can_use_its_free_spans_when_it_cannot_grow, 2) {
     }
     REQUIRE(errno == ENOMEM && taken > LIMIT / 10 * 8);
 }
+
+/* All of these can grow a large block without copying it. */
+static const char *const remapping_stacks[] = {"Ph", "Pth", "Phh", "Phth"};
+
+TEST_EACH(an_idle_region_that_is_too_small_keeps_its_pages_and_grows, COUNT_OF(remapping_stacks)) {
+    enum { SMALLER = 8 << 20, LARGER = 12 << 20 };
+    TN_AUTO TNAllocatorRef heap = create_stack(remapping_stacks[each]);
+    TNAllocatorDeallocate(heap, memset(take(heap, SMALLER), 1, SMALLER));
+    char *const block = take(heap, LARGER);
+    REQUIRE(block != NULL && figure_of(heap, "NumArenaShrinkages") == 0);
+    REQUIRE(memory_is_checked() || is_all(block, SMALLER, 1));
+    REQUIRE(figure_of(heap, "TotalAllocated") <= LARGER + LARGER / 8);
+    TNAllocatorDeallocate(heap, memset(block, 2, LARGER));
+}
+
+TEST_EACH(an_idle_region_is_traded_if_growing_it_would_copy_or_clear_or_near_a_budget, 3) {
+    enum { SMALLER = 1 << 20, LARGER = 2 << 20 };
+    TN_AUTO TNAllocatorRef budget = create_stack(each == 0 ? "Bt" : "Pt");
+    TN_AUTO TNAllocatorRef heap = TNHeapAllocatorCreate(budget, NULL);
+    REQUIRE(TNTrackingSetLimit(budget, each == 2 ? LARGER + SMALLER / 2 : 0));
+    TNAllocatorDeallocate(heap, memset(take(heap, SMALLER), 1, SMALLER));
+    const char *const block = TNAllocatorAllocate(heap, LARGER, each == 1 ? kTNHintZero : 0);
+    REQUIRE(block != NULL && figure_of(heap, "NumArenaShrinkages") == 1);
+    REQUIRE(each != 1 || is_all(block, LARGER, 0));
+}
+
+TEST(regions_that_are_kept_while_others_grow_stay_near_the_peak) {
+    enum { PEAK = 64 << 20, MOST_BLOCKS = 16 };
+    TN_AUTO TNAllocatorRef meter = create_stack("Pt");
+    TN_AUTO TNAllocatorRef heap = TNHeapAllocatorCreate(meter, NULL);
+    for (int count = MOST_BLOCKS; count > 0; count /= 2) {
+        void *blocks[MOST_BLOCKS];
+        for (int i = 0; i < count; i++) {
+            REQUIRE((blocks[i] = take(heap, PEAK / count)) != NULL);
+        }
+        for (int i = 0; i < count; i++) {
+            TNAllocatorDeallocate(heap, blocks[i]);
+        }
+    }
+    REQUIRE(figure_of(meter, "MaxInUse") < PEAK + PEAK / 4 + PEAK / 8);
+}
+
+#ifdef __GLIBC__
+TEST_EACH(a_region_of_mallocs_regrows_only_if_it_has_a_mapping_to_itself, 2) {
+    const TNIndex size = each == 0 ? 70000 : 40 << 20;
+    TN_AUTO TNAllocatorRef heap = create_stack("Sh");
+    const size_t mappings = mallinfo2().hblks;
+    TNAllocatorDeallocate(heap, take(heap, size));
+    const bool is_mapped = mallinfo2().hblks > mappings;
+    REQUIRE(take(heap, size + size / 4) != NULL);
+    REQUIRE_EQUAL(figure_of(heap, "NumArenaShrinkages"), !is_mapped);
+}
+#endif

@@ -1,4 +1,5 @@
 /* The heaps behind a pool's large blocks. */
+#include "clock.h"
 #include "support.h"
 
 #include <sched.h>
@@ -111,4 +112,53 @@ TEST(large_blocks_that_stay_do_not_tie_up_the_room_of_those_that_left) {
         TNAllocatorDeallocateBlock(pool, i % 4 != 0 ? blocks[i] : NULL, large);
     }
     REQUIRE(TNAllocatorAllocateBlock(pool, (TNRequest){.size = 190 << 20}) != NULL);
+}
+
+TEST(a_region_that_is_dear_to_retake_earns_room_for_several) {
+    enum { COUNT = 24, SEVERAL = 4 };
+    const TNRequest large = {.size = 16 << 20};
+    void *blocks[COUNT];
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_stack("Pp");
+    for (int i = 0; i < COUNT; i++) {
+        REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, large)) != NULL);
+    }
+    TNIndex returned = -1;
+    for (int round = 0; returned != figure_of(pool, "NumArenaShrinkages"); round++) {
+        returned = figure_of(pool, "NumArenaShrinkages");
+        TNAllocatorDeallocateBlock(pool, blocks[0], large);
+        REQUIRE(round < 10 && (blocks[0] = TNAllocatorAllocateBlock(pool, large)) != NULL);
+    }
+    for (int i = 0; i < COUNT; i++) {
+        TNAllocatorDeallocateBlock(pool, blocks[i], large);
+        REQUIRE((figure_of(pool, "NumArenaShrinkages") == returned) == (i < SEVERAL));
+    }
+}
+
+static void replace_large_blocks(int index, void *allocator) {
+    enum { LIVE = 3, EDGE = 64 };
+    uint64_t seed = (uint64_t)index + 1;
+    char *blocks[LIVE] = {NULL};
+    TNIndex sizes[LIVE] = {0};
+    for (int i = 0; i < (memory_is_checked() ? 100 : 1000); i++) {
+        const TNIndex slot = random_below(&seed, LIVE);
+        const int pattern = index * LIVE + (int)slot;
+        REQUIRE(blocks[slot] == NULL ||
+                (has_pattern(blocks[slot], EDGE, pattern) && has_pattern(blocks[slot] + sizes[slot], EDGE, pattern)));
+        TNAllocatorDeallocate(allocator, blocks[slot]);
+        sizes[slot] = (1 + random_below(&seed, 1 << 16)) << 7;
+        REQUIRE((blocks[slot] = TNAllocatorAllocate(allocator, sizes[slot] + EDGE, 0)) != NULL);
+        fill_pattern(blocks[slot], EDGE, pattern);
+        fill_pattern(blocks[slot] + sizes[slot], EDGE, pattern);
+        if (i % 16 == index) {
+            TNAllocatorTrim(allocator);
+        }
+    }
+}
+
+TEST_EACH(regions_regrow_while_other_threads_allocate_and_trim, 4) {
+    TN_AUTO TNAllocatorRef allocator = create_stack((const char *[]){"Ptp", "Pth", "Phtp", "Stp"}[each]);
+    TNAllocatorRef meter = TNGetAllocator(allocator);
+    run_threads(4, replace_large_blocks, (void *)allocator);
+    REQUIRE(figure_of(allocator, "TotalAllocated") <= figure_of(meter, "InUse"));
 }

@@ -167,7 +167,7 @@ static long run_round(uint64_t *seed, long *evictions) {
     state.depth = 1 + (int)random_below(seed, MAX_LAYERS);
     state.seed = *seed;
     const TNIndex limit = random_below(seed, 2) * (150000 + random_below(seed, 1000000));
-    const char root[] = {"B0NSSS"[random_below(seed, 6)], '\0'};
+    const char root[] = {"B0NSSSP"[random_below(seed, 7)], '\0'};
     TNAllocatorRef below = create_stack(root);
     TNAllocatorRef budget =
         TNTrackingAllocatorCreate(below, &(TNTrackingOptions){.pressure = empty_a_slot, .pressureInfo = &state});

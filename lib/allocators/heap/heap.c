@@ -233,6 +233,22 @@ static bool is_alone(const tn_span *span) {
            (span->higher == NULL || (tn_span_is_free(span->higher) && span->higher->higher == NULL));
 }
 
+/* Copying into memory that it holds is cheaper than faulting in new pages. */
+static bool would_rather_move(const tn_heap *heap, TNIndex size, TNIndex alignment) {
+    return heap->base.memory.hostAccessible && tn_bins_find(&heap->bins, size, alignment, TN_SEARCH_QUICK) != NULL;
+}
+
+static bool grows_without_copying(TNAllocatorRef allocator, void *block, TNIndex new_size) {
+    tn_heap *const heap = tn_unconst(allocator);
+    tn_heap_lock(heap);
+    const tn_span *const span = tn_index_find(tn_heap_index_for(heap, block), (uintptr_t)block);
+    const bool has_room = new_size <= room_after(span);
+    const bool asks_parent = is_alone(span) && !heap->hoards && !would_rather_move(heap, new_size, TN_ALIGNMENT);
+    char *const memory = span->region->memory;
+    tn_lock_release(&heap->lock);
+    return has_room || (asks_parent && tn_grows_without_copying(allocator->parent, memory, new_size));
+}
+
 /* Waits. The span is away, and ends up with at least `size` bytes, or else with `room_after()` as it was. */
 static bool make_room_in_place(tn_heap *heap, tn_span *span, const TNRequest *whole, TNIndex size, TNIndex *shortfall) {
     if (heap->hoards && size > room_after(span) &&
@@ -247,10 +263,7 @@ static bool make_room_in_place(tn_heap *heap, tn_span *span, const TNRequest *wh
     const tn_region *const region = span->region;
     const bool is_mostly_empty = size < span->size && size < region->size - region->size / 16 &&
                                  (region->least > 0 || tn_region_is_reserve(region));
-    /* Copying into memory that it holds is cheaper than faulting in new pages. */
-    const bool needs_more =
-        size > room_after(span) && (!heap->base.memory.hostAccessible ||
-                                    tn_bins_find(&heap->bins, size, whole->alignment, TN_SEARCH_QUICK) == NULL);
+    const bool needs_more = size > room_after(span) && !would_rather_move(heap, size, whole->alignment);
     const bool keeps_alignment =
         whole->alignment <= tn_max(region->request.alignment, region->request.size - region->size);
     if ((needs_more || is_mostly_empty) && is_alone(span) && keeps_alignment && !heap->hoards &&
@@ -443,25 +456,27 @@ void tn_heap_destroy(const void *info) {
 
 #define HEAP_KIND(name) \
     { \
-        .context = { \
-            .base = {.base = {.version = 2, \
-                              .release = tn_heap_destroy, \
-                              .allocate = allocate, \
-                              .reallocate = reallocate, \
-                              .deallocate = deallocate, \
-                              .preferredSize = preferred_size}, \
-                     .kind = (name), \
-                     .flags = kTNContextTrimsOnAnyThread, \
-                     .allocateBlock = allocate_block, \
-                     .resizeBlock = resize_block, \
-                     .deallocateBlock = deallocate_block, \
-                     .getBlockSize = block_size, \
-                     .getStatistics = get_statistics, \
-                     .visitFigures = visit_figures, \
-                     .getAvailable = get_available, \
-                     .trim = trim}, \
-            .resetPeak = reset_peak, \
-        } \
+        .context = \
+            { \
+                .base = {.base = {.version = 2, \
+                                  .release = tn_heap_destroy, \
+                                  .allocate = allocate, \
+                                  .reallocate = reallocate, \
+                                  .deallocate = deallocate, \
+                                  .preferredSize = preferred_size}, \
+                         .kind = (name), \
+                         .flags = kTNContextTrimsOnAnyThread, \
+                         .allocateBlock = allocate_block, \
+                         .resizeBlock = resize_block, \
+                         .deallocateBlock = deallocate_block, \
+                         .getBlockSize = block_size, \
+                         .getStatistics = get_statistics, \
+                         .visitFigures = visit_figures, \
+                         .getAvailable = get_available, \
+                         .trim = trim}, \
+                .resetPeak = reset_peak, \
+            }, \
+        .grows_without_copying = grows_without_copying, \
     }
 
 static const tn_kind heap_kind = HEAP_KIND("heap");
@@ -483,6 +498,7 @@ static void set_up(tn_heap *heap, const TNHeapOptions *options, TNIndex usual_id
                         .regionSize = tn_min(tn_or_default(options->regionSize, DEFAULT_REGION_SIZE), TN_MAX_SIZE),
                         .events = options->events};
     heap->idle_budget.adaptive = options->maxIdleBytes == 0;
+    heap->idle_budget.is_eager = true;
     heap->marked = tn_declare_marks(&heap->base);
     heap->hoards = tn_hoards(&heap->base);
     heap->budget = heap->options.limit;

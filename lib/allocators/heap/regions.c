@@ -6,6 +6,9 @@
  * together, with headroom. Each such growth raises what it holds or lowers the number of regions, and a repeating
  * workload settles.
  *
+ * But each page of a new region costs a fault. So while the budget is far off, and the parent can grow a block without
+ * copying it, the heap instead *regrows* the largest of those empty regions, and keeps most of the others.
+ *
  * One block keeps a whole region from going back. So a region takes no block that is very much smaller than itself, and
  * one that is a large part of the budget takes only a block that nearly fills it. Near the budget, idle regions
  * that blocks of the size in demand would fill badly are traded too.
@@ -16,6 +19,7 @@ enum {
     REGION_ALIGNMENT = 64,
     GROWTH_SHARE = 32,
     HEADROOM_SHARE = 10,
+    REGROWN_SHARE = 4,   /* Of the peak in use: how far past it a heap may go by regrowing. */
     LARGEST_RATIO = 256, /* Of a region to a block in it. */
     SHARED_PART = 8,     /* Of the budget, for a region that blocks of many sizes share. */
     WASTED_PART = 16     /* Of the budget, in a larger region. */
@@ -298,11 +302,66 @@ static TNIndex trade_idle(tn_heap *heap, TNIndex needed, TNIndex budget) {
     return tn_max(heap->options.regionSize, wanted);
 }
 
+static tn_region *largest_idle_below(const tn_heap *heap, TNIndex size) {
+    tn_region *largest = NULL;
+    for (const tn_link *link = heap->idle.first; link != NULL; link = link->next) {
+        tn_region *const region = region_at(link);
+        largest = region->size < size && (largest == NULL || region->size > largest->size) ? region : largest;
+    }
+    return largest;
+}
+
+/* Keeps as many idle regions as leave the heap near its peak, once it has grown by `growth` for a block of `size`. */
+static void stay_near_peak(tn_heap *heap, TNIndex growth, TNIndex size) {
+    const TNIndex peak = tn_max(heap->recent_peak, heap->in_use + size);
+    while (heap->idle.first != NULL && heap->held + growth - peak > peak / REGROWN_SHARE) {
+        send_back_idle(heap, region_at(tn_list_last(&heap->idle)));
+    }
+}
+
+/* Waits. Has the parent grow an idle region that is too small, if that keeps its pages. Returns its span, or NULL. */
+static tn_span *regrow(tn_heap *heap, const TNRequest *request) {
+    tn_region *const region = largest_idle_below(heap, request->size);
+    if (region == NULL || request->alignment > tn_max(region->request.alignment, TN_ALIGNMENT)) {
+        return NULL;
+    }
+    tn_bins_remove(&heap->bins, region->empty);
+    tn_span *const span = stop_idling(heap, region);
+    const TNIndex old_size = region->size;
+    tn_list_prepend(&heap->busy, &region->link);
+    span->state = TN_SPAN_AWAY;
+    span->requested = 0;
+    tn_heap_unlock(heap);
+    bool done = tn_grows_without_copying(heap->base.parent, region->memory, request->size);
+    tn_heap_lock(heap);
+    if (done) {
+        TNIndex shortfall = 0;
+        stay_near_peak(heap, request->size - old_size, request->size);
+        done = tn_heap_ensure_spares(heap, 2, kTNHintOptional) &&
+               tn_heap_resize_region(heap, span, request->size, kTNHintOptional, &shortfall);
+    }
+    span->state = TN_SPAN_FREE;
+    if (heap->marked) {
+        tn_mark_forbidden(span->start, span->size);
+    }
+    if (!done) {
+        tn_heap_region_emptied(heap, span);
+    }
+    return done ? span : NULL;
+}
+
 tn_span *tn_heap_grow(tn_heap *heap, const TNRequest *request, TNIndex *shortfall) {
     if ((request->hint & kTNHintReserve) != 0) {
         return obtain(heap, request, request->size, 0, LONG_MAX, shortfall);
     }
     const TNIndex budget = heap->held + request->size > heap->options.regionSize ? estimate_budget(heap) : LONG_MAX;
+    /* A block that is to be cleared does better with fresh pages, which need no touching. */
+    const bool may_regrow =
+        !heap->hoards && (request->hint & kTNHintZero) == 0 && request->size < budget / 2 - heap->held;
+    tn_span *const regrown = may_regrow ? regrow(heap, request) : NULL;
+    if (regrown != NULL) {
+        return regrown;
+    }
     const TNIndex wanted = trade_idle(heap, request->size, budget);
     if (!heap->hoards) {
         return obtain(heap, request, request->size, wanted, budget, shortfall);

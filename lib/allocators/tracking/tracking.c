@@ -247,6 +247,10 @@ static TNIndex preferred_size(TNIndex size, TNOptionFlags hint, void *info) {
     return TNAllocatorGetPreferredSizeForSize(((TNAllocatorRef)info)->parent, size, hint);
 }
 
+static bool grows_without_copying(TNAllocatorRef allocator, void *block, TNIndex new_size) {
+    return tn_grows_without_copying(allocator->parent, block, new_size);
+}
+
 static void get_statistics(TNAllocatorStatistics *statistics, void *info) {
     const tn_tracker *const self = info;
     tn_lock_acquire(&self->lock);
@@ -323,7 +327,7 @@ static void destroy(const void *info) {
                              .getAvailable = get_available}, \
                     .relieve = (its_relieve), \
                     .resetPeak = reset_peak}, \
-        .get_profile = get_profile, \
+        .grows_without_copying = grows_without_copying, .get_profile = get_profile, \
     }
 
 /* Callers secure their arguments only against a limit that has a pressure callback. */
