@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <limits.h>
 #include <sched.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <time.h>
@@ -98,17 +99,24 @@ TNIndex tn_malloc_size(const void *block) {
 #endif
 }
 
-/* There it follows glibc's header and runs to the end of a page. One in glibc's heaps ends within the next header. */
-bool tn_malloc_is_mapped_alone(const void *block) {
 #ifdef __GLIBC__
+__attribute__((weak)) void *__libc_malloc(size_t size);
+
+/* Such a block follows its header and runs to the end of a page. One in glibc's heaps ends within the next header. */
+bool tn_malloc_is_mapped_alone(const void *block) {
     enum { HEADER = 16 };
     const TNIndex page = tn_page_size();
-    return (uintptr_t)block % (uintptr_t)page == HEADER && (HEADER + tn_malloc_size(block)) % page == 0;
+    /* A program's own malloc may come without malloc_usable_size. */
+    void *(*const volatile in_use)(size_t size) = malloc;
+    return in_use == __libc_malloc && (uintptr_t)block % (uintptr_t)page == HEADER &&
+           (HEADER + tn_malloc_size(block)) % page == 0;
+}
 #else
+bool tn_malloc_is_mapped_alone(const void *block) {
     (void)block;
     return false;
-#endif
 }
+#endif
 
 uint64_t tn_entropy(void) {
     const int saved = errno;

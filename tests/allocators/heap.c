@@ -220,7 +220,7 @@ TEST(regions_that_are_kept_while_others_grow_stay_near_the_peak) {
     REQUIRE(figure_of(meter, "MaxInUse") < PEAK + PEAK / 4 + PEAK / 8);
 }
 
-#ifdef __GLIBC__
+#if defined(__GLIBC__) && __GLIBC_MINOR__ >= 33
 TEST_EACH(a_region_of_mallocs_regrows_only_if_it_has_a_mapping_to_itself, 2) {
     const TNIndex size = each == 0 ? 70000 : 40 << 20;
     TN_AUTO TNAllocatorRef heap = create_stack("Sh");

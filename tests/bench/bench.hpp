@@ -69,6 +69,9 @@ inline void *touch(void *block) {
 // Runs `work(0)` and `work(1)` at once. The time is from when both are ready until both are done.
 double timeTwoThreads(double operations, const std::function<void(int)> &work);
 
+// What `work` returns in a child process.
+double inChild(const std::function<double()> &work);
+
 // Runs `work(index, start, stop)` on new threads. Each calls `start` and then `stop`, which wait for all the others.
 // The time is from the one to the other.
 using Signal = std::function<void()>;
@@ -97,6 +100,7 @@ const Malloc &glibc();
 const std::vector<Malloc> &fastMallocs();
 
 void poolRows();
+void firstLargeRows();
 void mixedRows();
 void sweepRows();
 void arenaRows();

@@ -7,6 +7,7 @@
 #include <cstring>
 #include <dlfcn.h>
 #include <sched.h>
+#include <sys/wait.h>
 #include <thread>
 #include <unistd.h>
 
@@ -164,6 +165,24 @@ void notRun(const std::string &name, const std::string &reason) {
     }
 }
 
+double inChild(const std::function<double()> &work) {
+    int ends[2];
+    double result = 0;
+    const pid_t child = pipe(ends) == 0 ? fork() : -1;
+    if (child == 0) {
+        result = work();
+        _exit(write(ends[1], &result, sizeof result) != sizeof result);
+    }
+    int status = 0;
+    if (child < 0 || waitpid(child, &status, 0) != child || status != 0 ||
+        read(ends[0], &result, sizeof result) != sizeof result) {
+        fail("a round in a child process failed");
+    }
+    close(ends[0]);
+    close(ends[1]);
+    return result;
+}
+
 double timeTwoThreads(double operations, const std::function<void(int)> &work) {
     std::atomic<int> stage{0};
     const auto waitFor = [&stage](int wanted) {
@@ -278,6 +297,8 @@ int main(int count, char **arguments) {
     // glibc and Tenure's reference counts take short cuts until a second thread has been started. Only one row has
     // them.
     recordBuildRow("record-build-alone");
+    // Before any contender has memory to reuse.
+    firstLargeRows();
     std::thread(pause).detach();
     for (const auto group : {poolRows, mixedRows, sweepRows, arenaRows, objectRows, containerRows, recordRows,
                              stringCallRows, luaRows, heapRows}) {

@@ -218,6 +218,30 @@ struct LargeBlocks {
     }
 };
 
+// The same from the start of a process, so that every page has to be faulted in. Each round is a child of its own.
+struct FirstLargeBlocks {
+    size_t live;
+    size_t (*nextSize)(std::mt19937 &);
+
+    template <class Source> double replace(const Source source) const {
+        constexpr int operations = 500;
+        std::mt19937 random(1);
+        std::vector<void *> blocks(live);
+        return timePer(operations, [&] {
+            for (int i = 0; i < operations; i++) {
+                void *&block = blocks[random() % live];
+                const size_t size = nextSize(random);
+                source.give(block, 0);
+                use(block = memset(source.take(size), 1, size));
+            }
+        });
+    }
+
+    template <class Source> double run(const Source source) const {
+        return inChild([&] { return replace(source); });
+    }
+};
+
 // Four buffers grow in turn by realloc, and what they gain is filled.
 struct Growth {
     size_t (*next)(size_t size);
@@ -307,6 +331,13 @@ void sweepPoint(size_t size, int threads) {
 }
 
 } // namespace
+
+void firstLargeRows() {
+    const auto spread = [](std::mt19937 &random) { return logUniform(random, 1 << 20, 32 << 20); };
+    const auto even = [](std::mt19937 &random) -> size_t { return (5 << 20) + random() % (20 << 20); };
+    plainRow("large-first-8", FirstLargeBlocks{8, spread}, 0.9, 3);
+    plainRow("large-first-20-even", FirstLargeBlocks{20, even}, 0.9, 3);
+}
 
 void mixedRows() {
     for (const int threads : {1, 2, 16, 256}) {
