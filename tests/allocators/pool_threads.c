@@ -288,3 +288,28 @@ TEST(threads_past_the_first_table_of_caches_work_alike) {
     }
     REQUIRE(figure_of(pool, "InUse") == 0 && TNGetRetainCount(pool) == 1 && figure_of(pool, "CachedBytes") > 0);
 }
+
+typedef struct {
+    TNAllocatorRef pool;
+    void *block;
+} argument;
+
+static void replace_argument(int index, void *context) {
+    argument *const self = context;
+    (void)index;
+    TNAllocatorDeallocateBlock(self->pool, self->block, (TNRequest){16});
+    self->block = TNAllocatorAllocateBlock(self->pool, (TNRequest){16});
+}
+
+TEST(a_thread_that_frees_its_argument_does_not_go_on_in_its_makers_cache_line) {
+    TN_AUTO TNAllocatorRef pool = create_stack("Sp");
+    argument given = {pool, NULL};
+    uintptr_t neighbour = 0;
+    while (neighbour == 0 || (uintptr_t)given.block / 64 != neighbour / 64) {
+        neighbour = (uintptr_t)given.block;
+        REQUIRE((given.block = TNAllocatorAllocateBlock(pool, (TNRequest){16})) != NULL);
+    }
+    run_threads(1, replace_argument, &given);
+    /* Under a checker there is no page map to say whose a block is. */
+    REQUIRE(given.block != NULL && ((uintptr_t)given.block / 64 != neighbour / 64 || memory_is_checked()));
+}

@@ -198,6 +198,14 @@ static void sample_size(tn_pool_cache *cache, size_t number) {
     tn_cache_set_direct_limit(&cache->base, cache->smallness > 0 ? TN_LARGEST_DIRECT : 0);
 }
 
+/* Such as a new thread's argument. If it served here next, this thread would share a line with the one that made it. */
+TN_INLINE bool is_first_from_afar(const tn_pool *pool, const tn_pool_cache *cache, size_t number, const void *block) {
+    const TNInlineBin *const bin = &cache->base.fast.bins[number];
+    const bool is_first = bin->capacity == 0 && bin->overflows == 0 && tn_bin_size(number) < TN_CACHE_LINE;
+    const tn_shard *const origin = is_first ? tn_pool_origin_of(pool, block) : NULL;
+    return origin != NULL && origin != cache->home;
+}
+
 void tn_pool_give(tn_pool *pool, size_t number, void *block) {
     tn_pool_cache *const cache = own_cache(pool);
     bool is_kept = false;
@@ -216,7 +224,9 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
             sample_size(cache, number);
             cache->frees_counted = tn_min(cache->frees_counted + tn_bin_frees_until_turn(bin), MOST_FREES_COUNTED);
         }
-        if (tn_bin_room(bin) == 0) {
+        if (TN_UNLIKELY(is_first_from_afar(pool, cache, number, block))) {
+            bin->overflows = 1;
+        } else if (tn_bin_room(bin) == 0) {
             tn_bin_note_full(pool, cache, number, &later);
         }
         is_kept = tn_bin_room(bin) > 0;
