@@ -6,9 +6,9 @@
  * it can. The records, about 80 bytes a block, lie outside the regions if the host may not touch those, so it can
  * manage a device's memory. A block with #kTNHintReserve comes straight from the parent and goes straight back.
  *
- * It gives back its empty regions before it grows, and replaces pieces that proved too small with one
- * region. So it holds little more than the peak in use, and a workload that repeats soon needs nothing from
- * the parent. A long-lived block keeps its whole region from going back; make such blocks reserves.
+ * To grow, it replaces the empty regions that proved too small with one. If the parent can remap them, it enlarges one
+ * instead and keeps others, up to a quarter past the peak in use. Either way a workload that repeats soon needs nothing
+ * from the parent. A long-lived block keeps its whole region from going back; make such blocks reserves.
  *
  * A block freed on a stream (see TNRequest) may be reused at once on that stream, and elsewhere only when
  * the stream's earlier work is known to be done: through the event callbacks, or TNHeapNoteStreamIdle().

@@ -48,7 +48,7 @@ typedef struct {
     TNAllocatorContext2 context;
     const tn_depot *(*get_profile)(const void *info); /* The stacks of a heap profile, or NULL. */
     void (*lose_users)(void *info); /* Before the release that leaves only its residents' references. May be NULL. */
-    bool (*grows_without_copying)(TNAllocatorRef allocator, void *block, TNIndex new_size); /* May be NULL. */
+    bool (*grows_without_copying)(TNAllocatorRef allocator, void *block, const TNRequest *grown); /* May be NULL. */
 } tn_kind;
 
 /* Beside a context's flags, what the core knows of an allocator. */
@@ -126,10 +126,10 @@ static inline bool tn_is_root(TNAllocatorRef allocator) {
     return allocator->parent == allocator;
 }
 
-/* For a block of the request calls. Only a forecast, as other threads may use the room first. */
-static inline bool tn_grows_without_copying(TNAllocatorRef allocator, void *block, TNIndex new_size) {
+/* `grown` is the block's request, with its new size. Only a forecast, as other threads may use the room first. */
+static inline bool tn_grows_without_copying(TNAllocatorRef allocator, void *block, const TNRequest *grown) {
     return allocator->kind->grows_without_copying != NULL &&
-           allocator->kind->grows_without_copying(allocator, block, new_size);
+           allocator->kind->grows_without_copying(allocator, block, grown);
 }
 
 static inline TNAllocatorRef tn_default_allocator(void) {

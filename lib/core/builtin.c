@@ -66,9 +66,9 @@ static void malloc_deallocate_block(void *block, const TNRequest *request, void 
     free(block);
 }
 
-static bool malloc_grows_without_copying(TNAllocatorRef allocator, void *block, TNIndex new_size) {
-    (void)allocator, (void)new_size;
-    return tn_malloc_is_mapped_alone(block);
+static bool malloc_grows_without_copying(TNAllocatorRef allocator, void *block, const TNRequest *grown) {
+    (void)allocator;
+    return malloc_aligns(grown) && tn_malloc_is_mapped_alone(block);
 }
 
 static void *null_allocate(TNIndex size, TNOptionFlags hint, void *info) {
@@ -130,8 +130,8 @@ static void *pages_resize_block(void *block, const TNRequest *request, TNIndex n
     return remapped != NULL ? remapped : tn_resize_by_moving(info, block, request, new_size);
 }
 
-static bool pages_grow_without_copying(TNAllocatorRef allocator, void *block, TNIndex new_size) {
-    (void)allocator, (void)block, (void)new_size;
+static bool pages_grow_without_copying(TNAllocatorRef allocator, void *block, const TNRequest *grown) {
+    (void)allocator, (void)block, (void)grown;
     return tn_pages_can_remap();
 }
 

@@ -13,6 +13,7 @@ void tn_pages_unmap(void *pages, TNIndex size);
 /* Grows a mapping of whole pages, and perhaps moves it, without copying. NULL if it cannot. */
 void *tn_pages_remap(void *pages, TNIndex size, TNIndex new_size, TNIndex alignment);
 
+/* Whether the system has that. It is true under ThreadSanitizer too, so that the same paths are checked. */
 bool tn_pages_can_remap(void);
 
 /* An estimate of the memory that the process could still get. */

@@ -1,6 +1,9 @@
 #include "support.h"
 #include "trace.h"
 
+#include <sys/mman.h>
+#include <unistd.h>
+
 #ifdef __GLIBC__
 #include <malloc.h>
 #endif
@@ -182,26 +185,74 @@ TEST_EACH(what_stands_on_a_heap_can_use_its_free_spans_when_it_cannot_grow, 2) {
 /* All of these can grow a large block without copying it. */
 static const char *const remapping_stacks[] = {"Ph", "Pth", "Phh", "Phth"};
 
+static bool is_resident(char *address) {
+    unsigned char state = 0;
+    REQUIRE(mincore(address - (uintptr_t)address % (uintptr_t)sysconf(_SC_PAGESIZE), 1, &state) == 0);
+    return (state & 1) != 0;
+}
+
 TEST_EACH(an_idle_region_that_is_too_small_keeps_its_pages_and_grows, COUNT_OF(remapping_stacks)) {
     enum { SMALLER = 8 << 20, LARGER = 12 << 20 };
     TN_AUTO TNAllocatorRef heap = create_stack(remapping_stacks[each]);
-    TNAllocatorDeallocate(heap, memset(take(heap, SMALLER), 1, SMALLER));
+    TNAllocatorDeallocate(heap, memset(take(heap, SMALLER), 1, 100));
     char *const block = take(heap, LARGER);
-    REQUIRE(block != NULL && figure_of(heap, "NumArenaShrinkages") == 0);
-    REQUIRE(memory_is_checked() || is_all(block, SMALLER, 1));
-    REQUIRE(figure_of(heap, "TotalAllocated") <= LARGER + LARGER / 8);
+    REQUIRE(block != NULL && is_resident(block) && figure_of(heap, "NumArenaShrinkages") == 0);
+#ifndef __SANITIZE_THREAD__ /* There, pages are copied. */
+    REQUIRE(!is_resident(block + SMALLER / 2));
+#endif
+    REQUIRE_EQUAL(figure_of(heap, "TotalAllocated"), LARGER);
     TNAllocatorDeallocate(heap, memset(block, 2, LARGER));
 }
 
-TEST_EACH(an_idle_region_is_traded_if_growing_it_would_copy_or_clear_or_near_a_budget, 3) {
+TEST(a_region_that_has_regrown_leaves_the_rest_of_a_limit_to_others) {
+    TN_AUTO TNAllocatorRef heap = TNHeapAllocatorCreate(kTNAllocatorPages, &(TNHeapOptions){.limit = 25 << 20});
+    TNAllocatorDeallocate(heap, take(heap, 1 << 20));
+    REQUIRE(take(heap, 10 << 20) != NULL && figure_of(heap, "NumArenaShrinkages") == 0);
+    REQUIRE(take(heap, 15 << 20) != NULL);
+}
+
+TEST(phases_of_very_different_sizes_settle_where_regions_regrow) {
+    enum { TOTAL = 64 << 20, MEDIUM = 132 << 10 };
+    static void *blocks[TOTAL / MEDIUM];
+    TN_AUTO TNAllocatorRef meter = create_stack("Pt");
+    TN_AUTO TNAllocatorRef heap = TNHeapAllocatorCreate(meter, NULL);
+    for (TNIndex round = 0, calls = -1; calls != figure_of(meter, "NumAllocs"); round++) {
+        REQUIRE(round < 6);
+        calls = figure_of(meter, "NumAllocs");
+        TNAllocatorDeallocate(heap, take(heap, 64));
+        for (int i = 0; i < COUNT_OF(blocks); i++) {
+            REQUIRE((blocks[i] = take(heap, MEDIUM)) != NULL);
+        }
+        for (int i = 0; i < COUNT_OF(blocks); i++) {
+            TNAllocatorDeallocate(heap, blocks[i]);
+        }
+        TNAllocatorDeallocate(heap, take(heap, TOTAL));
+    }
+}
+
+TEST_EACH(an_idle_region_is_traded_if_growing_it_would_mean_copying_or_clearing, 2) {
     enum { SMALLER = 1 << 20, LARGER = 2 << 20 };
-    TN_AUTO TNAllocatorRef budget = create_stack(each == 0 ? "Bt" : "Pt");
-    TN_AUTO TNAllocatorRef heap = TNHeapAllocatorCreate(budget, NULL);
-    REQUIRE(TNTrackingSetLimit(budget, each == 2 ? LARGER + SMALLER / 2 : 0));
+    TN_AUTO TNAllocatorRef heap = create_stack(each == 0 ? "Bth" : "Pth");
     TNAllocatorDeallocate(heap, memset(take(heap, SMALLER), 1, SMALLER));
     const char *const block = TNAllocatorAllocate(heap, LARGER, each == 1 ? kTNHintZero : 0);
     REQUIRE(block != NULL && figure_of(heap, "NumArenaShrinkages") == 1);
-    REQUIRE(each != 1 || is_all(block, LARGER, 0));
+    REQUIRE(each == 0 || is_all(block, LARGER, 0));
+}
+
+TEST(a_budget_that_has_no_room_to_regrow_a_region_gets_the_others_back) {
+    enum { SIZE = 8 << 20, COUNT = 9 };
+    TN_AUTO TNAllocatorRef budget = create_stack("Pt");
+    TN_AUTO TNAllocatorRef heap = TNHeapAllocatorCreate(budget, NULL);
+    void *blocks[COUNT];
+    for (int i = 0; i < COUNT; i++) {
+        REQUIRE((blocks[i] = take(heap, SIZE)) != NULL);
+    }
+    REQUIRE(TNTrackingSetLimit(budget, figure_of(budget, "InUse")));
+    TNAllocatorDeallocate(heap, blocks[0]);
+    TNAllocatorDeallocate(heap, blocks[1]);
+    errno = 0;
+    REQUIRE(take(heap, 2 * SIZE) != NULL && errno == 0 && figure_of(heap, "NumArenaShrinkages") == 2);
+    REQUIRE_ERROR(take(heap, SIZE) == NULL, ENOMEM);
 }
 
 TEST(regions_that_are_kept_while_others_grow_stay_near_the_peak) {
@@ -217,7 +268,7 @@ TEST(regions_that_are_kept_while_others_grow_stay_near_the_peak) {
             TNAllocatorDeallocate(heap, blocks[i]);
         }
     }
-    REQUIRE(figure_of(meter, "MaxInUse") < PEAK + PEAK / 4 + PEAK / 8);
+    REQUIRE(figure_of(meter, "MaxInUse") < PEAK + PEAK / 4 + PEAK / 64);
 }
 
 #if defined(__GLIBC__) && __GLIBC_MINOR__ >= 33

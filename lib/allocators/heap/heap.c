@@ -238,15 +238,25 @@ static bool would_rather_move(const tn_heap *heap, TNIndex size, TNIndex alignme
     return heap->base.memory.hostAccessible && tn_bins_find(&heap->bins, size, alignment, TN_SEARCH_QUICK) != NULL;
 }
 
-static bool grows_without_copying(TNAllocatorRef allocator, void *block, TNIndex new_size) {
+/* Whether a span can be resized by resizing its region. */
+static bool follows_its_region(const tn_heap *heap, const tn_span *span, TNIndex alignment) {
+    const tn_region *const region = span->region;
+    return is_alone(span) && !heap->hoards &&
+           alignment <= tn_max(region->request.alignment, region->request.size - region->size);
+}
+
+static bool grows_without_copying(TNAllocatorRef allocator, void *block, const TNRequest *grown) {
     tn_heap *const heap = tn_unconst(allocator);
+    const TNIndex alignment = tn_max(grown->alignment, TN_ALIGNMENT);
+    const TNIndex size = rounded(grown->size, alignment);
     tn_heap_lock(heap);
     const tn_span *const span = tn_index_find(tn_heap_index_for(heap, block), (uintptr_t)block);
-    const bool has_room = new_size <= room_after(span);
-    const bool asks_parent = is_alone(span) && !heap->hoards && !would_rather_move(heap, new_size, TN_ALIGNMENT);
+    const bool has_room = size <= room_after(span);
+    const bool asks_parent = follows_its_region(heap, span, alignment) && !would_rather_move(heap, size, alignment);
     char *const memory = span->region->memory;
+    const TNRequest region_grown = tn_with_size(&span->region->request, size);
     tn_lock_release(&heap->lock);
-    return has_room || (asks_parent && tn_grows_without_copying(allocator->parent, memory, new_size));
+    return has_room || (asks_parent && tn_grows_without_copying(allocator->parent, memory, &region_grown));
 }
 
 /* Waits. The span is away, and ends up with at least `size` bytes, or else with `room_after()` as it was. */
@@ -264,14 +274,11 @@ static bool make_room_in_place(tn_heap *heap, tn_span *span, const TNRequest *wh
     const bool is_mostly_empty = size < span->size && size < region->size - region->size / 16 &&
                                  (region->least > 0 || tn_region_is_reserve(region));
     const bool needs_more = size > room_after(span) && !would_rather_move(heap, size, whole->alignment);
-    const bool keeps_alignment =
-        whole->alignment <= tn_max(region->request.alignment, region->request.size - region->size);
-    if ((needs_more || is_mostly_empty) && is_alone(span) && keeps_alignment && !heap->hoards &&
-        whole->stream == NULL) {
+    if ((needs_more || is_mostly_empty) && follows_its_region(heap, span, whole->alignment) && whole->stream == NULL) {
         if (span->higher != NULL) {
             absorb_higher(heap, span);
         }
-        tn_heap_resize_region(heap, span, size, whole->hint, shortfall);
+        tn_heap_resize_region(heap, span, size, size / 8, whole->hint, shortfall);
     }
     if (size > span->size && size <= room_after(span)) {
         absorb_higher(heap, span);

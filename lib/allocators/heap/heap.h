@@ -192,8 +192,12 @@ void tn_heap_send_back_idle(tn_heap *heap, TNIndex keep);
  */
 tn_span *tn_heap_grow(tn_heap *heap, const TNRequest *request, TNIndex *shortfall);
 
-/* The same for a block that is alone in its region, is not in the index, and is away. The block may move. */
-bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNOptionFlags hint, TNIndex *shortfall);
+/*
+ * The same for a block that is alone in its region, is not in the index, and is away. The block may move. If it grows,
+ * it gets up to `spare` bytes more.
+ */
+bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNIndex spare, TNOptionFlags hint,
+                           TNIndex *shortfall);
 
 /* Without the lock: gives back what has lain idle since the last call. */
 void tn_heap_end_period(tn_heap *heap);

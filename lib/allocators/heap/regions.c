@@ -6,8 +6,8 @@
  * together, with headroom. Each such growth raises what it holds or lowers the number of regions, and a repeating
  * workload settles.
  *
- * But each page of a new region costs a fault. So while the budget is far off, and the parent can grow a block without
- * copying it, the heap instead *regrows* the largest of those empty regions, and keeps most of the others.
+ * But each page of a new region costs a fault. So if the parent can grow a block without copying it, the heap instead
+ * *regrows* the largest of those empty regions to just the size that it needs, and keeps most of the others.
  *
  * One block keeps a whole region from going back. So a region takes no block that is very much smaller than itself, and
  * one that is a large part of the budget takes only a block that nearly fills it. Near the budget, idle regions
@@ -311,18 +311,22 @@ static tn_region *largest_idle_below(const tn_heap *heap, TNIndex size) {
     return largest;
 }
 
-/* Keeps as many idle regions as leave the heap near its peak, once it has grown by `growth` for a block of `size`. */
+/* Before growing by `growth` for a block of `size`. As in trade_idle(), regions for far larger blocks do not count. */
 static void stay_near_peak(tn_heap *heap, TNIndex growth, TNIndex size) {
     const TNIndex peak = tn_max(heap->recent_peak, heap->in_use + size);
-    while (heap->idle.first != NULL && heap->held + growth - peak > peak / REGROWN_SHARE) {
-        send_back_idle(heap, region_at(tn_list_last(&heap->idle)));
+    TNIndex room = peak / REGROWN_SHARE - (heap->held - heap->idle_budget.bytes + growth - peak);
+    for (const tn_link *link = heap->idle.first, *next = NULL; link != NULL; link = next) {
+        next = link->next;
+        if (region_at(link)->least <= size && (room -= region_at(link)->size) < 0) {
+            send_back_idle(heap, region_at(link));
+        }
     }
 }
 
 /* Waits. Has the parent grow an idle region that is too small, if that keeps its pages. Returns its span, or NULL. */
 static tn_span *regrow(tn_heap *heap, const TNRequest *request) {
     tn_region *const region = largest_idle_below(heap, request->size);
-    if (region == NULL || request->alignment > tn_max(region->request.alignment, TN_ALIGNMENT)) {
+    if (region == NULL || request->alignment > region->request.alignment) {
         return NULL;
     }
     tn_bins_remove(&heap->bins, region->empty);
@@ -332,13 +336,16 @@ static tn_span *regrow(tn_heap *heap, const TNRequest *request) {
     span->state = TN_SPAN_AWAY;
     span->requested = 0;
     tn_heap_unlock(heap);
-    bool done = tn_grows_without_copying(heap->base.parent, region->memory, request->size);
+    const TNRequest grown = tn_with_size(&region->request, request->size);
+    bool done = tn_grows_without_copying(heap->base.parent, region->memory, &grown);
     tn_heap_lock(heap);
     if (done) {
+        const int saved = errno;
         TNIndex shortfall = 0;
         stay_near_peak(heap, request->size - old_size, request->size);
         done = tn_heap_ensure_spares(heap, 2, kTNHintOptional) &&
-               tn_heap_resize_region(heap, span, request->size, kTNHintOptional, &shortfall);
+               tn_heap_resize_region(heap, span, request->size, 0, kTNHintOptional, &shortfall);
+        errno = saved;
     }
     span->state = TN_SPAN_FREE;
     if (heap->marked) {
@@ -356,9 +363,7 @@ tn_span *tn_heap_grow(tn_heap *heap, const TNRequest *request, TNIndex *shortfal
     }
     const TNIndex budget = heap->held + request->size > heap->options.regionSize ? estimate_budget(heap) : LONG_MAX;
     /* A block that is to be cleared does better with fresh pages, which need no touching. */
-    const bool may_regrow =
-        !heap->hoards && (request->hint & kTNHintZero) == 0 && request->size < budget / 2 - heap->held;
-    tn_span *const regrown = may_regrow ? regrow(heap, request) : NULL;
+    tn_span *const regrown = !heap->hoards && (request->hint & kTNHintZero) == 0 ? regrow(heap, request) : NULL;
     if (regrown != NULL) {
         return regrown;
     }
@@ -381,7 +386,8 @@ tn_span *tn_heap_grow(tn_heap *heap, const TNRequest *request, TNIndex *shortfal
     return obtain(heap, request, tn_round_up(needed, REGION_ALIGNMENT), wanted, budget, shortfall);
 }
 
-bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNOptionFlags hint, TNIndex *shortfall) {
+bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNIndex spare, TNOptionFlags hint,
+                           TNIndex *shortfall) {
     tn_region *const region = span->region;
     const TNIndex growth = size - region->size;
     const TNIndex budget = estimate_budget(heap);
@@ -390,11 +396,16 @@ bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNOptionF
     }
     const TNIndex padding = region->request.size - region->size;
     const TNIndex offset = span->start - region->memory;
-    const TNIndex headroom = growth > 0 ? tn_min(tn_min(size / 8, budget / WASTED_PART), allowed_of(heap) - growth) : 0;
+    const TNIndex headroom = growth > 0 ? tn_min(tn_min(spare, budget / WASTED_PART), allowed_of(heap) - growth) : 0;
     TNRequest asked = region->request;
     asked.hint |= hint & kTNHintOptional;
     tn_claimed_transit transit;
     tn_claim_begin(&transit, &heap->base, &heap->lock, &heap->claimed, tn_max(growth, 0) + headroom);
+    /* The child of a fork meanwhile must not free the old address. But a cancellation would leak an unlisted region. */
+    const bool is_unlisted = !tn_has(&heap->base, TN_TRAIT_FOREIGN);
+    if (is_unlisted) {
+        tn_list_remove(&heap->busy, &region->link);
+    }
     tn_lock_release(&heap->lock);
     if (heap->marked) {
         tn_mark_readable(span->start + span->requested, region->size - span->requested);
@@ -407,6 +418,9 @@ bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNOptionF
         memmove(start, memory + offset, (size_t)tn_min(span->requested, size));
     }
     tn_heap_lock(heap);
+    if (is_unlisted) {
+        tn_list_prepend(&heap->busy, &region->link);
+    }
     tn_claim_end(&transit, memory != NULL);
     if (memory != NULL) {
         const TNIndex change = asked.size - region->request.size;

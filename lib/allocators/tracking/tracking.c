@@ -247,8 +247,8 @@ static TNIndex preferred_size(TNIndex size, TNOptionFlags hint, void *info) {
     return TNAllocatorGetPreferredSizeForSize(((TNAllocatorRef)info)->parent, size, hint);
 }
 
-static bool grows_without_copying(TNAllocatorRef allocator, void *block, TNIndex new_size) {
-    return tn_grows_without_copying(allocator->parent, block, new_size);
+static bool grows_without_copying(TNAllocatorRef allocator, void *block, const TNRequest *grown) {
+    return tn_grows_without_copying(allocator->parent, block, grown);
 }
 
 static void get_statistics(TNAllocatorStatistics *statistics, void *info) {
