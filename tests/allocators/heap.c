@@ -214,11 +214,10 @@ TEST(a_region_that_has_regrown_leaves_the_rest_of_a_limit_to_others) {
 TEST(phases_of_very_different_sizes_settle_where_regions_regrow) {
     enum { TOTAL = 64 << 20, MEDIUM = 132 << 10 };
     static void *blocks[TOTAL / MEDIUM];
-    TN_AUTO TNAllocatorRef meter = create_stack("Pt");
-    TN_AUTO TNAllocatorRef heap = TNHeapAllocatorCreate(meter, NULL);
-    for (TNIndex round = 0, calls = -1; calls != figure_of(meter, "NumAllocs"); round++) {
-        REQUIRE(round < 6);
-        calls = figure_of(meter, "NumAllocs");
+    TN_AUTO TNAllocatorRef heap = create_stack("Ph");
+    for (TNIndex round = 0, returned = -1; returned != figure_of(heap, "NumArenaShrinkages"); round++) {
+        REQUIRE(round < 2);
+        returned = figure_of(heap, "NumArenaShrinkages");
         TNAllocatorDeallocate(heap, take(heap, 64));
         for (int i = 0; i < COUNT_OF(blocks); i++) {
             REQUIRE((blocks[i] = take(heap, MEDIUM)) != NULL);
