@@ -20,6 +20,7 @@ typedef struct {
 } graph;
 
 static graph make_graph(TNBNNSContext *workspace, TNBNNSContext *outputs) {
+    REQUIRE(workspace != NULL && outputs != NULL);
     return (graph){{TNBNNSReallocate, TNBNNSFreeAll, sizeof *workspace, workspace},
                    {TNBNNSReallocate, TNBNNSFreeAll, sizeof *outputs, outputs}};
 }
@@ -71,7 +72,7 @@ TEST(free_all_spares_the_other_context_on_a_shared_arena) {
     TNAllocatorRef arena = TNArenaAllocatorCreate(NULL, NULL);
     graph self = make_graph(TNBNNSContextCreate(arena), TNBNNSContextCreate(arena));
     TNRelease(arena);
-    REQUIRE(self.workspace.context != NULL && self.outputs.context != NULL && execute(&self, 100));
+    REQUIRE(execute(&self, 100));
     TNBNNSFreeAll(self.workspace.context, 0);
     memset(self.workspace.items, 0, sizeof self.workspace.items);
     REQUIRE(execute(&self, 100));
@@ -86,8 +87,11 @@ TEST(free_all_spares_the_other_context_on_a_shared_arena) {
 static bool run_whole_graph(TNAllocatorRef allocator, void *unused) {
     (void)unused;
     TNBNNSContext *const context = TNBNNSContextCreate(allocator);
+    if (context == NULL) {
+        return false;
+    }
     graph self = make_graph(context, context);
-    const bool done = context != NULL && execute(&self, 100) && execute(&self, 2000);
+    const bool done = execute(&self, 100) && execute(&self, 2000);
     TNBNNSContextRelease(context);
     return done;
 }
