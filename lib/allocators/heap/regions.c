@@ -361,12 +361,12 @@ tn_span *tn_heap_grow(tn_heap *heap, const TNRequest *request, TNIndex *shortfal
     if ((request->hint & kTNHintReserve) != 0) {
         return obtain(heap, request, request->size, 0, LONG_MAX, shortfall);
     }
-    const TNIndex budget = heap->held + request->size > heap->options.regionSize ? estimate_budget(heap) : LONG_MAX;
     /* A block that is to be cleared does better with fresh pages, which need no touching. */
     tn_span *const regrown = !heap->hoards && (request->hint & kTNHintZero) == 0 ? regrow(heap, request) : NULL;
     if (regrown != NULL) {
         return regrown;
     }
+    const TNIndex budget = heap->held + request->size > heap->options.regionSize ? estimate_budget(heap) : LONG_MAX;
     const TNIndex wanted = trade_idle(heap, request->size, budget);
     if (!heap->hoards) {
         return obtain(heap, request, request->size, wanted, budget, shortfall);
