@@ -297,9 +297,9 @@ int main(int count, char **arguments) {
     // glibc and Tenure's reference counts take short cuts until a second thread has been started. Only one row has
     // them.
     recordBuildRow("record-build-alone");
+    std::thread(pause).detach();
     // Before any contender has memory to reuse.
     firstLargeRows();
-    std::thread(pause).detach();
     for (const auto group : {poolRows, mixedRows, sweepRows, arenaRows, objectRows, containerRows, recordRows,
                              stringCallRows, luaRows, heapRows}) {
         group();

@@ -198,19 +198,30 @@ struct Requested {
     }
 };
 
+using NextSize = size_t (*)(std::mt19937 &);
+
+size_t spreadLargeSize(std::mt19937 &random) {
+    return logUniform(random, 1 << 20, 32 << 20);
+}
+
+template <class Source>
+void replaceAndFill(const Source source, std::vector<void *> &blocks, int operations, NextSize nextSize) {
+    std::mt19937 random(1);
+    for (int i = 0; i < operations; i++) {
+        void *&block = blocks[random() % blocks.size()];
+        const size_t size = nextSize(random);
+        source.give(block, 0);
+        use(block = memset(source.take(size), 1, size));
+    }
+}
+
 // A few blocks of 1 to 32 MiB are live, and each new one is filled.
 struct LargeBlocks {
     template <class Source> static double run(const Source source) {
         constexpr int operations = 60;
-        std::mt19937 random(1);
-        void *blocks[8] = {};
+        std::vector<void *> blocks(8);
         return timePer(operations, [&] {
-            for (int i = 0; i < operations; i++) {
-                void *&block = blocks[random() % std::size(blocks)];
-                const size_t size = logUniform(random, 1 << 20, 32 << 20);
-                source.give(block, 0);
-                use(block = memset(source.take(size), 1, size));
-            }
+            replaceAndFill(source, blocks, operations, spreadLargeSize);
             for (void *block : blocks) {
                 source.give(block, 0);
             }
@@ -221,24 +232,13 @@ struct LargeBlocks {
 // The same from the start of a process, so that every page has to be faulted in. Each round is a child of its own.
 struct FirstLargeBlocks {
     size_t live;
-    size_t (*nextSize)(std::mt19937 &);
-
-    template <class Source> double replace(const Source source) const {
-        constexpr int operations = 500;
-        std::mt19937 random(1);
-        std::vector<void *> blocks(live);
-        return timePer(operations, [&] {
-            for (int i = 0; i < operations; i++) {
-                void *&block = blocks[random() % live];
-                const size_t size = nextSize(random);
-                source.give(block, 0);
-                use(block = memset(source.take(size), 1, size));
-            }
-        });
-    }
+    NextSize nextSize;
 
     template <class Source> double run(const Source source) const {
-        return inChild([&] { return replace(source); });
+        constexpr int operations = 500;
+        std::vector<void *> blocks(live);
+        return inChild(
+            [&] { return timePer(operations, [&] { replaceAndFill(source, blocks, operations, nextSize); }); });
     }
 };
 
@@ -333,9 +333,8 @@ void sweepPoint(size_t size, int threads) {
 } // namespace
 
 void firstLargeRows() {
-    const auto spread = [](std::mt19937 &random) { return logUniform(random, 1 << 20, 32 << 20); };
     const auto even = [](std::mt19937 &random) -> size_t { return (5 << 20) + random() % (20 << 20); };
-    plainRow("large-first-8", FirstLargeBlocks{8, spread}, 0.9, 3);
+    plainRow("large-first-8", FirstLargeBlocks{8, spreadLargeSize}, 0.9, 3);
     plainRow("large-first-20-even", FirstLargeBlocks{20, even}, 0.9, 3);
 }
 
