@@ -54,9 +54,16 @@ __attribute__((no_sanitize_address)) long syscall(long number, ...) {
     return true_syscall(number, arguments[0], arguments[1], arguments[2], arguments[3], arguments[4], arguments[5]);
 }
 
-typedef struct {
+typedef struct rota rota;
+
+/* What a thread does when its turn comes. All have one turn in each lap. */
+typedef void slice_function(const rota *self, int lap, int thread);
+
+struct rota {
     TNAllocatorRef pool;
     int threads;
+    int laps;
+    slice_function *run_slice;
     int rounds;                  /* In each slice. */
     TNIndex sizes;               /* That a light slice uses. */
     TNIndex block_size;          /* Of a thread that takes one slice. */
@@ -68,7 +75,7 @@ typedef struct {
     TNIndex cache_size;          /* Of caches that are not the usual ones, or 0 for CAP. */
     TNIndex cap_a_thread;        /* Or 0: CAP in a large pool, and none in a small one. */
     pthread_barrier_t barrier;
-} rota;
+};
 
 static int count_cores(void) {
     return (int)sysconf(_SC_NPROCESSORS_ONLN);
@@ -106,27 +113,33 @@ static void grow(TNAllocatorRef pool, TNIndex blocks) {
     }
 }
 
-/* Each takes two slices. The pool grows once, in between, and no thread ends before the last slice has. */
-static void take_slices(int index, void *context) {
+/* Enough for the next thread that needs a slab to take over its core, if the pool is large. */
+static void grow_if(bool is_time, const rota *self) {
+    grow(self->pool, is_time ? GROWTH_A_CORE * count_cores() : 0);
+}
+
+/*
+ * The threads run one at a time, even as they join the pool, or else the scheduler would decide who has whose cache.
+ * None ends before the last slice has.
+ */
+static void take_turns(int index, void *context) {
     rota *const self = context;
     pretended_core = 1;
-    TNAllocatorDeallocate(self->pool, TNAllocatorAllocate(self->pool, 16, 0));
-    for (int slice = 0; slice < 2 * self->threads; slice++) {
-        pthread_barrier_wait(&self->barrier);
-        if (slice % self->threads == index) {
-            grow(self->pool, slice == self->threads ? GROWTH_A_CORE * count_cores() : 0);
-            churn(self->pool, self->rounds);
-            pass_microseconds(self->sleeps ? 0 : self->microseconds);
-            churn(self->pool, self->rounds);
-            pass_microseconds(self->sleeps ? self->microseconds : 0);
+    for (int slice = 0; slice < (1 + self->laps) * self->threads; slice++) {
+        if (slice == index) {
+            TNAllocatorDeallocate(self->pool, TNAllocatorAllocate(self->pool, 16, 0));
+        } else if (slice % self->threads == index) {
+            self->run_slice(self, slice / self->threads - 1, index);
         }
+        pthread_barrier_wait(&self->barrier);
     }
-    pthread_barrier_wait(&self->barrier);
 }
 
 /* Returns the pool that they have used. A large one holds more than its cap. */
-static TNAllocatorRef create_used_pool(rota *state, void (*work)(int index, void *rota), bool is_large) {
+static TNAllocatorRef create_used_pool(rota *state, int laps, slice_function *run_slice, bool is_large) {
     state->threads = 8 + 2 * count_cores();
+    state->laps = laps;
+    state->run_slice = run_slice;
     const TNIndex cache_size = state->cache_size > 0 ? state->cache_size : CAP;
     const TNPoolOptions options = {.threadCacheSize = state->has_usual_caches ? 0 : cache_size};
     state->pool = TNPoolAllocatorCreate(kTNAllocatorSystemDefault, &options);
@@ -137,16 +150,24 @@ static TNAllocatorRef create_used_pool(rota *state, void (*work)(int index, void
     grow(state->pool, lasting);
     pretended_core = 0;
     REQUIRE(pthread_barrier_init(&state->barrier, NULL, (unsigned)state->threads) == 0);
-    run_threads(state->threads, work, state);
+    run_threads(state->threads, take_turns, state);
     pthread_barrier_destroy(&state->barrier);
     REQUIRE_EQUAL(figure_of(state->pool, "InUse"), (lasting + GROWTH_A_CORE * count_cores()) * LARGEST);
     return state->pool;
 }
 
+static void churn_around_time(const rota *self, int lap, int thread) {
+    grow_if(lap == 1 && thread == 0, self);
+    churn(self->pool, self->rounds);
+    pass_microseconds(self->sleeps ? 0 : self->microseconds);
+    churn(self->pool, self->rounds);
+    pass_microseconds(self->sleeps ? self->microseconds : 0);
+}
+
 /* Returns how many threads' worth of blocks the caches are left with. */
 static double run_rota(rota state, bool is_large) {
     STOP_CLOCK();
-    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_slices, is_large);
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, 2, churn_around_time, is_large);
     return (double)figure_of(pool, "CachedBytes") / (BLOCKS * SIZE);
 }
 
@@ -166,37 +187,36 @@ TEST_EACH(threads_keep_their_own_caches_while_they_free_little_in_short_slices_e
     REQUIRE(run_rota((rota){.rounds = 2, .microseconds = each == 0 ? 1 : long_slice(), .sleeps = true}, true) > 3);
 }
 
+static void **allocate_many(TNAllocatorRef pool, TNIndex count) {
+    void **const blocks = calloc((size_t)count, sizeof *blocks);
+    for (TNIndex i = 0; i < count; i++) {
+        REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, (TNRequest){SIZE})) != NULL);
+    }
+    return blocks;
+}
+
+static void free_all(TNAllocatorRef pool, void **blocks, TNIndex count) {
+    for (TNIndex i = 0; i < count; i++) {
+        TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){SIZE});
+    }
+    free(blocks);
+}
+
 static TNIndex count_wide_blocks(void) {
     return 2048 + 128 * count_cores();
 }
 
 /* Each thread misses seldom, by the clock, and all of them together do so often. */
-static void take_wide_slices(int index, void *context) {
-    rota *const self = context;
-    void **const blocks = calloc((size_t)count_wide_blocks(), sizeof *blocks);
-    pretended_core = 1;
-    churn(self->pool, 1);
-    for (int slice = 0; slice < 4 * self->threads; slice++) {
-        pthread_barrier_wait(&self->barrier);
-        if (slice % self->threads == index) {
-            pass_microseconds(self->microseconds);
-            grow(self->pool, slice == self->threads ? GROWTH_A_CORE * count_cores() : 0);
-            for (TNIndex i = 0; i < count_wide_blocks(); i++) {
-                REQUIRE((blocks[i] = TNAllocatorAllocateBlock(self->pool, (TNRequest){SIZE})) != NULL);
-            }
-            for (TNIndex i = 0; i < count_wide_blocks(); i++) {
-                TNAllocatorDeallocateBlock(self->pool, blocks[i], (TNRequest){SIZE});
-            }
-        }
-    }
-    pthread_barrier_wait(&self->barrier);
-    free(blocks);
+static void use_many_blocks(const rota *self, int lap, int thread) {
+    pass_microseconds(self->microseconds);
+    grow_if(lap == 1 && thread == 0, self);
+    free_all(self->pool, allocate_many(self->pool, count_wide_blocks()), count_wide_blocks());
 }
 
 TEST(a_cache_that_changes_hands_grows_by_the_misses_of_all_its_owners) {
     STOP_CLOCK();
     rota state = {.microseconds = 400, .has_usual_caches = true, .cap_a_thread = CAP / 2};
-    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_wide_slices, true);
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, 4, use_many_blocks, true);
     const double caches = (double)figure_of(pool, "CachedBytes") / (double)(count_wide_blocks() * SIZE);
     REQUIRE(!has_a_shard_for_each_core() || (caches >= 1 && caches < 2));
 }
@@ -204,29 +224,20 @@ TEST(a_cache_that_changes_hands_grows_by_the_misses_of_all_its_owners) {
 enum { HEAVY = LARGEST / 2, HEAVY_BYTES = BLOCKS * HEAVY, LIGHT = 3 << 10 };
 
 /* Each misses seldom, by the clock. The last one's blocks are heavy, whatever the others' are. */
-static void take_one_slice(int index, void *context) {
-    rota *const self = context;
-    const bool is_last = index == self->threads - 1;
-    pretended_core = 1;
-    churn(self->pool, 1);
-    for (int slice = 0; slice < self->threads; slice++) {
-        pthread_barrier_wait(&self->barrier);
-        if (slice == index) {
-            grow(self->pool, slice == 0 ? GROWTH_A_CORE * count_cores() : 0);
-            for (int round = 0; round < (is_last ? self->rounds : 3); round++) {
-                churn_at(self->pool, is_last ? HEAVY : self->block_size, 1);
-                pass_microseconds(self->microseconds);
-            }
-        }
+static void churn_slowly(const rota *self, int lap, int thread) {
+    const bool is_last = thread == self->threads - 1;
+    grow_if(lap == 0 && thread == 0, self);
+    for (int round = 0; round < (is_last ? self->rounds : 3); round++) {
+        churn_at(self->pool, is_last ? HEAVY : self->block_size, 1);
+        pass_microseconds(self->microseconds);
     }
-    pthread_barrier_wait(&self->barrier);
 }
 
 TEST_EACH(a_thread_in_a_crowd_may_cache_most_of_its_part_of_the_cap_however_seldom_it_misses, 2) {
     STOP_CLOCK();
     rota state = {.rounds = 3, .block_size = HEAVY, .has_usual_caches = true};
     state.cap_a_thread = each == 0 ? 4 * HEAVY_BYTES : HEAVY_BYTES;
-    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_one_slice, false);
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, 1, churn_slowly, false);
     const double part = (double)figure_of(pool, "CachedBytes") / state.threads / HEAVY_BYTES;
     REQUIRE(each == 0 ? part > 0.95 : part < 0.75);
 }
@@ -234,7 +245,7 @@ TEST_EACH(a_thread_in_a_crowd_may_cache_most_of_its_part_of_the_cap_however_seld
 TEST(a_full_cache_of_a_given_size_has_nothing_to_gain_and_leaves_the_others_alone) {
     STOP_CLOCK();
     rota state = {.rounds = 192 * count_cores(), .block_size = LIGHT, .microseconds = 2, .cache_size = HEAVY_BYTES / 2};
-    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_one_slice, false);
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, 1, churn_slowly, false);
     REQUIRE(figure_of(pool, "CachedBytes") > (state.threads - 1) * BLOCKS * LIGHT);
 }
 
@@ -242,101 +253,70 @@ TEST(a_thread_that_has_spent_its_part_takes_over_its_core_while_the_cap_has_room
     STOP_CLOCK();
     rota state = {.rounds = 192 * count_cores(), .block_size = LIGHT, .microseconds = 80, .has_usual_caches = true};
     state.cap_a_thread = HEAVY_BYTES;
-    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_one_slice, false);
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, 1, churn_slowly, false);
     REQUIRE(!has_a_shard_for_each_core() || figure_of(pool, "CachedBytes") < HEAVY_BYTES + 4 * BLOCKS * LIGHT);
 }
 
 /* The first builds something large and frees it, while the rest wait with what they have cached. */
-static void load_beside_others(int index, void *context) {
-    rota *const self = context;
-    const size_t count = index == 0 ? 6144 * (size_t)count_cores() : 0;
-    void **const blocks = calloc(count + 1, sizeof *blocks);
-    pretended_core = 1;
-    churn(self->pool, 1);
-    grow(self->pool, index == 0 ? GROWTH_A_CORE * count_cores() : 0);
-    pthread_barrier_wait(&self->barrier);
-    churn_at(self->pool, LIGHT, 3);
-    pthread_barrier_wait(&self->barrier);
-    const TNIndex cached = figure_of(self->pool, "CachedBytes");
-    for (size_t i = 0; i < count; i++) {
-        REQUIRE((blocks[i] = TNAllocatorAllocateBlock(self->pool, (TNRequest){SIZE})) != NULL);
+static void load_beside_others(const rota *self, int lap, int thread) {
+    const TNIndex count = 6144L * count_cores();
+    if (lap == 0) {
+        grow_if(thread == 0, self);
+        churn_at(self->pool, LIGHT, 3);
+    } else if (thread == 0) {
+        const TNIndex cached = figure_of(self->pool, "CachedBytes");
+        void **const blocks = allocate_many(self->pool, count);
+        REQUIRE(figure_of(self->pool, "CachedBytes") > cached / 2);
+        free_all(self->pool, blocks, count);
     }
-    REQUIRE(index != 0 || figure_of(self->pool, "CachedBytes") > cached / 2);
-    for (size_t i = 0; i < count; i++) {
-        TNAllocatorDeallocateBlock(self->pool, blocks[i], (TNRequest){SIZE});
-    }
-    pthread_barrier_wait(&self->barrier);
-    free(blocks);
 }
 
 TEST(a_thread_that_only_allocates_leaves_the_others_alone_while_the_pool_is_small) {
     STOP_CLOCK();
     rota state = {.has_usual_caches = true, .cap_a_thread = 2L * CAP * count_cores()};
-    TNRelease(create_used_pool(&state, load_beside_others, false));
+    TNRelease(create_used_pool(&state, 2, load_beside_others, false));
 }
 
 enum { PRODUCED = 2048 };
 
 /* All are busy in turn. Then the first takes their caches over as it only allocates, and the second only frees. */
-static void produce_then_consume(int index, void *context) {
-    static void *blocks[PRODUCED];
-    rota *const self = context;
-    pretended_core = 1;
-    churn(self->pool, 1);
-    pthread_barrier_wait(&self->barrier);
-    churn(self->pool, self->rounds);
-    pthread_barrier_wait(&self->barrier);
-    grow(self->pool, index == 0 ? GROWTH_A_CORE * count_cores() : 0);
-    for (int i = 0; index == 0 && i < PRODUCED; i++) {
-        REQUIRE((blocks[i] = TNAllocatorAllocateBlock(self->pool, (TNRequest){SIZE})) != NULL);
+static void produce_then_consume(const rota *self, int lap, int thread) {
+    static void **blocks;
+    if (lap == 0) {
+        churn(self->pool, self->rounds);
+    } else if (thread == 0) {
+        grow_if(true, self);
+        blocks = allocate_many(self->pool, PRODUCED);
+    } else if (thread == 1) {
+        free_all(self->pool, blocks, PRODUCED);
     }
-    pthread_barrier_wait(&self->barrier);
-    for (int i = 0; index == 1 && i < PRODUCED; i++) {
-        TNAllocatorDeallocateBlock(self->pool, blocks[i], (TNRequest){SIZE});
-    }
-    pthread_barrier_wait(&self->barrier);
 }
 
 TEST(a_thread_that_only_frees_does_not_take_over_the_room_of_one_that_only_allocates) {
     STOP_CLOCK();
     rota state = {.rounds = BUSY_ROUNDS_A_CORE * count_cores()};
-    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, produce_then_consume, true);
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, 2, produce_then_consume, true);
     REQUIRE(!has_a_shard_for_each_core() || figure_of(pool, "CachedBytes") < PRODUCED * SIZE / 10);
 }
 
-static void use_sizes(const rota *self) {
+/* Each uses a few small blocks. Once all have, one slice also grows the pool, and leaves memory unused. */
+static void use_few_blocks(const rota *self, int lap, int thread) {
+    const bool leaves_unused = lap == 1 && thread == 0;
+    fence_microseconds = lap > 0 ? self->fence_microseconds : 0;
+    pass_microseconds(lap > 0 ? self->microseconds : 0);
+    grow_if(leaves_unused, self);
+    churn_at(self->pool, LARGEST / 2, leaves_unused);
     for (TNIndex size = 16; size <= 16 * self->sizes; size += 16) {
         churn_at(self->pool, size, self->rounds);
     }
-}
-
-/* The first slice grows the pool and leaves memory unused. In each of the rest, a thread uses a few small blocks. */
-static void take_light_slices(int index, void *context) {
-    rota *const self = context;
-    pretended_core = 1;
-    /* The pool must be crowded before it notes any thread's core. */
-    churn_at(self->pool, SIZE, 1);
-    pthread_barrier_wait(&self->barrier);
-    use_sizes(self);
-    for (int slice = 0; slice < 5 * self->threads; slice++) {
-        pthread_barrier_wait(&self->barrier);
-        if (slice % self->threads == index) {
-            fence_microseconds = self->fence_microseconds;
-            pass_microseconds(self->microseconds);
-            grow(self->pool, slice == 0 ? GROWTH_A_CORE * count_cores() : 0);
-            churn_at(self->pool, LARGEST / 2, slice == 0);
-            use_sizes(self);
-            fence_microseconds = 0;
-        }
-    }
-    pthread_barrier_wait(&self->barrier);
+    fence_microseconds = 0;
 }
 
 /* Enough frees to hand it on, but too few of any one size to read the clock. */
 TEST(a_cache_that_keeps_changing_hands_gives_up_what_lies_unused) {
     STOP_CLOCK();
     rota state = {.rounds = 1, .sizes = count_cores() <= 8 ? 6 * count_cores() : 12, .microseconds = 100000};
-    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, take_light_slices, true);
+    TN_AUTO TNAllocatorRef pool = create_used_pool(&state, 6, use_few_blocks, true);
     const TNIndex used = state.sizes * (state.sizes + 1) / 2 * 16 * BLOCKS;
     REQUIRE(figure_of(pool, "CachedBytes") < used + BLOCKS * LARGEST / 4);
 }
@@ -345,7 +325,7 @@ TEST(a_slow_fence_does_not_make_its_slice_seem_long) {
     STOP_CLOCK();
     rota state = {.rounds = 2, .sizes = 1, .microseconds = 1, .fence_microseconds = long_slice()};
     slow_fences = 0;
-    TNRelease(create_used_pool(&state, take_light_slices, true));
+    TNRelease(create_used_pool(&state, 6, use_few_blocks, true));
     REQUIRE(slow_fences < 10);
 }
 
