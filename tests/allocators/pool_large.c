@@ -2,6 +2,7 @@
 #include "clock.h"
 #include "support.h"
 
+#include <pthread.h>
 #include <sched.h>
 #include <stdatomic.h>
 
@@ -10,26 +11,36 @@ enum { FIRST_REGION = 16 << 20, UNCACHED_ALIGNMENT = 8192 };
 static const TNRequest small = {.size = 1 << 17, .alignment = UNCACHED_ALIGNMENT};
 static const TNRequest medium = {.size = 1 << 20, .alignment = UNCACHED_ALIGNMENT};
 
-typedef struct contest {
-    void (*then)(const struct contest *self, void *block);
+typedef struct {
     TNAllocatorRef budget;
     TNAllocatorRef pool;
-    const char *first_region;
+    char *first_region;
     atomic_bool has_moved;
-    atomic_bool is_quiet;
 } contest;
 
-/* Reading figures holds the first heap's lock now and then, which sends the other thread to a heap of its own. */
-static void move_or_disturb(int index, void *context) {
+static void leave_room(int index, void *context) {
     contest *const self = context;
-    if (index == 0) {
-        while (!self->has_moved) {
-            figure_of(self->pool, "InUse");
-        }
-        self->is_quiet = true;
-        return;
+    const TNRequest whole = {.size = FIRST_REGION, .alignment = UNCACHED_ALIGNMENT};
+    (void)index;
+    self->first_region = TNAllocatorAllocateBlock(self->pool, whole);
+    TNAllocatorDeallocateBlock(self->pool, self->first_region, whole);
+    REQUIRE(TNAllocatorAllocateBlock(self->pool, medium) != NULL);
+}
+
+/* Reading figures holds the first heap's lock now and then, which sends the other thread to a heap of its own. */
+static void *disturb(void *context) {
+    contest *const self = context;
+    while (!self->has_moved) {
+        figure_of(self->pool, "InUse");
     }
+    return NULL;
+}
+
+/* This thread takes its number first, since the next one's may make the first heap its own for good. */
+static void *allocate_in_another_heap(contest *self) {
     char *block = TNAllocatorAllocateBlock(self->pool, small);
+    pthread_t disturber;
+    REQUIRE(pthread_create(&disturber, NULL, disturb, self) == 0);
     for (int i = 1; (uintptr_t)block - (uintptr_t)self->first_region < FIRST_REGION; i++) {
         REQUIRE(i < 100000000);
         if (i % 1024 == 0) {
@@ -39,21 +50,17 @@ static void move_or_disturb(int index, void *context) {
         block = TNAllocatorAllocateBlock(self->pool, small);
     }
     self->has_moved = true;
-    while (!self->is_quiet) {
-        sched_yield();
-    }
-    self->then(self, block);
+    REQUIRE(pthread_join(disturber, NULL) == 0);
+    return block;
 }
 
-/* Runs `then` on a thread that has a small block in its own heap, while the first heap has much room. */
+/* Runs `then` with a small block in this thread's own heap, while the first heap has much room. */
 static void with_a_second_heap(void (*then)(const contest *self, void *block)) {
     TN_AUTO TNAllocatorRef budget = adopt(create_layer('t', adopt(TNFailingAllocatorCreate(create_stack("B"), NULL))));
     TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(budget, &(TNPoolOptions){.maxIdleBytes = 64 << 20});
-    const TNRequest whole = {.size = FIRST_REGION, .alignment = UNCACHED_ALIGNMENT};
-    char *const region = TNAllocatorAllocateBlock(pool, whole);
-    TNAllocatorDeallocateBlock(pool, region, whole);
-    REQUIRE(TNAllocatorAllocateBlock(pool, medium) != NULL);
-    run_threads(2, move_or_disturb, &(contest){then, budget, pool, region});
+    contest state = {budget, pool};
+    run_threads(1, leave_room, &state);
+    then(&state, allocate_in_another_heap(&state));
 }
 
 static void grow_at_a_full_budget(const contest *self, void *block) {
