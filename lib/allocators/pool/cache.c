@@ -222,7 +222,8 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
             tn_bin_check_order(pool, cache, number);
             tn_bin_set_room(bin, tn_bin_room(bin), (uint32_t)TN_FREES_A_TURN << cache->haste);
             sample_size(cache, number);
-            cache->frees_counted = tn_min(cache->frees_counted + tn_bin_frees_until_turn(bin), MOST_FREES_COUNTED);
+            cache->frees_counted =
+                tn_min(cache->frees_counted + (TNIndex)tn_bin_frees_until_turn(bin), MOST_FREES_COUNTED);
         }
         if (TN_UNLIKELY(is_first_from_afar(pool, cache, number, block))) {
             bin->overflows = 1;
