@@ -211,6 +211,13 @@ TEST(a_region_that_has_regrown_leaves_the_rest_of_a_limit_to_others) {
     REQUIRE(take(heap, 15 << 20) != NULL);
 }
 
+TEST(the_largest_size_is_refused_without_overflow_beside_live_and_idle_regions) {
+    TN_AUTO TNAllocatorRef heap = create_stack("Ph");
+    REQUIRE(take(heap, 32 << 20) != NULL);
+    TNAllocatorDeallocate(heap, take(heap, 1 << 20));
+    REQUIRE_ERROR(take(heap, LONG_MAX - (1 << 24) - 64) == NULL, ENOMEM);
+}
+
 TEST(phases_of_very_different_sizes_settle_where_regions_regrow) {
     enum { TOTAL = 64 << 20, MEDIUM = 132 << 10 };
     static void *blocks[TOTAL / MEDIUM];

@@ -504,6 +504,7 @@ static void set_up(tn_heap *heap, const TNHeapOptions *options, TNIndex usual_id
                         .maxIdleBytes = tn_or_default(options->maxIdleBytes, usual_idle_bytes),
                         .regionSize = tn_min(tn_or_default(options->regionSize, DEFAULT_REGION_SIZE), TN_MAX_SIZE),
                         .events = options->events};
+    heap->base.flags |= options->events.record != NULL ? TN_TRAIT_FOREIGN : 0U;
     heap->idle_budget.adaptive = options->maxIdleBytes == 0;
     heap->idle_budget.is_eager = true;
     heap->marked = tn_declare_marks(&heap->base);

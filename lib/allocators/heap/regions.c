@@ -29,6 +29,10 @@ static tn_region *region_at(const tn_link *link) {
     return TN_RECORD_OF(link, tn_region, link);
 }
 
+static bool may_be_cancelled_in_parent(const tn_heap *heap) {
+    return tn_has(heap->base.parent, TN_TRAIT_FOREIGN);
+}
+
 static void give_to_parent(tn_heap *heap, tn_region *region) {
     if (heap->marked) {
         tn_mark_fresh(region->memory, region->request.size);
@@ -326,7 +330,8 @@ static void stay_near_peak(tn_heap *heap, TNIndex growth, TNIndex size) {
 /* Waits. Has the parent grow an idle region that is too small, if that keeps its pages. Returns its span, or NULL. */
 static tn_span *regrow(tn_heap *heap, const TNRequest *request) {
     tn_region *const region = largest_idle_below(heap, request->size);
-    if (region == NULL || request->alignment > region->request.alignment) {
+    if (region == NULL || request->alignment > region->request.alignment ||
+        request->size - region->size > allowed_of(heap)) {
         return NULL;
     }
     tn_bins_remove(&heap->bins, region->empty);
@@ -335,6 +340,10 @@ static tn_span *regrow(tn_heap *heap, const TNRequest *request) {
     tn_list_prepend(&heap->busy, &region->link);
     span->state = TN_SPAN_AWAY;
     span->requested = 0;
+    /* Out of sight, it is held only by this thread's claim: others wait for it, and the child of a fork drops it. */
+    tn_claimed_transit transit;
+    heap->held -= old_size;
+    tn_claim_begin(&transit, &heap->base, &heap->lock, &heap->held, old_size);
     tn_heap_unlock(heap);
     const TNRequest grown = tn_with_size(&region->request, request->size);
     bool done = tn_grows_without_copying(heap->base.parent, region->memory, &grown);
@@ -347,6 +356,8 @@ static tn_span *regrow(tn_heap *heap, const TNRequest *request) {
                tn_heap_resize_region(heap, span, request->size, 0, kTNHintOptional, &shortfall);
         errno = saved;
     }
+    tn_claim_end(&transit, true);
+    heap->held += old_size;
     span->state = TN_SPAN_FREE;
     if (heap->marked) {
         tn_mark_forbidden(span->start, span->size);
@@ -361,12 +372,13 @@ tn_span *tn_heap_grow(tn_heap *heap, const TNRequest *request, TNIndex *shortfal
     if ((request->hint & kTNHintReserve) != 0) {
         return obtain(heap, request, request->size, 0, LONG_MAX, shortfall);
     }
-    /* A block that is to be cleared does better with fresh pages, which need no touching. */
-    tn_span *const regrown = !heap->hoards && (request->hint & kTNHintZero) == 0 ? regrow(heap, request) : NULL;
+    /* A block that is to be cleared does better with fresh pages. A cancellation would strand the region. */
+    const bool may_regrow = !heap->hoards && (request->hint & kTNHintZero) == 0 && !may_be_cancelled_in_parent(heap);
+    tn_span *const regrown = may_regrow ? regrow(heap, request) : NULL;
     if (regrown != NULL) {
         return regrown;
     }
-    const TNIndex budget = heap->held + request->size > heap->options.regionSize ? estimate_budget(heap) : LONG_MAX;
+    const TNIndex budget = request->size > heap->options.regionSize - heap->held ? estimate_budget(heap) : LONG_MAX;
     const TNIndex wanted = trade_idle(heap, request->size, budget);
     if (!heap->hoards) {
         return obtain(heap, request, request->size, wanted, budget, shortfall);
@@ -402,7 +414,7 @@ bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNIndex s
     tn_claimed_transit transit;
     tn_claim_begin(&transit, &heap->base, &heap->lock, &heap->claimed, tn_max(growth, 0) + headroom);
     /* The child of a fork meanwhile must not free the old address. But a cancellation would leak an unlisted region. */
-    const bool is_unlisted = !tn_has(&heap->base, TN_TRAIT_FOREIGN);
+    const bool is_unlisted = !may_be_cancelled_in_parent(heap);
     if (is_unlisted) {
         tn_list_remove(&heap->busy, &region->link);
     }
