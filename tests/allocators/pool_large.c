@@ -15,6 +15,7 @@ typedef struct {
     TNAllocatorRef budget;
     TNAllocatorRef pool;
     char *first_region;
+    void *resident; /* A medium block there. */
     atomic_bool has_moved;
 } contest;
 
@@ -24,14 +25,16 @@ static void leave_room(int index, void *context) {
     (void)index;
     self->first_region = TNAllocatorAllocateBlock(self->pool, whole);
     TNAllocatorDeallocateBlock(self->pool, self->first_region, whole);
-    REQUIRE(TNAllocatorAllocateBlock(self->pool, medium) != NULL);
+    REQUIRE((self->resident = TNAllocatorAllocateBlock(self->pool, medium)) != NULL);
 }
 
-/* Reading figures holds the first heap's lock now and then, which sends the other thread to a heap of its own. */
+/* Resizing in place holds the first heap's lock much of the time, which sends the other thread to a heap of its own. */
 static void *disturb(void *context) {
     contest *const self = context;
-    while (!self->has_moved) {
-        figure_of(self->pool, "InUse");
+    for (TNRequest request = medium; !self->has_moved;) {
+        const TNIndex size = medium.size - (request.size == medium.size);
+        REQUIRE(TNAllocatorResizeBlock(self->pool, self->resident, request, size) == self->resident);
+        request.size = size;
     }
     return NULL;
 }
@@ -43,10 +46,11 @@ static void *allocate_in_another_heap(contest *self) {
     REQUIRE(pthread_create(&disturber, NULL, disturb, self) == 0);
     for (int i = 1; (uintptr_t)block - (uintptr_t)self->first_region < FIRST_REGION; i++) {
         REQUIRE(i < 100000000);
-        if (i % 1024 == 0) {
+        TNAllocatorDeallocateBlock(self->pool, block, small);
+        /* On one core, the other thread must be switched out with the lock just before this one allocates. */
+        if (i % 16 == 0) {
             sched_yield();
         }
-        TNAllocatorDeallocateBlock(self->pool, block, small);
         block = TNAllocatorAllocateBlock(self->pool, small);
     }
     self->has_moved = true;
