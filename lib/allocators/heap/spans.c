@@ -1,19 +1,24 @@
 /*
- * The records of the heap's spans, which come in batches. When many are spare, those of the newest batch move into
- * older ones and the batch goes, so records follow what is live now.
+ * The records of the heap's spans, which come in batches that grow with the heap. When many are spare, those of the
+ * newest batch move into older ones and the batch goes, so records follow what is live now.
  *
  * A hoarding parent, such as a fixed buffer, could not take a batch back. There the batches lie in the heap's own free
  * spans, so that the same bytes can serve as records at one time and as blocks at another.
  */
 #include "allocators/heap/heap.h"
 
-enum { BATCH_SPANS = 24 };
+enum { SMALLEST_BATCH = 24, LARGEST_BATCH = 32 * SMALLEST_BATCH, BATCH_SHARE = 16 };
 
 struct tn_span_batch {
     tn_span_batch *next;
     tn_span *home; /* The span that it lies in, or NULL if it is the parent's. */
-    tn_span spans[BATCH_SPANS];
+    TNIndex count;
+    tn_span spans[];
 };
+
+static TNIndex batch_size(TNIndex count) {
+    return (TNIndex)sizeof(tn_span_batch) + count * (TNIndex)sizeof(tn_span);
+}
 
 void tn_heap_release_span(tn_heap *heap, tn_span *span) {
     if (TN_UNLIKELY(heap->marked)) {
@@ -36,9 +41,9 @@ void tn_heap_release_span(tn_heap *heap, tn_span *span) {
     }
 }
 
-static void add_spares(tn_heap *heap, tn_span *spans, int count) {
+static void add_spares(tn_heap *heap, tn_span *spans, TNIndex count) {
     heap->span_count += count;
-    for (int i = 0; i < count; i++) {
+    for (TNIndex i = 0; i < count; i++) {
         tn_heap_give_spare(heap, &spans[i]);
     }
 }
@@ -47,15 +52,14 @@ void tn_heap_init_spans(tn_heap *heap) {
     add_spares(heap, heap->first_spans, TN_FIRST_SPANS);
 }
 
-static void add_batch(tn_heap *heap, tn_span_batch **list, tn_span_batch *batch, tn_span *home) {
-    batch->next = *list;
-    batch->home = home;
+static void add_batch(tn_heap *heap, tn_span_batch **list, tn_span_batch *batch, tn_span *home, TNIndex count) {
+    *batch = (tn_span_batch){*list, home, count};
     *list = batch;
-    add_spares(heap, batch->spans, BATCH_SPANS);
+    add_spares(heap, batch->spans, count);
 }
 
 static bool host_batch(tn_heap *heap) {
-    const TNIndex size = tn_round_up(sizeof(tn_span_batch), TN_ALIGNMENT);
+    const TNIndex size = tn_round_up(batch_size(SMALLEST_BATCH), TN_ALIGNMENT);
     tn_span *const home = heap->hoards && heap->base.memory.hostAccessible
                               ? tn_bins_find(&heap->bins, size, TN_ALIGNMENT, TN_SEARCH_QUICK)
                               : NULL;
@@ -66,7 +70,7 @@ static bool host_batch(tn_heap *heap) {
         tn_mark_fresh(home->start, size);
     }
     tn_bins_remove(&heap->bins, home);
-    add_batch(heap, &heap->batches, (void *)home->start, home);
+    add_batch(heap, &heap->batches, (void *)home->start, home, SMALLEST_BATCH);
     if (home->size > size) {
         tn_bins_add(&heap->bins, tn_heap_split(heap, home, size));
     }
@@ -80,14 +84,19 @@ bool tn_heap_ensure_spares(tn_heap *heap, TNIndex count, TNOptionFlags hint) {
         if (host_batch(heap)) {
             continue;
         }
+        TNIndex added = heap->records.hoards ? 0 : tn_min(heap->span_count / BATCH_SHARE, LARGEST_BATCH);
         tn_heap_unlock(heap);
-        tn_span_batch *const batch =
-            ((hint & kTNHintOptional) != 0 ? tn_records_try : tn_records_allocate)(&heap->records, sizeof *batch);
+        tn_span_batch *batch = added > SMALLEST_BATCH ? tn_records_try(&heap->records, batch_size(added)) : NULL;
+        if (batch == NULL) {
+            added = SMALLEST_BATCH;
+            batch = ((hint & kTNHintOptional) != 0 ? tn_records_try : tn_records_allocate)(&heap->records,
+                                                                                           batch_size(added));
+        }
         tn_heap_lock(heap);
         if (batch == NULL) {
             return heap->spare_count >= count;
         }
-        add_batch(heap, heap->records.hoards ? &heap->kept_batches : &heap->batches, batch, NULL);
+        add_batch(heap, heap->records.hoards ? &heap->kept_batches : &heap->batches, batch, NULL, added);
     }
     return true;
 }
@@ -117,10 +126,10 @@ static void relocate(tn_heap *heap, tn_span *old) {
 
 TNIndex tn_heap_drop_batch(tn_heap *heap) {
     tn_span_batch *const batch = heap->batches;
-    if (batch == NULL || heap->spare_count < BATCH_SPANS) {
+    if (batch == NULL || heap->spare_count < batch->count) {
         return -1;
     }
-    tn_span *const end = batch->spans + BATCH_SPANS;
+    tn_span *const end = batch->spans + batch->count;
     for (const tn_span *span = batch->spans; span < end; span++) {
         if (span->state == TN_SPAN_PENDING || span->state == TN_SPAN_AWAY) {
             return -1;
@@ -138,24 +147,25 @@ TNIndex tn_heap_drop_batch(tn_heap *heap) {
         }
     }
     heap->batches = batch->next;
-    heap->span_count -= BATCH_SPANS;
+    heap->span_count -= batch->count;
     if (batch->home != NULL) {
         heap->hosted_bytes -= batch->home->size;
         tn_heap_release_span(heap, batch->home);
         return 0;
     }
+    const TNIndex size = batch_size(batch->count);
     tn_transit_begin(&heap->base);
     tn_lock_release(&heap->lock);
-    tn_records_free(&heap->records, batch, sizeof *batch);
+    tn_records_free(&heap->records, batch, size);
     tn_transit_end(true);
     tn_heap_lock(heap);
-    return sizeof *batch;
+    return size;
 }
 
 static void free_batches(tn_heap *heap, tn_span_batch *batch) {
     for (tn_span_batch *next = NULL; batch != NULL; batch = next) {
         next = batch->next;
-        tn_records_free(&heap->records, batch->home == NULL ? batch : NULL, sizeof *batch);
+        tn_records_free(&heap->records, batch->home == NULL ? batch : NULL, batch_size(batch->count));
     }
 }
 
