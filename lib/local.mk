@@ -80,6 +80,7 @@ lib_libtenure_la_SOURCES = \
 	lib/allocators/heap/heap.c \
 	lib/allocators/heap/heap.h \
 	lib/allocators/heap/regions.c \
+	lib/allocators/heap/roots.c \
 	lib/allocators/heap/spans.c \
 	lib/allocators/heap/streams.c \
 	lib/allocators/kind.h \

@@ -58,7 +58,8 @@ tests_allocators_test_LDADD = $(TEST_LIBS)
 tests_allocators_test_SOURCES = tests/allocators/arena.c tests/allocators/conformance.c \
 	tests/allocators/failing.c tests/allocators/lifetime.c tests/allocators/pool.c \
 	tests/allocators/pool_threads.c tests/allocators/debug.c tests/allocators/heap.c \
-	tests/allocators/heap_streams.c tests/allocators/scope.c tests/allocators/stress.c tests/allocators/tracking.c \
+	tests/allocators/heap_records.c tests/allocators/heap_streams.c tests/allocators/scope.c \
+	tests/allocators/stress.c tests/allocators/tracking.c \
 	tests/allocators/budget.c tests/allocators/cost.c tests/allocators/disturbance.c tests/allocators/pressure.c \
 	tests/allocators/pool_idle.c tests/allocators/debug_objects.c tests/allocators/arena_clean_ups.c \
 	tests/allocators/clock.c tests/allocators/clock.h tests/allocators/pool_loans.c tests/allocators/pool_caches.c \

@@ -54,7 +54,7 @@ TN_INLINE void carve(order *self, tn_bins *bins, tn_span *span) {
     span->state = TN_SPAN_LIVE;
     span->stream = self->request.stream;
     span->requested = 0;
-    tn_index_add(tn_heap_index_for(heap, span->start), &span->entry, (uintptr_t)span->start);
+    tn_heap_index_span(heap, span);
     count_change(heap, span, span->size, self->requested);
     heap->allocations++;
     if (TN_UNLIKELY(heap->marked)) {
@@ -307,7 +307,7 @@ static void *resize_in_place(tn_heap *heap, tn_span *span, const TNRequest *whol
         tn_mark_forbidden(span->start + span->requested, span->size - span->requested);
     }
     span->state = TN_SPAN_LIVE;
-    tn_index_add(tn_heap_index_for(heap, span->start), &span->entry, (uintptr_t)span->start);
+    tn_heap_index_span(heap, span);
     return done ? span->start : NULL;
 }
 

@@ -18,7 +18,7 @@
 
 #include <tenure/heap.h>
 
-enum { TN_FIRST_SPANS = 8 };
+enum { TN_FIRST_SPANS = 8, TN_FEW_ROOTS_LOG = 6 };
 
 typedef struct tn_span_batch tn_span_batch;
 
@@ -63,7 +63,9 @@ typedef struct {
     tn_index streams_by_handle;
     tn_span *stranded; /* Pending on a stream that has no record. */
     size_t last_ticket;
-    tn_index live[64];
+    tn_index *roots; /* Of the index of live spans. */
+    int roots_log;
+    tn_index few_roots[1 << TN_FEW_ROOTS_LOG];
     tn_bins bins;
     tn_span first_spans[TN_FIRST_SPANS];
 } tn_heap;
@@ -90,7 +92,11 @@ static inline bool tn_region_is_reserve(const tn_region *region) {
 }
 
 static inline tn_index *tn_heap_index_for(tn_heap *heap, const void *block) {
-    return TN_INDEX_FOR(heap->live, (uintptr_t)block);
+    return &heap->roots[tn_mix((uintptr_t)block) >> ((int)sizeof(size_t) * CHAR_BIT - heap->roots_log)];
+}
+
+static inline void tn_heap_index_span(tn_heap *heap, tn_span *span) {
+    tn_index_add(tn_heap_index_for(heap, span->start), &span->entry, (uintptr_t)span->start);
 }
 
 static inline bool tn_span_is_free(const tn_span *span) {
@@ -161,8 +167,21 @@ bool tn_heap_ensure_spares(tn_heap *heap, TNIndex count, TNOptionFlags hint);
 /* Empties and frees the newest batch of records, if it can. Waits. Returns the bytes that the parent got, or -1. */
 TNIndex tn_heap_drop_batch(tn_heap *heap);
 
+/* Waits while a record goes back to the parent. Returns `size`. */
+TNIndex tn_heap_free_record(tn_heap *heap, void *record, TNIndex size);
+
 /* Without the lock, at the end. */
 void tn_heap_destroy_spans(tn_heap *heap);
+
+/* roots.c. The first two wait, and do something only if the number of spans calls for it. */
+
+void tn_heap_add_roots(tn_heap *heap);
+
+/* Returns the bytes that the parent got. */
+TNIndex tn_heap_drop_roots(tn_heap *heap);
+
+/* Without the lock, at the end. */
+void tn_heap_destroy_roots(tn_heap *heap);
 
 /* regions.c: the parent's memory. */
 

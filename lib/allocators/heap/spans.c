@@ -49,6 +49,8 @@ static void add_spares(tn_heap *heap, tn_span *spans, TNIndex count) {
 }
 
 void tn_heap_init_spans(tn_heap *heap) {
+    heap->roots = heap->few_roots;
+    heap->roots_log = TN_FEW_ROOTS_LOG;
     add_spares(heap, heap->first_spans, TN_FIRST_SPANS);
 }
 
@@ -97,6 +99,7 @@ bool tn_heap_ensure_spares(tn_heap *heap, TNIndex count, TNOptionFlags hint) {
             return heap->spare_count >= count;
         }
         add_batch(heap, heap->records.hoards ? &heap->kept_batches : &heap->batches, batch, NULL, added);
+        tn_heap_add_roots(heap);
     }
     return true;
 }
@@ -122,6 +125,15 @@ static void relocate(tn_heap *heap, tn_span *old) {
     }
     span->region->empty = span->region->empty == old ? span : span->region->empty;
     heap->last_span = heap->last_span == old ? span : heap->last_span;
+}
+
+TNIndex tn_heap_free_record(tn_heap *heap, void *record, TNIndex size) {
+    tn_transit_begin(&heap->base);
+    tn_lock_release(&heap->lock);
+    tn_records_free(&heap->records, record, size);
+    tn_transit_end(true);
+    tn_heap_lock(heap);
+    return size;
 }
 
 TNIndex tn_heap_drop_batch(tn_heap *heap) {
@@ -153,13 +165,8 @@ TNIndex tn_heap_drop_batch(tn_heap *heap) {
         tn_heap_release_span(heap, batch->home);
         return 0;
     }
-    const TNIndex size = batch_size(batch->count);
-    tn_transit_begin(&heap->base);
-    tn_lock_release(&heap->lock);
-    tn_records_free(&heap->records, batch, size);
-    tn_transit_end(true);
-    tn_heap_lock(heap);
-    return size;
+    const TNIndex bytes = tn_heap_free_record(heap, batch, batch_size(batch->count));
+    return bytes + tn_heap_drop_roots(heap);
 }
 
 static void free_batches(tn_heap *heap, tn_span_batch *batch) {
@@ -172,4 +179,5 @@ static void free_batches(tn_heap *heap, tn_span_batch *batch) {
 void tn_heap_destroy_spans(tn_heap *heap) {
     free_batches(heap, heap->batches);
     free_batches(heap, heap->kept_batches);
+    tn_heap_destroy_roots(heap);
 }
