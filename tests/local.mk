@@ -21,7 +21,8 @@ AM_TESTS_ENVIRONMENT = export CC='$(CC)' CFLAGS='$(CFLAGS)' CXX='$(CXX)' top_src
 	ONNXRUNTIME_LIBRARY='$(ONNXRUNTIME_LIBRARY)' ORT_DISABLE_TELEMETRY=1 POCL_CACHE_DIR='$(abs_top_builddir)/tests/.libs';
 EXTRA_DIST += tests/leaker.c tests/data/encoder.trace tests/data/ppocr_det.trace tests/support/skip $(SCRIPT_TESTS)
 EXTRA_DIST += tests/fuzz/containers.c tests/fuzz/format.c tests/fuzz/fuzz.h tests/fuzz/heap.c tests/fuzz/unicode.c \
-	tests/models/bias.pml tests/models/cache.pml tests/models/credit.pml tests/models/store_order.pml \
+	tests/models/bias.pml tests/models/cache.pml tests/models/credit.pml tests/models/lock.pml \
+	tests/models/store_order.pml \
 	tests/support/musl_unwind.c tests/support/valgrind.supp
 CLEANFILES += $(SKIPPED)
 $(SKIPPED) tests/nothing.skip:

@@ -255,7 +255,7 @@ enum { WAIT_IN_THIS_PROCESS = 128, WAKE_IN_THIS_PROCESS = 129 };
 void tn_thread_doze(const atomic_uint *word, unsigned value, unsigned attempt) {
     const int saved = errno;
     const long timeout[2] = {0, 2000000L << tn_min((TNIndex)attempt, 4)};
-    syscall(SYS_futex, word, WAIT_IN_THIS_PROCESS, value, timeout);
+    syscall(SYS_futex, word, WAIT_IN_THIS_PROCESS, value, attempt != TN_UNTIL_WOKEN ? timeout : NULL);
     errno = saved;
 }
 

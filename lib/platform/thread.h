@@ -94,7 +94,12 @@ void tn_thread_fence_all(void);
 /* Waits a little for another thread, longer as `attempt` grows. It is no cancellation point. */
 void tn_thread_back_off(unsigned attempt);
 
-/* Sleeps while `*word` is `value`: until it is woken, or for some milliseconds. It is no cancellation point either. */
+enum { TN_UNTIL_WOKEN = INT_MAX / 2 };
+
+/*
+ * Sleeps while `*word` is `value`: until it is woken, or for some milliseconds unless `attempt` is TN_UNTIL_WOKEN. It
+ * is no cancellation point either.
+ */
 void tn_thread_doze(const atomic_uint *word, unsigned value, unsigned attempt);
 void tn_thread_wake_one(const atomic_uint *word);
 

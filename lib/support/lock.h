@@ -1,6 +1,7 @@
 /*
  * A lock of one word. All zeros is free, and it needs no end, so an allocator in a user's buffer leaves nothing behind.
  * A fork waits until none is held. While holding one, CALL NO ALLOCATOR, CALLBACK OR HANDLER.
+ * tests/models/lock.pml models how waiters are woken.
  */
 #ifndef TN_SUPPORT_LOCK_H
 #define TN_SUPPORT_LOCK_H
@@ -33,7 +34,7 @@ TN_INLINE void tn_lock_acquire(const tn_lock *lock) {
 
 /*
  * A plain store, which halves the cost of a lock. A waiter that comes between the load and the store is not woken, and
- * so never sleeps for long. The store is the last access, so the next holder may free the lock's memory.
+ * so that one never sleeps for long. The store is the last access, so the next holder may free the lock's memory.
  */
 TN_INLINE void tn_lock_release(const tn_lock *lock) {
     tn_lock *const self = tn_unconst(lock);
