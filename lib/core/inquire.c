@@ -1,6 +1,7 @@
 /* The calls that ask an allocator about itself, each with its answer for a context that has none. */
 #include "core/fallback.h"
 #include "core/oversized.h"
+#include "core/shortage.h"
 #include "platform/system.h"
 
 static const TNAllocatorStatistics uncounted = {-1, -1, -1, -1, -1, -1, -1, -1, -1};
@@ -102,7 +103,7 @@ TNIndex TNAllocatorTrim(TNAllocatorRef allocator) {
     if (allocator == NULL || tn_context_of(allocator)->trim == NULL) {
         return 0;
     }
-    return tn_context_of(allocator)->trim(allocator->info);
+    return tn_shortage_call_trim(allocator);
 }
 
 static TNIndex estimate_available(TNAllocatorRef allocator, TNOptionFlags hint) {

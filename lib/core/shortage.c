@@ -90,6 +90,17 @@ void tn_shortage_note_reset(TNAllocatorRef allocator) {
     }
 }
 
+TNIndex tn_shortage_call_trim(TNAllocatorRef allocator) {
+    const unsigned watched = tn_shortage.mode & TN_MODE_WATCHED;
+    tn_shortage.mode &= ~watched;
+    const TNIndex bytes = tn_context_of(allocator)->trim(allocator->info);
+    tn_shortage.mode |= watched;
+    if (bytes > 0) {
+        tn_shortage_note_reset(allocator);
+    }
+    return bytes;
+}
+
 /* Trims all that stands on the limit, and the requester's own way down to it. Returns whether there was anything. */
 static bool reclaim(TNAllocatorRef requester, TNAllocatorRef limit) {
     const tn_attempt attempt = tn_attempt_begin();

@@ -83,6 +83,9 @@ void tn_shortage_note_freed(TNAllocatorRef allocator, TNIndex bytes);
 /* The same for blocks that were freed all at once, whose allocation nobody may have seen. */
 void tn_shortage_note_reset(TNAllocatorRef allocator);
 
+/* Calls a context's `trim`. To a watch that is like a reset, since a request that fails may leave more to trim. */
+TNIndex tn_shortage_call_trim(TNAllocatorRef allocator);
+
 /* For an allocator that is ending. */
 static inline void tn_shortage_forget(TNAllocatorRef allocator) {
     if (tn_shortage.refuser == allocator) {

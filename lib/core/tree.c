@@ -174,7 +174,7 @@ static void unpin(struct TNAllocator *child) {
 /* An older context may be in the middle of a call on this very thread. */
 static TNIndex trim_adding(TNAllocatorRef allocator, TNIndex bytes) {
     const TNAllocatorContext1 *const context = tn_context_of(allocator);
-    return context->trim != NULL && context->base.version >= 2 ? tn_max(bytes, 0) + context->trim(allocator->info)
+    return context->trim != NULL && context->base.version >= 2 ? tn_max(bytes, 0) + tn_shortage_call_trim(allocator)
                                                                : bytes;
 }
 

@@ -86,6 +86,26 @@ TEST_EACH(a_callback_that_frees_nothing_is_called_once, COUNT_OF(stacks)) {
     finish(limit);
 }
 
+static bool trim_only(TNAllocatorRef limit, TNIndex shortfall, void *is_by_tree) {
+    (void)shortfall;
+    REQUIRE(++cache.calls < 100);
+    return (*(bool *)is_by_tree ? TNAllocatorTrimTree(limit) : TNAllocatorTrim(cache.top)) > 0;
+}
+
+/* At some sizes, each try leaves records that a trim can free again. */
+TEST_EACH(a_callback_that_only_trims_does_not_go_on_for_ever, 2) {
+    bool is_by_tree = each;
+    const TNTrackingOptions options = {.limit = 200000, .pressure = trim_only, .pressureInfo = &is_by_tree};
+    for (TNIndex size = 1000; size < 5000; size += 37) {
+        TN_AUTO TNAllocatorRef heap = adopt(TNHeapAllocatorCreate(TNTrackingAllocatorCreate(NULL, &options), NULL));
+        cache.top = heap;
+        do {
+            cache.calls = 0;
+        } while (TNAllocatorAllocate(heap, size, 0) != NULL);
+        REQUIRE(errno == ENOMEM && cache.calls > 0);
+    }
+}
+
 static bool fill_an_array(TNAllocatorRef allocator, void *layers) {
     TNAllocatorRef top = create_layers(layers, allocator);
     TNMutableArrayRef array = top != NULL ? TNArrayCreateMutable(top, 0, NULL) : NULL;
