@@ -39,7 +39,7 @@ enum { OFFSET_SHIFT = 48, CLEARED_SHIFT = 54, OWNERSHIP_SHIFT = 55, SEAL_SHIFT =
 #define SIZE_MASK (((uint64_t)1 << OFFSET_SHIFT) - 1)
 #define LARGEST_SIZE (SIZE_MASK < PTRDIFF_MAX / 2 ? (size_t)SIZE_MASK : (size_t)PTRDIFF_MAX / 2)
 
-enum { LARGEST_CLEARED_IN_PLACE = 32 << 20 };
+enum { LARGEST_CLEARED_IN_PLACE = 32 << 20, HEADROOM_SHARE = 3 };
 
 static tn_caching_allocator no_pool;
 TNAllocatorRef tn_quick_pool = &no_pool.base;
@@ -269,6 +269,20 @@ static bool must_move(const void *block, size_t size) {
            (size > head.size && tn_thread_default != NULL && tn_capture_target() != NULL);
 }
 
+/*
+ * For a block of the process's own. Classes lie so close that one which grows by small steps would move ten times as it
+ * doubles. A limit or a sweep must see the true size.
+ */
+static size_t with_headroom(size_t size, size_t room) {
+    const size_t roomy = room + room / HEADROOM_SHARE;
+    const bool is_watched = tn_thread_default != NULL || tn_process.mode != TN_PLAIN;
+    return size > room && size < roomy && roomy < TN_LARGEST_CACHED && !is_watched ? roomy : size;
+}
+
+static bool may_be_headroom(size_t unused, size_t room) {
+    return room < TN_LARGEST_CACHED && unused <= room / (HEADROOM_SHARE + 1);
+}
+
 void *tn_block_resize(void *block, size_t size, tn_caller caller) {
     const size_t slab_size = (size_t)slab_block_size(block);
     if (slab_size == 0 && !is_ours(block)) {
@@ -281,7 +295,13 @@ void *tn_block_resize(void *block, size_t size, tn_caller caller) {
     if (slab_size > 0) {
         return size <= room && (size + TN_ALIGNMENT > room / 2 || tn_thread_default != NULL)
                    ? block
-                   : move(block, room, size, caller);
+                   : move(block, room, with_headroom(size, room), caller);
+    }
+    if (header_of(block).ownership == POOLED) {
+        if (size <= room && may_be_headroom(room - size, room)) {
+            return block;
+        }
+        size = with_headroom(size, room);
     }
     return must_move(block, size) ? move(block, room, size, caller) : resize_with_owner(block, size);
 }

@@ -127,6 +127,24 @@ TEST_EACH(a_byte_is_counted_once_and_the_limit_holds, 4) {
     free(older);
 }
 
+TEST(a_block_that_grows_by_small_steps_seldom_needs_more_room_and_a_budget_sees_its_true_size) {
+    TNAllocatorSetDefault(NULL);
+    TN_AUTO TNAllocatorRef budget = create_stack("St");
+    char *block = NULL;
+    int growths = 0;
+    for (size_t size = 1, room = 0; size < 3 << 20; size += 1 + size / 1000, room = malloc_usable_size(block)) {
+        REQUIRE((block = realloc(block, size)) != NULL);
+        REQUIRE(malloc_usable_size(block) >= size && malloc_usable_size(block) <= size + size / 2 + 32);
+        growths += malloc_usable_size(block) != room;
+    }
+    REQUIRE(growths < 45);
+    REQUIRE((block = realloc(block, 2 << 20)) != NULL && malloc_usable_size(block) == 2 << 20);
+    TNAllocatorSetDefault(budget);
+    REQUIRE((block = realloc(block, (2 << 20) + 1)) != NULL && figure_of(budget, "InUse") == (2 << 20) + 1);
+    free(block);
+    TNAllocatorSetDefault(base);
+}
+
 static void *allocate_from_malloc(TNIndex size, TNOptionFlags hint, void *info) {
     (void)hint, (void)info;
     return malloc((size_t)size);
