@@ -36,3 +36,14 @@ EXTRA_DIST += tests/bench/programs.py
 bench-programs: all
 	python3 $(srcdir)/tests/bench/programs.py . $(ROUNDS)
 .PHONY: bench-programs
+
+# make bench-patterns [ROW=TEXT]. Without -fno-builtin, the compiler would drop calls that seem to have no effect.
+EXTRA_PROGRAMS += tests/bench/patterns
+EXTRA_DIST += tests/bench/patterns.py
+CLEANFILES += tests/bench/patterns
+tests_bench_patterns_SOURCES = tests/bench/patterns.c
+tests_bench_patterns_CFLAGS = $(AM_CFLAGS) -fno-builtin
+tests_bench_patterns_LDADD = -lm
+bench-patterns: all tests/bench/patterns
+	python3 -B $(srcdir)/tests/bench/patterns.py . '$(ROW)'
+.PHONY: bench-patterns
