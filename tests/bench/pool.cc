@@ -262,10 +262,11 @@ void poolRows() {
     heldRow<Plain>("pool-held-mixed-64k", mixed);
     heldRow<Plain>("pool-held-mixed-64k-filled", mixed, 300, Use::filled);
     heldRow<Plain>("pool-held-mixed-64k-t2", mixed, 4, Use::filled, 2);
-    heldRow<Plain>("pool-held-mixed-64k-t4-long", mixed, 300, Use::filled, 4);
-    heldRow<Plain>("pool-held-mixed-64k-t8-long", mixed, 300, Use::filled, 8);
+    heldRow<Plain>("pool-held-mixed-64k-t4-long", mixed, 1000, Use::filled, 4);
+    heldRow<Plain>("pool-held-mixed-64k-t8-long", mixed, 1000, Use::filled, 8);
     heldRow<Plain>("pool-held-mixed-64k-t16", mixed, 4, Use::filled, 16);
-    heldRow<Plain>("pool-held-mixed-64k-t16-long", mixed, 100, Use::filled, 16);
+    heldRow<Plain>("pool-held-mixed-64k-t16-long", mixed, 1000, Use::filled, 16);
+    heldRow<Plain>("pool-held-mixed-64k-t256-long", mixed, 1000, Use::filled, 256);
     heldRow<Plain>("pool-held-mixed-64k-busy", mixed, 1000);
     heldRow<Plain>("pool-held-mixed-64k-t8-busy", mixed, 3000, Use::none, 8);
     const auto larger = [](std::mt19937 &random) { return logUniform(random, 4 << 10, 64 << 10); };
