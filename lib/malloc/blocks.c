@@ -269,41 +269,48 @@ static bool must_move(const void *block, size_t size) {
            (size > head.size && tn_thread_default != NULL && tn_capture_target() != NULL);
 }
 
-/*
- * For a block of the process's own. Classes lie so close that one which grows by small steps would move ten times as it
- * doubles. A limit or a sweep must see the true size.
- */
-static size_t with_headroom(size_t size, size_t room) {
-    const size_t roomy = room + room / HEADROOM_SHARE;
-    const bool is_watched = tn_thread_default != NULL || tn_process.mode != TN_PLAIN;
-    return size > room && size < roomy && roomy < TN_LARGEST_CACHED && !is_watched ? roomy : size;
+static void *resize_to(void *block, bool is_in_slab, size_t room, size_t size, tn_caller caller) {
+    return is_in_slab || must_move(block, size) ? move(block, room, size, caller) : resize_with_owner(block, size);
 }
 
-static bool may_be_headroom(size_t unused, size_t room) {
-    return room < TN_LARGEST_CACHED && unused <= room / (HEADROOM_SHARE + 1);
+/* A default, a limit or a sweep must see the true size. */
+static bool may_have_headroom(const void *block, bool is_in_slab, size_t room) {
+    return tn_thread_default == NULL && tn_process.mode == TN_PLAIN && room < TN_LARGEST_CACHED &&
+           (is_in_slab || header_of(block).ownership == POOLED);
+}
+
+/*
+ * Classes lie so close that a block which grows by small steps would move ten times as it doubles. NULL if
+ * it needs its exact size after all.
+ */
+static void *resize_with_headroom(void *block, bool is_in_slab, size_t room, size_t size, tn_caller caller) {
+    const size_t roomy = room + room / HEADROOM_SHARE;
+    if (size <= room) {
+        return room - size <= room / (HEADROOM_SHARE + 1) ? block : NULL;
+    }
+    const int saved = errno;
+    void *const grown =
+        size < roomy && roomy < TN_LARGEST_CACHED ? resize_to(block, is_in_slab, room, roomy, caller) : NULL;
+    errno = saved;
+    return grown;
 }
 
 void *tn_block_resize(void *block, size_t size, tn_caller caller) {
     const size_t slab_size = (size_t)slab_block_size(block);
-    if (slab_size == 0 && !is_ours(block)) {
+    const bool is_in_slab = slab_size > 0;
+    if (!is_in_slab && !is_ours(block)) {
         return __libc_realloc(block, size);
     }
-    const size_t room = slab_size > 0 ? slab_size : header_of(block).size;
+    const size_t room = is_in_slab ? slab_size : header_of(block).size;
     if (TN_UNLIKELY(size > LARGEST_SIZE || (size > room && !tn_is_inside && tn_must_fail(caller)))) {
         return tn_fail(ENOMEM);
     }
-    if (slab_size > 0) {
-        return size <= room && (size + TN_ALIGNMENT > room / 2 || tn_thread_default != NULL)
-                   ? block
-                   : move(block, room, with_headroom(size, room), caller);
+    if (is_in_slab && size <= room && (size + TN_ALIGNMENT > room / 2 || tn_thread_default != NULL)) {
+        return block;
     }
-    if (header_of(block).ownership == POOLED) {
-        if (size <= room && may_be_headroom(room - size, room)) {
-            return block;
-        }
-        size = with_headroom(size, room);
-    }
-    return must_move(block, size) ? move(block, room, size, caller) : resize_with_owner(block, size);
+    void *const resized =
+        may_have_headroom(block, is_in_slab, room) ? resize_with_headroom(block, is_in_slab, room, size, caller) : NULL;
+    return resized != NULL ? resized : resize_to(block, is_in_slab, room, size, caller);
 }
 
 size_t tn_block_size(void *block) {

@@ -47,13 +47,33 @@ TEST(a_heap_that_ends_with_very_many_blocks_gives_all_its_records_back) {
 
 TEST(a_budget_with_room_for_only_a_small_batch_of_records_is_not_refused) {
     enum { SMALL_BATCH = 2048 };
-    static void *blocks[COUNT];
     TN_AUTO TNAllocatorRef budget = create_stack("Pt");
     TN_AUTO TNAllocatorRef heap = TNHeapAllocatorCreate(budget, &(TNHeapOptions){.regionSize = 4 << 20});
     for (int i = 0; i < COUNT; i++) {
-        REQUIRE((blocks[i] = TNAllocatorAllocate(heap, 16, 0)) != NULL);
+        REQUIRE(TNAllocatorAllocate(heap, 16, 0) != NULL);
         REQUIRE(TNTrackingSetLimit(budget, figure_of(budget, "InUse") + SMALL_BATCH));
     }
+}
+
+TEST(a_large_batch_of_records_never_takes_the_room_that_a_request_needs) {
+    enum { RESERVE = 100000, SPARE = 3000 };
+    TN_AUTO TNAllocatorRef budget = create_stack("Pt");
+    TN_AUTO TNAllocatorRef heap = TNHeapAllocatorCreate(budget, NULL);
+    for (int i = 0; i < COUNT / 4; i++) {
+        REQUIRE(TNTrackingSetLimit(budget, figure_of(budget, "InUse") + RESERVE + SPARE));
+        REQUIRE(TNAllocatorAllocate(heap, RESERVE, kTNHintReserve) != NULL);
+    }
+}
+
+TEST(many_roots_are_not_taken_from_a_budget_that_has_little_left) {
+    enum { LEFT = 1 << 20 };
+    TN_AUTO TNAllocatorRef budget = create_stack("Pt");
+    TN_AUTO TNAllocatorRef heap = TNHeapAllocatorCreate(budget, NULL);
+    for (int i = 0; i < COUNT / 4; i++) {
+        REQUIRE(TNTrackingSetLimit(budget, figure_of(budget, "InUse") + LEFT));
+        REQUIRE(TNAllocatorAllocate(heap, SIZE, 0) != NULL);
+    }
+    REQUIRE(figure_of(heap, "RecordBytes") < 96 * COUNT / 4);
 }
 
 static void swell_and_shrink(int index, void *heap) {

@@ -4,6 +4,7 @@
 #include <malloc.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -143,6 +144,26 @@ TEST(a_block_that_grows_by_small_steps_seldom_needs_more_room_and_a_budget_sees_
     REQUIRE((block = realloc(block, (2 << 20) + 1)) != NULL && figure_of(budget, "InUse") == (2 << 20) + 1);
     free(block);
     TNAllocatorSetDefault(base);
+}
+
+TEST(a_block_does_without_headroom_when_memory_runs_out) {
+    enum { SIZE = 2000000, SMALLEST_FILLER = 70000 };
+    int status = 0;
+    TNAllocatorSetDefault(NULL);
+    const pid_t child = fork();
+    if (child == 0) {
+        blocks[0] = malloc(SIZE);
+        blocks[1] = malloc(SIZE + SIZE / 10);
+        REQUIRE(setrlimit(RLIMIT_AS, &(struct rlimit){0, 0}) == 0);
+        for (size_t size = 1 << 20; size >= SMALLEST_FILLER; size /= 2) {
+            while ((blocks[2] = malloc(size)) != NULL) {
+            }
+        }
+        free(blocks[1]);
+        errno = 0;
+        _exit(realloc(blocks[0], SIZE + 100) == NULL || errno != 0);
+    }
+    REQUIRE(waitpid(child, &status, 0) == child && status == 0);
 }
 
 static void *allocate_from_malloc(TNIndex size, TNOptionFlags hint, void *info) {

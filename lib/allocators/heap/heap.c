@@ -440,6 +440,7 @@ static TNIndex trim(void *info) {
     tn_heap *const heap = info;
     tn_heap_lock(heap);
     const size_t returned_before = heap->returned_bytes;
+    heap->was_trimmed = true;
     tn_heap_poll(heap);
     tn_heap_send_back_idle(heap, tn_idle_end_period(&heap->idle_budget, heap->held, true));
     TNIndex bytes = (TNIndex)(heap->returned_bytes - returned_before) + tn_heap_free_streams(heap, false);

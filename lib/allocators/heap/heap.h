@@ -27,7 +27,8 @@ typedef struct {
     TNHeapOptions options; /* With the defaults filled in. */
     bool marked;
     bool hoards;
-    bool has_chores; /* Whoever unlocks must call tn_heap_unlock_and_return(). */
+    bool was_trimmed; /* Since its last batch of records. A request may be on its second try, and need all the room. */
+    bool has_chores;  /* Whoever unlocks must call tn_heap_unlock_and_return(). */
     tn_lock lock;
     size_t last_user; /* For a pool, without the lock: the thread that allocated here last. */
     TNIndex in_use;

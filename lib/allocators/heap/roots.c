@@ -9,7 +9,7 @@
 enum {
     MANY_ROOTS_LOG = 14,
     MANY_ROOTS_SIZE = sizeof(tn_index) << MANY_ROOTS_LOG,
-    LEAST_HELD = 512 * MANY_ROOTS_SIZE,
+    PLENTY = 512 * MANY_ROOTS_SIZE, /* Both held and left, since a trim cannot take them back. */
     LEAST_SPANS = 4096,
     MOST_MOVED = 4 * LEAST_SPANS
 };
@@ -32,8 +32,8 @@ static void move_to(tn_heap *heap, tn_index *roots, int log) {
 }
 
 static bool wants_many_roots(const tn_heap *heap) {
-    return !has_many_roots(heap) && !heap->records.hoards && heap->held >= LEAST_HELD &&
-           heap->span_count >= LEAST_SPANS && heap->span_count <= MOST_MOVED;
+    return !has_many_roots(heap) && !heap->records.hoards && heap->held >= PLENTY && heap->span_count >= LEAST_SPANS &&
+           heap->span_count <= MOST_MOVED;
 }
 
 void tn_heap_add_roots(tn_heap *heap) {
@@ -41,7 +41,9 @@ void tn_heap_add_roots(tn_heap *heap) {
         return;
     }
     tn_heap_unlock(heap);
-    tn_index *const roots = tn_records_try(&heap->records, MANY_ROOTS_SIZE);
+    tn_index *const roots = TNAllocatorGetAvailable(heap->records.source, 0) >= PLENTY
+                                ? tn_records_try(&heap->records, MANY_ROOTS_SIZE)
+                                : NULL;
     if (roots != NULL) {
         memset(roots, 0, MANY_ROOTS_SIZE);
     }

@@ -86,7 +86,9 @@ bool tn_heap_ensure_spares(tn_heap *heap, TNIndex count, TNOptionFlags hint) {
         if (host_batch(heap)) {
             continue;
         }
-        TNIndex added = heap->records.hoards ? 0 : tn_min(heap->span_count / BATCH_SHARE, LARGEST_BATCH);
+        TNIndex added =
+            heap->records.hoards || heap->was_trimmed ? 0 : tn_min(heap->span_count / BATCH_SHARE, LARGEST_BATCH);
+        heap->was_trimmed = false;
         tn_heap_unlock(heap);
         tn_span_batch *batch = added > SMALLEST_BATCH ? tn_records_try(&heap->records, batch_size(added)) : NULL;
         if (batch == NULL) {
