@@ -196,6 +196,7 @@ static void **allocate_many(TNAllocatorRef pool, TNIndex count) {
 }
 
 static void free_all(TNAllocatorRef pool, void **blocks, TNIndex count) {
+    REQUIRE(blocks != NULL);
     for (TNIndex i = 0; i < count; i++) {
         TNAllocatorDeallocateBlock(pool, blocks[i], (TNRequest){SIZE});
     }
