@@ -66,9 +66,10 @@ tests_allocators_test_SOURCES = tests/allocators/arena.c tests/allocators/confor
 	tests/allocators/clock.c tests/allocators/clock.h tests/allocators/pool_loans.c tests/allocators/pool_caches.c \
 	tests/allocators/pool_large.c
 if HAVE_SCHED_GETCPU
-tests_allocators_test_SOURCES += tests/allocators/pool_cores.c
+tests_allocators_test_SOURCES += tests/allocators/pool_cores.c tests/allocators/pool_full.c \
+	tests/allocators/fences.c tests/allocators/fences.h
 else
-SKIPPED += tests/pool_cores.skip
+SKIPPED += tests/pool_cores.skip tests/pool_full.skip
 endif
 
 tests_report_test_CPPFLAGS = $(TEST_CPPFLAGS)

@@ -16,7 +16,8 @@ static unsigned await_moves(const tn_thread *other, const void *family, uint64_t
 
 unsigned tn_transit_count_moves(TNAllocatorRef allocator, uint64_t deadline) {
     unsigned moves = 0;
-    for (const tn_thread *other = tn_threads + 1; other < tn_threads + tn_thread_count(); other++) {
+    const tn_thread *const end = tn_threads + tn_thread_count();
+    for (const tn_thread *other = tn_threads + 1; other < end; other++) {
         moves += other != tn_this_thread ? await_moves(other, allocator->family, deadline) : 0;
     }
     return moves;

@@ -1,12 +1,11 @@
 /* A pool with more threads than cores. */
 #include "clock.h"
+#include "fences.h"
 #include "support.h"
 
 #include <dlfcn.h>
 #include <pthread.h>
 #include <sched.h>
-#include <stdarg.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 enum { SIZE = 512, BLOCKS = 25, LARGEST = 64 << 10, CAP = 2 << 20, GROWTH_A_CORE = 16, BUSY_ROUNDS_A_CORE = 8 };
@@ -16,42 +15,15 @@ static _Thread_local int pretended_core;
 
 /* NULL until the constructors run, when a preloaded malloc may ask already. */
 static int (*find_true_core)(void);
-static long (*true_syscall)(long number, ...);
 
-__attribute__((constructor)) static void find_true_functions(void) {
-    void *address = dlsym(RTLD_NEXT, "sched_getcpu");
+__attribute__((constructor)) static void find_true_function(void) {
+    void *const address = dlsym(RTLD_NEXT, "sched_getcpu");
     memcpy(&find_true_core, &address, sizeof address);
-    address = dlsym(RTLD_NEXT, "syscall");
-    memcpy(&true_syscall, &address, sizeof address);
 }
 
 /* A program's own comes before libc's. */
 int sched_getcpu(void) {
     return pretended_core == 0 && find_true_core != NULL ? find_true_core() : pretended_core - 1;
-}
-
-/* While fences are made to take time, they are counted too. */
-static _Thread_local uint64_t fence_microseconds;
-static _Atomic int slow_fences;
-
-/* It passes on as many arguments as any call has, some of which are not there. */
-// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc uses reserved names
-__attribute__((no_sanitize_address)) long syscall(long number, ...) {
-    long arguments[6];
-    va_list list;
-    va_start(list, number);
-    for (int i = 0; i < COUNT_OF(arguments); i++) {
-        arguments[i] = va_arg(list, long);
-    }
-    va_end(list);
-    if (number == SYS_membarrier && fence_microseconds > 0) {
-        pass_microseconds(fence_microseconds);
-        slow_fences++;
-    }
-    if (true_syscall == NULL) {
-        find_true_functions();
-    }
-    return true_syscall(number, arguments[0], arguments[1], arguments[2], arguments[3], arguments[4], arguments[5]);
 }
 
 typedef struct rota rota;
@@ -303,14 +275,14 @@ TEST(a_thread_that_only_frees_does_not_take_over_the_room_of_one_that_only_alloc
 /* Each uses a few small blocks. Once all have, one slice also grows the pool, and leaves memory unused. */
 static void use_few_blocks(const rota *self, int lap, int thread) {
     const bool leaves_unused = lap == 1 && thread == 0;
-    fence_microseconds = lap > 0 ? self->fence_microseconds : 0;
+    watch_fences(lap > 0, self->fence_microseconds);
     pass_microseconds(lap > 0 ? self->microseconds : 0);
     grow_if(leaves_unused, self);
     churn_at(self->pool, LARGEST / 2, leaves_unused);
     for (TNIndex size = 16; size <= 16 * self->sizes; size += 16) {
         churn_at(self->pool, size, self->rounds);
     }
-    fence_microseconds = 0;
+    watch_fences(false, 0);
 }
 
 /* Enough frees to hand it on, but too few of any one size to read the clock. */
@@ -325,9 +297,9 @@ TEST(a_cache_that_keeps_changing_hands_gives_up_what_lies_unused) {
 TEST(a_slow_fence_does_not_make_its_slice_seem_long) {
     STOP_CLOCK();
     rota state = {.rounds = 2, .sizes = 1, .microseconds = 1, .fence_microseconds = long_slice()};
-    slow_fences = 0;
+    const long before = count_watched_fences();
     TNRelease(create_used_pool(&state, 6, use_few_blocks, true));
-    REQUIRE(slow_fences < 10);
+    REQUIRE(count_watched_fences() - before < 10);
 }
 
 enum { SCATTERED = 32768 };

@@ -103,6 +103,7 @@ void poolRows();
 void firstLargeRows();
 void mixedRows();
 void sweepRows();
+void budgetRows();
 void arenaRows();
 void objectRows();
 void containerRows();

@@ -4,7 +4,7 @@ EXTRA_DIST += tests/bench/chart.awk tests/bench/chart.tsv
 CLEANFILES += tests/bench/bench
 tests_bench_bench_SOURCES = tests/bench/arena.cc tests/bench/bench.hpp tests/bench/containers.cc \
 	tests/bench/heap.cc tests/bench/lua.cc tests/bench/main.cc tests/bench/objects.cc tests/bench/pool.cc \
-	tests/bench/mixed.cc tests/bench/records.cc tests/bench/strings.cc tests/bench/sources.hpp
+	tests/bench/budget.cc tests/bench/mixed.cc tests/bench/records.cc tests/bench/strings.cc tests/bench/sources.hpp
 # NDEBUG keeps Abseil's assertions out of its times.
 tests_bench_bench_CPPFLAGS = $(TEST_CPPFLAGS) -I$(srcdir)/include/compat $(BENCH_CFLAGS) $(ONNXRUNTIME_CFLAGS) -DNDEBUG
 tests_bench_bench_LDADD = lib/compat/libtenure-cf.la lib/libtenure.la $(BENCH_LIBS) $(ONNXRUNTIME_LIBS)

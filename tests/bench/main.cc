@@ -300,8 +300,8 @@ int main(int count, char **arguments) {
     std::thread(pause).detach();
     // Before any contender has memory to reuse.
     firstLargeRows();
-    for (const auto group : {poolRows, mixedRows, sweepRows, arenaRows, objectRows, containerRows, recordRows,
-                             stringCallRows, luaRows, heapRows}) {
+    for (const auto group : {poolRows, mixedRows, sweepRows, budgetRows, arenaRows, objectRows, containerRows,
+                             recordRows, stringCallRows, luaRows, heapRows}) {
         group();
     }
     if (rows.empty() && leftOut.empty()) {

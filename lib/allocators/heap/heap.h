@@ -47,7 +47,7 @@ typedef struct {
     TNIndex reserves;
     TNIndex region_count;
     TNIndex returned_count;
-    size_t returned_bytes; /* May wrap. */
+    size_t returned_bytes; /* May wrap. Others may peek at it. */
     tn_idle idle_budget;
     tn_list busy;
     tn_list idle;    /* The latest first. */

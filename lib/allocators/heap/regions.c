@@ -71,7 +71,7 @@ void tn_heap_unlock_and_return(tn_heap *heap) {
 /* For a region that is in no list, whose only span is in no bin. */
 static void send_back(tn_heap *heap, tn_region *region, tn_span *span) {
     heap->held -= region->size;
-    heap->returned_bytes += (size_t)region->request.size + sizeof *region;
+    TN_ADD(heap->returned_bytes, (size_t)region->request.size + sizeof *region);
     if (tn_region_is_reserve(region)) {
         heap->reserved_bytes -= region->size;
     } else {

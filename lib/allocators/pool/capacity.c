@@ -80,6 +80,11 @@ static void widen(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands
         atomic_load_explicit(&pool->misfits[number], memory_order_relaxed) != 0) {
         return;
     }
+    if (cache->misses_to_sit_out > 0) {
+        cache->misses_to_sit_out--;
+        cache->frees_counted = 0;
+        return;
+    }
     if (capacity == LARGEST_CAPACITY) {
         return;
     }

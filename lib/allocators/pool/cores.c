@@ -12,8 +12,8 @@
 
 #include "platform/system.h"
 
-/* In misses: of taking over, for each core, and of a new slab. */
-enum { PRICE_A_CORE = 128, PRICE_OF_GROWTH = 16 };
+/* In misses, of a new slab. */
+enum { PRICE_OF_GROWTH = 16 };
 
 /* In microseconds. Taking over is a small part of such a slice, so after one the first miss is reason enough. */
 enum { LONG_SLICE = 1000, LONG_SLICE_A_CORE = 50 };
@@ -53,7 +53,7 @@ static tn_slice *enter_slice(tn_pool *pool, tn_pool_cache *cache) {
     tn_slice *const slice = &cache->home->slice;
     if (cache->core != 0 && TN_PEEK(slice->cache) != cache) {
         TN_POKE(slice->cache, cache);
-        TN_POKE(slice->misses, TN_PEEK(slice->is_long) ? PRICE_A_CORE * pool->core_count - 1 : 0);
+        TN_POKE(slice->misses, TN_PEEK(slice->is_long) ? tn_pool_fence_price(pool) - 1 : 0);
         start_slice(slice);
     }
     return slice;
@@ -81,7 +81,7 @@ bool tn_pool_take_over_core(tn_pool *pool, tn_pool_cache *cache, TNIndex misses)
     if (cache->core == 0 || pool->shard_count < (size_t)pool->core_count) {
         return false;
     }
-    const TNIndex unpaid = PRICE_A_CORE * pool->core_count - TN_PEEK(slice->misses);
+    const TNIndex unpaid = tn_pool_fence_price(pool) - TN_PEEK(slice->misses);
     if (unpaid <= 0) {
         return false;
     }

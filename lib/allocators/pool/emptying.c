@@ -48,6 +48,17 @@ static void discount_peak(tn_shard *shard) {
     tn_biased_lock_release(&shard->lock);
 }
 
+/*
+ * A full budget trims at every request. So another thread's cache that has not paid for the fence, and for being
+ * filled again, stays empty for as many misses as that costs. The trims that follow then have nothing to visit.
+ */
+static void sit_out_unless_paid(const tn_pool *pool, tn_pool_cache *cache, TNIndex misses_spared) {
+    const TNIndex price = 2 * tn_pool_fence_price(pool);
+    if (misses_spared < price && &cache->base != tn_caches_at(tn_pool_allocator(pool), tn_thread_number())) {
+        cache->misses_to_sit_out = price;
+    }
+}
+
 static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *context) {
     tn_emptying *const self = context;
     tn_pool_cache *const cache = (tn_pool_cache *)base;
@@ -73,6 +84,9 @@ static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *co
         atomic_fetch_sub(&self->pool->total_allowance, cache->allowance - cache->granted);
         TN_POKE(cache->allowance, cache->granted);
         cache->left_with = cache->granted;
+    }
+    if (self->insists) {
+        sit_out_unless_paid(self->pool, cache, frees);
     }
     cache->misses = 0;
     cache->frees_counted = 0;

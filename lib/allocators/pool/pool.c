@@ -271,11 +271,7 @@ static size_t returned_by_heaps(const tn_pool *pool) {
     size_t bytes = 0;
     for (size_t i = 0; i < pool->heap_count; i++) {
         const tn_heap *const heap = tn_pool_heap_at(pool, i);
-        if (heap != NULL) {
-            tn_heap_lock(heap);
-            bytes += heap->returned_bytes;
-            tn_lock_release(&heap->lock);
-        }
+        bytes += heap != NULL ? TN_PEEK(heap->returned_bytes) : 0;
     }
     return bytes;
 }

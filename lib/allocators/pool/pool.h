@@ -36,7 +36,8 @@ typedef struct {
     _Alignas(TN_CACHE_LINE) TNIndex granted; /* The bins' capacities, in bytes. */
     size_t next_to_narrow;
     tn_pace miss_pace;
-    uint64_t miss_debt; /* When it last looked. */
+    uint64_t miss_debt;        /* When it last looked. */
+    TNIndex misses_to_sit_out; /* Before any bin may widen. */
     unsigned misses;
     unsigned large_misses_to_skip; /* Of blocks that have `refused_size` or more. */
     TNIndex refused_size;
@@ -107,6 +108,12 @@ static inline tn_shard *tn_pool_shard_at(const tn_pool *pool, size_t number) {
 /* It has had over two threads a core at once. Up to there, each can have a shard of its own. */
 static inline bool tn_pool_is_crowded(const tn_pool *pool) {
     return atomic_load_explicit(&pool->caches_made, memory_order_relaxed) >= 2 * (size_t)pool->core_count;
+}
+
+/* In misses: what it costs to visit other threads' caches, which takes a fence on every core. */
+static inline TNIndex tn_pool_fence_price(const tn_pool *pool) {
+    enum { PRICE_A_CORE = 128 };
+    return PRICE_A_CORE * pool->core_count;
 }
 
 /* Up to this much in all caches, the cap is not in sight. */

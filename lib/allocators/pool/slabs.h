@@ -72,6 +72,7 @@ struct tn_shard {
     TNIndex slab_count;
     TNIndex returned_count;
     TNIndex return_time; /* Without the lock: the nanoseconds that a slab last took to go back. */
+    bool was_refused;    /* Without the lock: its latest request for a slab. */
     tn_slice slice;
     tn_idle idle;
     size_t next_to_give_up;

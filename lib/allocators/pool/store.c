@@ -177,8 +177,11 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
     TNRequest request = {.alignment = order.alignment, .hint = tn_optional_hint()};
     trade_idle(pool, home, usual);
     const uint64_t start = tn_nanoseconds();
-    void *const memory = tn_obtain(pool->slab_source, NULL, &request, order.least, usual,
+    /* At a full budget, each larger size would be refused in turn. */
+    const TNIndex most = TN_PEEK(home->was_refused) ? order.least : usual;
+    void *const memory = tn_obtain(pool->slab_source, NULL, &request, order.least, most,
                                    usual > order.wanted ? TN_ALIGNMENT : order.step);
+    TN_POKE(home->was_refused, memory == NULL);
     if (memory == NULL) {
         /* An optional request may not be tried again, but may have any block that is free. */
         if (tn_shortage_is_final() && tn_optional_hint() == 0) {
@@ -265,10 +268,13 @@ TNIndex tn_pool_do_chores(tn_pool *pool, tn_chores *chores) {
 
 TNIndex tn_pool_end_period(tn_pool *pool, bool all) {
     tn_chores chores = {.large = NULL};
-    TN_POKE(pool->parents_limit, 0);
+    /* A full budget trims at every request, so this writes nothing shared unless it must. */
+    if (TN_PEEK(pool->parents_limit) != 0) {
+        TN_POKE(pool->parents_limit, 0);
+    }
     for (size_t i = 0; i < pool->shard_count; i++) {
         tn_shard *const shard = tn_pool_shard_at(pool, i);
-        if (shard != NULL) {
+        if (shard != NULL && (!all || TN_PEEK(shard->idle.bytes) > 0)) {
             tn_biased_lock_acquire(&shard->lock);
             const TNIndex keep = tn_idle_end_period(&shard->idle, shard->held, all);
             tn_biased_lock_release(&shard->lock);

@@ -10,7 +10,7 @@
  * that includes it. So nobody waits for a thread that was switched out in the middle of a call.
  *
  * If a call-in leaves little to share, lending pauses, so that threads which set one peak after another take the lock
- * each time, which is cheaper than a fence.
+ * each time, which is cheaper than a fence. It also pauses for as long as a shared limit keeps refusing requests.
  *
  * For the same reason threads are lent only half of the room, and pay back what they regain beyond twice their share.
  * Shares go by how many threads had credit at the last call-in, so one is also made now and then to count them afresh.
@@ -111,6 +111,9 @@ TNIndex tn_credit_shortfall(tn_tracker *self, tn_account *account, TNIndex size)
     const TNIndex room = self->limit - self->used - self->claimed;
     if (size <= room) {
         return 0;
+    }
+    if (self->sharers > 1 || self->calls_until_lending > 0) {
+        self->calls_until_lending = CALLS_WITHOUT_LENDING;
     }
     return room < 0 && size > LONG_MAX + room ? LONG_MAX : size - room;
 }
