@@ -198,6 +198,41 @@ TEST_EACH(loans_do_not_keep_a_budget_from_filling, 3) {
     REQUIRE(taken > limits[each] / 100 * 92);
 }
 
+enum { TIGHT_LIMIT = 12 << 20, TIGHT_COUNT = 700, TIGHT_ROUNDS = 100 };
+
+/* Half of the limit is live, and the peaks of all classes together would not fit. */
+static TNAllocatorRef create_cramped_pool(void) {
+    TNAllocatorRef pool = create_stack("Stp");
+    REQUIRE(TNTrackingSetLimit(TNGetAllocator(pool), TIGHT_LIMIT));
+    workload *const work = create_workload(pool, false, TIGHT_COUNT, 1);
+    churn(work, TIGHT_ROUNDS, 11);
+    end_workload(work);
+    return pool;
+}
+
+/* Without loans, it sends back a slab for every forty calls or so. */
+TEST(a_pool_that_keeps_meeting_its_limit_lends_and_trades_few_slabs) {
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_cramped_pool();
+    REQUIRE(figure_of(pool, "NumArenaShrinkages") < TIGHT_ROUNDS * TIGHT_COUNT / 64);
+}
+
+TEST(a_cramped_pool_stops_lending_to_a_thread_that_only_allocates) {
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_cramped_pool();
+    workload *const lenders = create_workload(pool, false, TIGHT_LIMIT / 4 / LARGEST, 1);
+    for (int i = 0; i < lenders->count; i++) {
+        replace(lenders, &lenders->blocks[i], 49000);
+    }
+    end_workload(lenders);
+    const TNRequest request = {36000};
+    TNIndex taken = 0;
+    while (TNAllocatorAllocateBlock(pool, request) != NULL) {
+        taken += request.size;
+    }
+    REQUIRE(taken > TIGHT_LIMIT / 100 * 95);
+}
+
 TEST(lent_blocks_that_wait_on_a_stream_are_not_in_use) {
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = create_pool("Sh");

@@ -300,6 +300,25 @@ void mixedSizeRows(size_t smallest, size_t largest, int threads) {
     againstFastest("mixed-" + what + "-budget", medians, 1);
 }
 
+// The budget beneath is `percent` of what is live, so the pool keeps meeting it. The peers have no limit.
+void tightRow(int threads, size_t allLive, TNIndex percent) {
+    const std::string name =
+        "tight-t" + std::to_string(threads) + "-" + std::to_string(allLive) + "-" + std::to_string(percent);
+    if (!wanted({name})) {
+        return;
+    }
+    const Replacement work(threads, allLive / static_cast<size_t>(threads), 100, 16, 64 << 10);
+    TNIndex total = 0;
+    for (const Step &step : work.steps) {
+        total += step.size;
+    }
+    const Allocator budget = createBudget();
+    TNTrackingSetLimit(budget.get(),
+                       total / static_cast<TNIndex>(work.steps.size()) * static_cast<TNIndex>(allLive) * percent / 100);
+    const Allocator pool = createPool(budget.get());
+    againstFastest(name, raceMallocs({contender("Tenure", Requests{pool.get()}, work)}, true, work, 5), 1);
+}
+
 void slicesRow(size_t steps, size_t smallest, size_t largest) {
     Replacement work(16, 1024, millisecondsFor(16), smallest, largest);
     work.stepsASlice = steps;
@@ -344,6 +363,11 @@ void mixedRows() {
         mixedSizeRows(16, 64 << 10, threads);
         mixedSizeRows(1 << 10, 8 << 10, threads);
         mixedSizeRows(16 << 10, 64 << 10, threads);
+    }
+    for (const int threads : {1, 2, 16}) {
+        tightRow(threads, 1024, 200);
+        tightRow(threads, 4096, 150);
+        tightRow(threads, 4096, 200);
     }
     for (const size_t steps : {1 << 10, 16 << 10}) {
         slicesRow(steps, 16, 64 << 10);

@@ -97,7 +97,8 @@ static tn_chain take_from_store(tn_pool *pool, tn_pool_cache *cache, size_t bin,
     }
     bool is_pinched = false;
     chain = chain.count > 0 ? chain : tn_pool_take_new(pool, home, bin, wanted, &is_pinched);
-    if (is_pinched && cache != NULL) {
+    if (cache != NULL && (is_pinched || (cache->has_freed && TN_PEEK(pool->is_cramped)))) {
+        cache->has_freed = false;
         TN_POKE(cache->loan_room, tn_pool_loan_room(pool));
     }
     return chain;
@@ -217,6 +218,7 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
     tn_errands later = {.lacks_allowance = false};
     if (cache != NULL && tn_cache_enter_patiently(&pool->caching, &cache->base)) {
         TNInlineBin *const bin = &cache->base.fast.bins[number];
+        cache->has_freed = cache->has_freed || tn_bin_may_borrow(number);
         is_turn = tn_bin_frees_until_turn(bin) == 0;
         if (is_turn) {
             tn_bin_check_order(pool, cache, number);

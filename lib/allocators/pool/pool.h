@@ -42,6 +42,7 @@ typedef struct {
     unsigned large_misses_to_skip; /* Of blocks that have `refused_size` or more. */
     TNIndex refused_size;
     TNIndex loan_room;     /* The bytes that its next loans may waste. */
+    bool has_freed;        /* A block of a class that lends, since it last got room for loans. Only for its owner. */
     uint32_t last_time;    /* That it read, in milliseconds. */
     unsigned haste;        /* How often the frees between turns have doubled, as turns came soon after one another. */
     int smallness;         /* Above 0 while nearly all that it frees has a direct bin. */
@@ -58,7 +59,8 @@ typedef struct {
     bool hoards; /* As its heap does, but that has it beside a lock. */
     bool is_cache_size_given;
     bool is_max_idle_given;
-    bool has_many_heaps; /* Any thread may poke it. */
+    bool has_many_heaps; /* Any thread may poke it, and the next. */
+    bool is_cramped;     /* See tn_pool_note_trim(). */
     TNAllocatorRef slab_source;
     TNIndex cache_limit; /* For each thread. */
     TNIndex max_idle;
@@ -147,6 +149,12 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
  * lending, and one that goes on to fill a budget loses little of it.
  */
 TNIndex tn_pool_loan_room(tn_pool *pool);
+
+/*
+ * After a trim gave back `slab_bytes`. If those took up much of a limit, the pool is *cramped* until the next trim or
+ * period: it is pinched whenever it grows for a thread that also frees.
+ */
+void tn_pool_note_trim(tn_pool *pool, TNIndex slab_bytes);
 
 /* The shard that a small block came from, if the page map tells, or NULL. */
 tn_shard *tn_pool_origin_of(const tn_pool *pool, const void *block);

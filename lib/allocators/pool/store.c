@@ -65,12 +65,26 @@ static TNIndex lowest_limit_beneath(TNAllocatorRef allocator) {
     return lowest;
 }
 
+static TNIndex parents_limit(tn_pool *pool) {
+    TNIndex limit = TN_PEEK(pool->parents_limit);
+    if (limit == 0) {
+        TN_POKE(pool->parents_limit, limit = lowest_limit_beneath(tn_pool_allocator(pool)));
+    }
+    return limit;
+}
+
 TNIndex tn_pool_loan_room(tn_pool *pool) {
     enum { MOST = 16 << 20, SHARE = 256 };
-    if (TN_PEEK(pool->parents_limit) == 0) {
-        TN_POKE(pool->parents_limit, lowest_limit_beneath(tn_pool_allocator(pool)));
+    return tn_min(MOST, parents_limit(pool) / SHARE);
+}
+
+/* With less to spare than this, what loans waste would bring a refusal nearer. */
+void tn_pool_note_trim(tn_pool *pool, TNIndex slab_bytes) {
+    enum { UNUSED_SHARE = 8 };
+    const bool is_cramped = slab_bytes > TN_LARGEST_SMALL && slab_bytes > parents_limit(pool) / UNUSED_SHARE;
+    if (TN_PEEK(pool->is_cramped) != is_cramped) {
+        TN_POKE(pool->is_cramped, is_cramped);
     }
-    return tn_min(MOST, TN_PEEK(pool->parents_limit) / SHARE);
 }
 
 tn_shard *tn_pool_origin_of(const tn_pool *pool, const void *block) {
