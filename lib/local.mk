@@ -105,7 +105,7 @@ lib_libtenure_la_SOURCES = \
 	lib/allocators/tracking/classes.c \
 	lib/allocators/tracking/credit.c \
 	lib/allocators/tracking/entries.c \
-	lib/allocators/tracking/sampler.c \
+	lib/allocators/tracking/residents.c lib/allocators/tracking/sampler.c \
 	lib/allocators/tracking/tracking.c \
 	lib/allocators/tracking/tracking.h \
 	lib/core/allocate.c \

@@ -269,14 +269,14 @@ static bool drop_reference(struct TNAllocator *allocator) {
     if (tn_has(allocator, TN_TRAIT_IMMORTAL)) {
         return false;
     }
-    if (atomic_load_explicit(&allocator->sharded, memory_order_acquire)) {
+    if (tn_allocator_is_sharded(allocator)) {
         uint32_t count = atomic_load_explicit(&allocator->object.count, memory_order_relaxed);
         while (count > 1 && count < TN_COUNT_SATURATED) {
             if (atomic_compare_exchange_weak(&allocator->object.count, &count, count - 1)) {
                 return false;
             }
         }
-        tn_caches_unshard(allocator);
+        allocator->kind->sum_residents(allocator, true);
     }
     return tn_count_down(&allocator->object);
 }
@@ -286,8 +286,14 @@ static bool counts_residents(TNAllocatorRef allocator) {
     return tn_context_of(allocator)->deallocateAll != NULL && tn_context_of(allocator)->base.version >= 2;
 }
 
+/* Whether the object's count is spared this change. */
+static bool count_apart(struct TNAllocator *allocator, TNIndex change) {
+    return tn_has(allocator, TN_TRAIT_IMMORTAL) ||
+           (tn_allocator_is_sharded(allocator) && allocator->kind->count_resident(allocator, change));
+}
+
 static bool drop_resident(struct TNAllocator *allocator) {
-    if (tn_has(allocator, TN_TRAIT_IMMORTAL) || tn_caches_count_resident(allocator, -1)) {
+    if (count_apart(allocator, -1)) {
         return false;
     }
     if (counts_residents(allocator)) {
@@ -326,7 +332,7 @@ void tn_allocator_release(TNAllocatorRef allocator) {
 
 void tn_allocator_add_resident(TNAllocatorRef allocator) {
     struct TNAllocator *const self = tn_unconst(allocator);
-    if (tn_has(self, TN_TRAIT_IMMORTAL) || tn_caches_count_resident(self, 1)) {
+    if (count_apart(self, 1)) {
         return;
     }
     tn_allocator_retain(self);

@@ -49,6 +49,13 @@ typedef struct {
     const tn_depot *(*get_profile)(const void *info); /* The stacks of a heap profile, or NULL. */
     void (*lose_users)(void *info); /* Before the release that leaves only its residents' references. May be NULL. */
     bool (*grows_without_copying)(TNAllocatorRef allocator, void *block, const TNRequest *grown); /* May be NULL. */
+    /*
+     * For a kind that sets `sharded`, and then counts its residents' references for each thread. The first adds to
+     * them, and is false once they are in the object's count. The second returns those that are not, and with
+     * `unshards` moves them there for good; its caller holds a reference.
+     */
+    bool (*count_resident)(struct TNAllocator *allocator, TNIndex change);
+    TNIndex (*sum_residents)(struct TNAllocator *allocator, bool unshards);
 } tn_kind;
 
 /* Beside a context's flags, what the core knows of an allocator. */
@@ -80,7 +87,7 @@ struct TNAllocator {
     atomic_uchar defers;
     atomic_bool has_been_parent;
     atomic_bool has_oversized; /* See oversized.h. */
-    atomic_bool sharded;       /* See thread_cache.c. */
+    atomic_bool sharded;       /* The count holds only users' references. See tn_kind. */
     tn_entries entries;
     tn_request_calls request;
     tn_plain_calls plain;
@@ -173,6 +180,16 @@ static inline bool tn_allocator_has_users(TNAllocatorRef allocator, TNIndex besi
 
 /* For one that has lost its last reference. It ends the parents that only it held, too. */
 void tn_allocator_end(struct TNAllocator *allocator);
+
+static inline bool tn_allocator_is_sharded(TNAllocatorRef allocator) {
+    return atomic_load_explicit(&allocator->sharded, memory_order_acquire);
+}
+
+/* For `sum_residents`: adds them to the object's count, and clears `sharded`. */
+static inline void tn_allocator_unshard(struct TNAllocator *allocator, TNIndex residents) {
+    tn_count_up(&allocator->object, (size_t)residents < TN_COUNT_SATURATED ? (uint32_t)residents : TN_COUNT_SATURATED);
+    atomic_store(&allocator->sharded, false);
+}
 
 /* The references that objects hold on the allocator they live in. */
 void tn_allocator_add_resident(TNAllocatorRef allocator);

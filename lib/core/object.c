@@ -196,7 +196,9 @@ TNIndex TNGetRetainCount(TNTypeRef object) {
     if (tn_is_constant(object)) {
         return LONG_MAX;
     }
-    const TNIndex residents = tn_is_allocator(object) ? tn_caches_sum_residents(tn_unconst(object)) : 0;
+    struct TNAllocator *const allocator = tn_is_allocator(object) ? tn_unconst(object) : NULL;
+    const TNIndex residents =
+        allocator != NULL && tn_allocator_is_sharded(allocator) ? allocator->kind->sum_residents(allocator, false) : 0;
     const uint32_t count = atomic_load(&((const tn_object *)object)->count);
     return count < TN_COUNT_SATURATED ? (TNIndex)count + residents : LONG_MAX;
 }

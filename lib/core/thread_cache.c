@@ -261,9 +261,6 @@ void tn_caches_visit(tn_caching_allocator *self, const tn_cache_visit *visit) {
 }
 
 bool tn_caches_count_resident(struct TNAllocator *allocator, TNIndex change) {
-    if (!atomic_load_explicit(&allocator->sharded, memory_order_acquire)) {
-        return false;
-    }
     const tn_caching_allocator *const self = (tn_caching_allocator *)allocator;
     tn_thread_cache *const cache = tn_caches_at(allocator, tn_thread_number());
     if (cache != NULL && tn_cache_enter(self, cache)) {
@@ -282,7 +279,7 @@ bool tn_caches_count_resident(struct TNAllocator *allocator, TNIndex change) {
 }
 
 /* A cache lost in a fork still has a usable count. */
-static TNIndex sum_residents(struct TNAllocator *allocator, bool unshard) {
+TNIndex tn_caches_sum_residents(struct TNAllocator *allocator, bool unshards) {
     const tn_caching_allocator *const self = (tn_caching_allocator *)allocator;
     TNIndex sum = 0;
     tn_lock_acquire(&self->lock);
@@ -295,10 +292,9 @@ static TNIndex sum_residents(struct TNAllocator *allocator, bool unshard) {
                 sum += tn_caches_at(allocator, number)->residents;
             }
         }
-        if (unshard) {
-            tn_count_up(&allocator->object, (size_t)sum < TN_COUNT_SATURATED ? (uint32_t)sum : TN_COUNT_SATURATED);
+        if (unshards) {
             atomic_store(&allocator->residents, 0);
-            atomic_store(&allocator->sharded, false);
+            tn_allocator_unshard(allocator, sum);
         }
         for (size_t number = 1; number < tn_caches_count(allocator); number++) {
             if (tn_caches_at(allocator, number) != NULL) {
@@ -308,12 +304,4 @@ static TNIndex sum_residents(struct TNAllocator *allocator, bool unshard) {
     }
     tn_lock_release(&self->lock);
     return sum;
-}
-
-TNIndex tn_caches_sum_residents(struct TNAllocator *allocator) {
-    return atomic_load(&allocator->sharded) ? sum_residents(allocator, false) : 0;
-}
-
-void tn_caches_unshard(struct TNAllocator *allocator) {
-    sum_residents(allocator, true);
 }

@@ -111,14 +111,9 @@ typedef struct {
 
 void tn_caches_visit(tn_caching_allocator *self, const tn_cache_visit *visit);
 
-/* Adds to the residents and returns true, if they are counted per thread. */
+/* For the kind's tn_kind. */
 bool tn_caches_count_resident(struct TNAllocator *allocator, TNIndex change);
-
-/* The references that are not in the object's count. */
-TNIndex tn_caches_sum_residents(struct TNAllocator *allocator);
-
-/* Moves them into the object's count, for good. The caller holds a reference. */
-void tn_caches_unshard(struct TNAllocator *allocator);
+TNIndex tn_caches_sum_residents(struct TNAllocator *allocator, bool unshards);
 
 /* The inline path's way in. Whatever it returns, call TNInlineLeave(). NULL if the cache cannot serve `size` now. */
 TN_INLINE TNInlineBin *tn_cache_enter_bin(TNAllocatorRef allocator, TNInlineCache *cache, TNIndex size,

@@ -210,14 +210,14 @@ static void create_and_let_go(int index, void *context) {
     TNRelease(held);
 }
 
-TEST(a_pool_ends_with_its_last_reference_whichever_thread_has_it) {
+TEST_EACH(a_pool_or_tracker_ends_with_its_last_reference_whichever_thread_has_it, 2) {
     for (int round = 0; round < 300; round++) {
         ending state = {.holders = 4};
         TNAllocatorContext context;
         TNAllocatorGetContext(kTNAllocatorMalloc, &context);
         context.info = &state;
         context.release = note_end;
-        state.pool = adopt(TNPoolAllocatorCreate(TNAllocatorCreate(NULL, &context), NULL));
+        state.pool = adopt(create_layer("pt"[each], TNAllocatorCreate(NULL, &context)));
         for (int i = 0; i < COUNT_OF(state.handed); i++) {
             state.handed[i] = TNNumberCreateWithInteger(state.pool, i);
         }

@@ -260,3 +260,42 @@ TEST_EACH(freeing_never_runs_a_pressure_callback, 2) {
     REQUIRE(calls == 0 && figure_of(top, "InUse") == 0);
     TNRelease(top);
 }
+
+enum { MAKERS = 24, KEPT = 50 };
+
+typedef struct {
+    TNAllocatorRef tracker;
+    pthread_barrier_t barrier;
+    TNNumberRef numbers[MAKERS][KEPT];
+} makers;
+
+/* All are there at once, so each has a thread number of its own. Each ends half of its neighbour's objects. */
+static void make_and_end_numbers(int index, void *context) {
+    makers *const self = context;
+    for (int i = 0; i < KEPT; i++) {
+        REQUIRE((self->numbers[index][i] = TNNumberCreateWithInteger(self->tracker, i)) != NULL);
+    }
+    pthread_barrier_wait(&self->barrier);
+    for (int i = 0; i < KEPT / 2; i++) {
+        TNClear(&self->numbers[(index + 1) % MAKERS][i]);
+    }
+}
+
+/* Under the lower limit, it has no room for more than its first few accounts. */
+TEST_EACH(objects_on_many_threads_each_hold_one_reference, 2) {
+    makers state = {.tracker = TNTrackingAllocatorCreate(base, &(TNTrackingOptions){.limit = each * 100000})};
+    TN_AUTO TNWeakRef weak = TNWeakCreate(base, state.tracker);
+    pthread_barrier_init(&state.barrier, NULL, MAKERS);
+    run_threads(MAKERS, make_and_end_numbers, &state);
+    pthread_barrier_destroy(&state.barrier);
+    TNIndex left = MAKERS * KEPT / 2;
+    REQUIRE_EQUAL(TNGetRetainCount(state.tracker), 1 + left);
+    TNRelease(state.tracker);
+    for (int index = 0; index < MAKERS; index++) {
+        for (int i = KEPT / 2; i < KEPT; i++) {
+            REQUIRE_EQUAL(TNGetRetainCount(state.tracker), left--);
+            TNRelease(state.numbers[index][i]);
+        }
+    }
+    REQUIRE(TNWeakCopyObject(weak) == NULL);
+}

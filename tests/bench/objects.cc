@@ -1,5 +1,5 @@
 // Objects, beside GLib's atomically counted boxes.
-#include "bench.hpp"
+#include "sources.hpp"
 
 #include <glib.h>
 
@@ -55,6 +55,8 @@ void objectRows() {
     twoThreadRow(
         "number-two-threads", 1.6, operations, [] { return tenure::adopt(TNPoolAllocatorCreate(nullptr, nullptr)); },
         churnNumbers);
+    twoThreadRow(
+        "number-on-budget-two-threads", 1.6, operations, [] { return createBudget(createPool().get()); }, churnNumbers);
     if (wanted({"retain-release"})) {
         retainRow(pool);
     }

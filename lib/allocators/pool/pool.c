@@ -393,7 +393,9 @@ static const tn_kind pool_kind = {.context.base = {.base = {.version = 2,
                                                    .getStatistics = get_statistics,
                                                    .visitFigures = visit_figures,
                                                    .getAvailable = get_available,
-                                                   .trim = trim}};
+                                                   .trim = trim},
+                                  .count_resident = tn_caches_count_resident,
+                                  .sum_residents = tn_caches_sum_residents};
 
 static tn_heap *find_stream_keeper(TNAllocatorRef allocator) {
     while (tn_as_heap(allocator) == NULL && !tn_is_root(allocator)) {

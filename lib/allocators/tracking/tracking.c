@@ -328,6 +328,7 @@ static void destroy(const void *info) {
                     .relieve = (its_relieve), \
                     .resetPeak = reset_peak}, \
         .grows_without_copying = grows_without_copying, .get_profile = get_profile, \
+        .count_resident = tn_tracker_count_resident, .sum_residents = tn_tracker_sum_residents, \
     }
 
 /* Callers secure their arguments only against a limit that has a pressure callback. */
@@ -360,6 +361,7 @@ TNAllocatorRef TNTrackingAllocatorCreate(TNAllocatorRef parent, const TNTracking
         return tn_abandon(self);
     }
     tn_entries_choose(self);
+    atomic_init(&self->base.sharded, true);
     return tn_tree_join(&self->base);
 }
 

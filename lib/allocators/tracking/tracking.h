@@ -31,10 +31,11 @@ typedef struct {
     TNIndex credit; /* Only its owner writes this. It means nothing unless `is_counted`. */
     TNIndex allocations;
     TNIndex bytes_to_sample;
-    size_t ceiling;         /* Its credit stays below this. 0 while it is closed. */
-    TNIndex closing_credit; /* TN_UNDECIDED while it is open. */
-    bool is_counted;        /* Under the lock: its credit is a part of `used`. */
-    char gap[2 * TN_CACHE_LINE - 5 * sizeof(TNIndex) - sizeof(bool)];
+    size_t ceiling;          /* Its credit stays below this. 0 while it is closed. */
+    TNIndex closing_credit;  /* TN_UNDECIDED while it is open. */
+    atomic_size_t residents; /* See residents.c. */
+    bool is_counted;         /* Under the lock: its credit is a part of `used`. */
+    char gap[2 * TN_CACHE_LINE - 6 * sizeof(TNIndex) - sizeof(bool)];
 } tn_account;
 
 typedef struct {
@@ -58,6 +59,7 @@ typedef struct {
     TNIndex sharers; /* How many were open at the last call-in. */
     TNIndex loans;   /* Since then. */
     TNIndex calls_until_lending;
+    size_t residents_end; /* The number after the last account that has counted residents. */
     tn_account accounts[TN_FIRST_ACCOUNTS];
 } tn_tracker;
 
@@ -75,6 +77,10 @@ void tn_tracker_refund(tn_tracker *self, TNIndex size, TNIndex allocations);
 
 /* entries.c */
 void tn_entries_choose(tn_tracker *self);
+
+/* residents.c, for its tn_kind. */
+bool tn_tracker_count_resident(struct TNAllocator *allocator, TNIndex change);
+TNIndex tn_tracker_sum_residents(struct TNAllocator *allocator, bool unshards);
 
 /* credit.c */
 
