@@ -106,6 +106,7 @@ static struct TNAllocator *create(const plan *what) {
     char *const bytes = memset(allocator, 0, (size_t)name_start);
     initialize(allocator, what);
     allocator->block_size = request.size;
+    allocator->birth_round = tn_shortage_round();
     if (what->name != NULL) {
         allocator->name = memcpy(bytes + name_start, what->name, (size_t)text_size(what->name));
     }
@@ -226,6 +227,18 @@ void *TNAllocatorGetInfo(TNAllocatorRef allocator, const TNAllocatorContext2 *co
     return tn_allocator_as_kind(__func__, allocator, context);
 }
 
+/*
+ * What an allocator takes from its parent is not set against what a pressure callback frees. So if this callback made
+ * it, its end counts only as a reset. Returns the mode that its `release` must run without.
+ */
+static unsigned discount_if_scratch(TNAllocatorRef allocator) {
+    if (TN_LIKELY(allocator->birth_round == 0) || allocator->birth_round != tn_shortage_round()) {
+        return 0;
+    }
+    tn_shortage_note_reset(allocator);
+    return TN_MODE_WATCHED;
+}
+
 /* Ends the allocator, and returns the parent that it still holds, if any. */
 static struct TNAllocator *destroy(struct TNAllocator *allocator) {
     void (*const release)(const void *info) = tn_context_of(allocator)->base.release;
@@ -240,6 +253,7 @@ static struct TNAllocator *destroy(struct TNAllocator *allocator) {
     }
     TN_POKE(allocator->object.watch, TN_WATCH_ENDING);
     tn_shortage_forget(allocator);
+    const unsigned unwatched = discount_if_scratch(allocator);
     /* A callback may retain and release it from here on, which must not end it again. */
     atomic_store_explicit(&allocator->object.count, TN_COUNT_PINNED, memory_order_relaxed);
     tn_oversized_forget_all(allocator);
@@ -252,7 +266,9 @@ static struct TNAllocator *destroy(struct TNAllocator *allocator) {
         allocator->request.deallocate(allocator, &request, allocator->request.info);
     }
     if (release != NULL) {
+        tn_shortage.mode &= ~unwatched;
         release(info);
+        tn_shortage.mode |= unwatched;
     }
     if (parent == NULL) {
         return NULL;

@@ -17,6 +17,7 @@ typedef struct pressure {
     struct pressure *outer;
     TNAllocatorRef limit;
     TNIndex shortfall;
+    unsigned round;
     unsigned mode; /* To go back to. */
     size_t cache_slot;
     TNIndex freed;
@@ -25,6 +26,7 @@ typedef struct pressure {
 } pressure;
 
 static TN_THREAD_LOCAL pressure *pressing;
+static TN_THREAD_LOCAL unsigned rounds;
 
 void *TNAllocatorFailAtLimit(TNIndex shortfall) {
     tn_shortage.declared = tn_max(shortfall, 1);
@@ -99,6 +101,10 @@ TNIndex tn_shortage_call_trim(TNAllocatorRef allocator) {
         tn_shortage_note_reset(allocator);
     }
     return bytes;
+}
+
+unsigned tn_shortage_watched_round(void) {
+    return pressing->round;
 }
 
 /* Trims all that stands on the limit, and the requester's own way down to it. Returns whether there was anything. */
@@ -192,6 +198,7 @@ static bool press(recovery *self, TNAllocatorRef limit, TNIndex shortfall) {
     self->latest = (pressure){.outer = pressing,
                               .limit = TNRetain(limit),
                               .shortfall = shortfall,
+                              .round = ++rounds,
                               .mode = tn_shortage.mode,
                               .cache_slot = TNInlineCacheSlot};
     if (previous != NULL) {

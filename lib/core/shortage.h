@@ -86,6 +86,14 @@ void tn_shortage_note_reset(TNAllocatorRef allocator);
 /* Calls a context's `trim`. To a watch that is like a reset, since a request that fails may leave more to trim. */
 TNIndex tn_shortage_call_trim(TNAllocatorRef allocator);
 
+/* In the watched mode: tells this call of a pressure callback from the thread's others. */
+unsigned tn_shortage_watched_round(void);
+
+/* The same in any mode, where it may be 0. */
+static inline unsigned tn_shortage_round(void) {
+    return TN_UNLIKELY((tn_shortage.mode & TN_MODE_WATCHED) != 0) ? tn_shortage_watched_round() : 0;
+}
+
 /* For an allocator that is ending. */
 static inline void tn_shortage_forget(TNAllocatorRef allocator) {
     if (tn_shortage.refuser == allocator) {

@@ -106,6 +106,45 @@ TEST_EACH(a_callback_that_only_trims_does_not_go_on_for_ever, 2) {
     }
 }
 
+static bool use_scratch_only(TNAllocatorRef limit, TNIndex shortfall, void *layers) {
+    (void)shortfall;
+    REQUIRE(++cache.calls < 100);
+    TN_AUTO TNAllocatorRef scratch = create_layers(layers, limit);
+    TNRelease(TNDataCreate(scratch, (const uint8_t *)cache.entries, LIMIT / 64));
+    return true;
+}
+
+TEST_EACH(a_callback_that_only_ends_an_allocator_that_it_made_does_not_go_on_for_ever, 6) {
+    static const char *const layers[] = {"a", "p", "h", "pa", "hp", "tph"};
+    const TNTrackingOptions options = {
+        .limit = LIMIT, .pressure = use_scratch_only, .pressureInfo = (void *)layers[each]};
+    TN_AUTO TNAllocatorRef limit = TNTrackingAllocatorCreate(NULL, &options);
+    cache.calls = 0;
+    REQUIRE_ERROR(TNAllocatorAllocate(limit, LIMIT + 1, 0) == NULL, ENOMEM);
+    REQUIRE(cache.calls > 0);
+}
+
+static bool end_an_arena(TNAllocatorRef limit, TNIndex shortfall, void *info) {
+    (void)limit, (void)shortfall, (void)info;
+    REQUIRE(cache.oldest < cache.next);
+    TNRelease(cache.entries[cache.oldest++]);
+    return true;
+}
+
+/* They stand on a heap, whose regions go back only after very many have ended. */
+TEST(a_callback_that_ends_older_allocators_goes_on_for_as_long_as_it_takes) {
+    TNAllocatorRef limit = create_under(end_an_arena, "");
+    TNAllocatorRef heap = TNHeapAllocatorCreate(limit, &(TNHeapOptions){.regionSize = LIMIT / 4 * 3});
+    while (cache.next < 100) {
+        REQUIRE((cache.entries[cache.next++] = (void *)TNArenaAllocatorCreate(heap, NULL)) != NULL);
+    }
+    void *const block = TNAllocatorAllocate(limit, LIMIT / 2, 0);
+    REQUIRE(block != NULL && cache.oldest == cache.next);
+    TNAllocatorDeallocate(limit, block);
+    TNRelease(heap);
+    finish(limit);
+}
+
 static bool fill_an_array(TNAllocatorRef allocator, void *layers) {
     TNAllocatorRef top = create_layers(layers, allocator);
     TNMutableArrayRef array = top != NULL ? TNArrayCreateMutable(top, 0, NULL) : NULL;
