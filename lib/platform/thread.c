@@ -167,7 +167,6 @@ void tn_thread_forget_others(void) {
             atomic_store(&thread->state, TN_THREAD_LOST);
         }
     }
-    atomic_fetch_add(&exit_count, 1);
 }
 
 int tn_thread_forbid_cancel(void) {

@@ -5,6 +5,8 @@
 #include <pthread.h>
 #include <sched.h>
 #include <stdatomic.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 enum { QUEUE_SLOTS = 1000, CONSUMERS = 16, PASSED_BLOCKS = 1000000 };
 
@@ -108,6 +110,40 @@ static void hoard_or_need(int index, void *context) {
 TEST(a_waiting_threads_cache_is_reclaimed_and_the_thread_may_outlive_the_pool) {
     meeting state = {adopt(TNPoolAllocatorCreate(create_counting(0, 256 << 10), NULL))};
     run_threads(2, hoard_or_need, &state);
+}
+
+static int count_seconds_to_empty_caches(TNAllocatorRef pool) {
+    int seconds = 0;
+    for (; seconds < 5 && (churn(pool, 100, 32), figure_of(pool, "CachedBytes") > 100000); seconds++) {
+        pass_microseconds(1100000);
+    }
+    return seconds;
+}
+
+static void hoard_or_fork(int index, void *context) {
+    meeting *const state = context;
+    wait_for_step(state, index);
+    churn(state->pool, 250, index == 0 ? 704 : 16);
+    if (index == 1) {
+        int status = -1;
+        pass_microseconds(5000000);
+        const pid_t child = fork();
+        if (child == 0) {
+            _exit(count_seconds_to_empty_caches(state->pool));
+        }
+        REQUIRE(waitpid(child, &status, 0) == child && WIFEXITED(status));
+        REQUIRE_EQUAL(WEXITSTATUS(status), 1);
+    }
+    state->step++;
+    wait_for_step(state, 2);
+}
+
+/* It stands on pages, because a sanitizer's own malloc does not survive fork. */
+TEST(the_child_of_a_fork_leaves_other_threads_caches_alone_for_its_first_second) {
+    STOP_CLOCK();
+    meeting state = {create_stack("Pp")};
+    run_threads(2, hoard_or_fork, &state);
+    TNRelease(state.pool);
 }
 
 static void churn_or_trim(int index, void *context) {

@@ -113,8 +113,9 @@ static bool is_any(const tn_thread_cache *cache, size_t number, void *context) {
     return true;
 }
 
+/* Not if a fork lost it: its pages are the parent process's too, so to reuse them costs more than new ones. */
 static bool has_ended(const tn_thread_cache *cache, size_t number, void *context) {
-    return is_in_use(cache, number, context) && tn_thread_get_state(number) != TN_THREAD_LIVE;
+    return is_in_use(cache, number, context) && tn_thread_get_state(number) == TN_THREAD_ENDED;
 }
 
 TNIndex tn_pool_empty_caches(tn_pool *pool, bool insists) {

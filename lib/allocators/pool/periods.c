@@ -11,6 +11,10 @@ void tn_pool_keep_time(tn_pool *pool, uint32_t now) {
         !atomic_compare_exchange_strong(&pool->period_start, &start, now)) {
         return;
     }
+    /* To end a period copies many of the parent process's pages, which a child that soon exits is spared. */
+    if (atomic_exchange(&pool->forks_seen, tn_fork_generation()) != tn_fork_generation()) {
+        return;
+    }
     tn_transit_begin(tn_pool_allocator(pool));
     TN_POKE(pool->spilled, 0);
     TN_POKE(pool->is_cramped, false);

@@ -424,6 +424,7 @@ static void set_up_store(tn_pool *pool, TNAllocatorRef parent, const TNPoolOptio
     pool->first_shard.mapped = pool->mapped;
     pool->first_shard.idle.adaptive = !pool->is_max_idle_given;
     pool->period_start = tn_milliseconds();
+    pool->forks_seen = tn_fork_generation();
 }
 
 static void set_up_caches(tn_pool *pool, const TNPoolOptions *options) {

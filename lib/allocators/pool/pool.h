@@ -72,6 +72,7 @@ typedef struct {
     _Atomic TNIndex shards_made;
     atomic_size_t caches_made; /* Besides the first. */
     _Atomic uint32_t period_start;
+    atomic_uint forks_seen;
     atomic_uint exits_seen;
     /* For each class, the blocks that are to be freed as its own but could not move there when they shrank. */
     _Atomic uint32_t misfits[TN_LAST_SMALL_BIN + TN_FURTHEST_LENDER + 1];
