@@ -54,7 +54,7 @@ static inline __attribute__((unused)) void TNInlineReleaseVariable(const void *v
     })
 #endif
 
-/** Counts references, for debugging. Constants and built-in allocators give LONG_MAX. */
+/** Counts references, for debugging. Constants and built-ins give LONG_MAX. On a pool, it pauses all its threads. */
 TN_EXPORT TNIndex TNGetRetainCount(TNTypeRef object);
 
 /**

@@ -292,7 +292,7 @@ static bool drop_reference(struct TNAllocator *allocator) {
                 return false;
             }
         }
-        allocator->kind->sum_residents(allocator, true);
+        allocator->kind->sum_references(allocator, true);
     }
     return tn_count_down(&allocator->object);
 }

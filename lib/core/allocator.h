@@ -51,11 +51,11 @@ typedef struct {
     bool (*grows_without_copying)(TNAllocatorRef allocator, void *block, const TNRequest *grown); /* May be NULL. */
     /*
      * For a kind that sets `sharded`, and then counts its residents' references for each thread. The first adds to
-     * them, and is false once they are in the object's count. The second returns those that are not, and with
-     * `unshards` moves them there for good; its caller holds a reference.
+     * them, and is false once they are in the object's count. The second returns all its references at one moment, and
+     * with `unshards` moves them there for good; its caller holds one.
      */
     bool (*count_resident)(struct TNAllocator *allocator, TNIndex change);
-    TNIndex (*sum_residents)(struct TNAllocator *allocator, bool unshards);
+    TNIndex (*sum_references)(struct TNAllocator *allocator, bool unshards);
 } tn_kind;
 
 /* Beside a context's flags, what the core knows of an allocator. */
@@ -186,10 +186,15 @@ static inline bool tn_allocator_is_sharded(TNAllocatorRef allocator) {
     return atomic_load_explicit(&allocator->sharded, memory_order_acquire);
 }
 
-/* For `sum_residents`: adds them to the object's count, and clears `sharded`. */
-static inline void tn_allocator_unshard(struct TNAllocator *allocator, TNIndex residents) {
-    tn_count_up(&allocator->object, (size_t)residents < TN_COUNT_SATURATED ? (uint32_t)residents : TN_COUNT_SATURATED);
-    atomic_store(&allocator->sharded, false);
+/* The last step of `sum_references`, while no resident can come or go. */
+static inline TNIndex tn_allocator_total_with(struct TNAllocator *allocator, TNIndex residents, bool unshards) {
+    const TNIndex total = tn_count_plus(&allocator->object, residents);
+    if (unshards) {
+        tn_count_up(&allocator->object,
+                    (size_t)residents < TN_COUNT_SATURATED ? (uint32_t)residents : TN_COUNT_SATURATED);
+        atomic_store(&allocator->sharded, false);
+    }
+    return total;
 }
 
 /* The references that objects hold on the allocator they live in. */

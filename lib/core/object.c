@@ -197,10 +197,8 @@ TNIndex TNGetRetainCount(TNTypeRef object) {
         return LONG_MAX;
     }
     struct TNAllocator *const allocator = tn_is_allocator(object) ? tn_unconst(object) : NULL;
-    const TNIndex residents =
-        allocator != NULL && tn_allocator_is_sharded(allocator) ? allocator->kind->sum_residents(allocator, false) : 0;
-    const uint32_t count = atomic_load(&((const tn_object *)object)->count);
-    return count < TN_COUNT_SATURATED ? (TNIndex)count + residents : LONG_MAX;
+    return allocator != NULL && tn_allocator_is_sharded(allocator) ? allocator->kind->sum_references(allocator, false)
+                                                                   : tn_count_plus(object, 0);
 }
 
 TNAllocatorRef TNGetAllocator(TNTypeRef object) {

@@ -240,6 +240,12 @@ TN_INLINE void tn_count_up(tn_object *object, uint32_t amount) {
     }
 }
 
+/* LONG_MAX if it has stopped counting. */
+static inline TNIndex tn_count_plus(const tn_object *object, TNIndex others) {
+    const uint32_t count = atomic_load(&object->count);
+    return count < TN_COUNT_SATURATED ? (TNIndex)count + others : LONG_MAX;
+}
+
 TNTypeRef tn_retain_with_care(TNTypeRef object);
 
 /* Whether a retain need only add to its count. */

@@ -279,12 +279,12 @@ bool tn_caches_count_resident(struct TNAllocator *allocator, TNIndex change) {
 }
 
 /* A cache lost in a fork still has a usable count. */
-TNIndex tn_caches_sum_residents(struct TNAllocator *allocator, bool unshards) {
+TNIndex tn_caches_sum_references(struct TNAllocator *allocator, bool unshards) {
     const tn_caching_allocator *const self = (tn_caching_allocator *)allocator;
-    TNIndex sum = 0;
     tn_lock_acquire(&self->lock);
+    TNIndex total = tn_count_plus(&allocator->object, 0);
     if (atomic_load(&allocator->sharded)) {
-        sum = atomic_load(&allocator->residents);
+        TNIndex sum = unshards ? atomic_exchange(&allocator->residents, 0) : atomic_load(&allocator->residents);
         close_chosen(self, NULL);
         for (size_t number = 1; number < tn_caches_count(allocator); number++) {
             if (tn_caches_at(allocator, number) != NULL) {
@@ -292,10 +292,7 @@ TNIndex tn_caches_sum_residents(struct TNAllocator *allocator, bool unshards) {
                 sum += tn_caches_at(allocator, number)->residents;
             }
         }
-        if (unshards) {
-            atomic_store(&allocator->residents, 0);
-            tn_allocator_unshard(allocator, sum);
-        }
+        total = tn_allocator_total_with(allocator, sum, unshards);
         for (size_t number = 1; number < tn_caches_count(allocator); number++) {
             if (tn_caches_at(allocator, number) != NULL) {
                 reopen(tn_caches_at(allocator, number));
@@ -303,5 +300,5 @@ TNIndex tn_caches_sum_residents(struct TNAllocator *allocator, bool unshards) {
         }
     }
     tn_lock_release(&self->lock);
-    return sum;
+    return total;
 }

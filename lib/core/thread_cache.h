@@ -113,7 +113,7 @@ void tn_caches_visit(tn_caching_allocator *self, const tn_cache_visit *visit);
 
 /* For the kind's tn_kind. */
 bool tn_caches_count_resident(struct TNAllocator *allocator, TNIndex change);
-TNIndex tn_caches_sum_residents(struct TNAllocator *allocator, bool unshards);
+TNIndex tn_caches_sum_references(struct TNAllocator *allocator, bool unshards);
 
 /* The inline path's way in. Whatever it returns, call TNInlineLeave(). NULL if the cache cannot serve `size` now. */
 TN_INLINE TNInlineBin *tn_cache_enter_bin(TNAllocatorRef allocator, TNInlineCache *cache, TNIndex size,

@@ -299,3 +299,33 @@ TEST_EACH(objects_on_many_threads_each_hold_one_reference, 2) {
     }
     REQUIRE(TNWeakCopyObject(weak) == NULL);
 }
+
+enum { RELAYED = 20000 };
+
+typedef struct {
+    TNAllocatorRef allocator;
+    _Atomic(TNNumberRef) baton;
+    atomic_int finished;
+} relay;
+
+/* There is always at least one number, which one thread makes and either ends. */
+static void pass_baton_or_count(int index, void *context) {
+    relay *const self = context;
+    for (int i = 0; index > 0 && i < RELAYED; i++) {
+        TNRelease(atomic_exchange(&self->baton, TNNumberCreateWithInteger(self->allocator, i)));
+    }
+    self->finished += index > 0;
+    while (index == 0 && self->finished < 2) {
+        const TNIndex count = TNGetRetainCount(self->allocator);
+        REQUIRE(count >= 2 && count <= 4);
+        sched_yield();
+    }
+}
+
+TEST(the_retain_count_is_exact_while_objects_pass_between_threads) {
+    TN_AUTO TNAllocatorRef tracker = TNTrackingAllocatorCreate(kTNAllocatorSystemDefault, NULL);
+    relay state = {tracker, TNNumberCreateWithInteger(tracker, 0)};
+    run_threads(3, pass_baton_or_count, &state);
+    TNRelease(state.baton);
+    REQUIRE_EQUAL(TNGetRetainCount(tracker), 1);
+}

@@ -395,7 +395,7 @@ static const tn_kind pool_kind = {.context.base = {.base = {.version = 2,
                                                    .getAvailable = get_available,
                                                    .trim = trim},
                                   .count_resident = tn_caches_count_resident,
-                                  .sum_residents = tn_caches_sum_residents};
+                                  .sum_references = tn_caches_sum_references};
 
 static tn_heap *find_stream_keeper(TNAllocatorRef allocator) {
     while (tn_as_heap(allocator) == NULL && !tn_is_root(allocator)) {

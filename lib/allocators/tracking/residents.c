@@ -41,21 +41,20 @@ bool tn_tracker_count_resident(struct TNAllocator *allocator, TNIndex change) {
     return add_if_open(&tn_account_of(self, number)->residents, amount) || open_and_add(self, number, amount);
 }
 
-TNIndex tn_tracker_sum_residents(struct TNAllocator *allocator, bool unshards) {
+/* Even to read them it shuts every word, or else an object that passes between threads could be missed. */
+TNIndex tn_tracker_sum_references(struct TNAllocator *allocator, bool unshards) {
     tn_tracker *const self = (tn_tracker *)allocator;
     size_t sum = 0;
     tn_lock_acquire(&self->lock);
     for (size_t number = 0; number < self->residents_end; number++) {
         tn_account *const account = tn_account_of(self, number);
-        if (account != NULL) {
-            const size_t word = unshards ? atomic_exchange(&account->residents, SHUT) : account->residents;
-            sum += word != SHUT ? word - OPEN : 0;
-        }
+        const size_t word = account != NULL ? atomic_exchange(&account->residents, SHUT) : SHUT;
+        sum += word != SHUT ? word - OPEN : 0;
     }
-    if (unshards) {
-        tn_allocator_unshard(allocator, (TNIndex)(sum / EACH));
+    const TNIndex total = tn_allocator_total_with(allocator, (TNIndex)(sum / EACH), unshards);
+    if (!unshards && sum != 0) {
+        atomic_store(&self->accounts[0].residents, OPEN + sum);
     }
     tn_lock_release(&self->lock);
-    /* Unless the words are shut, an object that passes between threads meanwhile may be seen ended but not made. */
-    return tn_max(0, (TNIndex)sum / EACH);
+    return total;
 }

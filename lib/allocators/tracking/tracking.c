@@ -328,7 +328,7 @@ static void destroy(const void *info) {
                     .relieve = (its_relieve), \
                     .resetPeak = reset_peak}, \
         .grows_without_copying = grows_without_copying, .get_profile = get_profile, \
-        .count_resident = tn_tracker_count_resident, .sum_residents = tn_tracker_sum_residents, \
+        .count_resident = tn_tracker_count_resident, .sum_references = tn_tracker_sum_references, \
     }
 
 /* Callers secure their arguments only against a limit that has a pressure callback. */

@@ -80,7 +80,7 @@ void tn_entries_choose(tn_tracker *self);
 
 /* residents.c, for its tn_kind. */
 bool tn_tracker_count_resident(struct TNAllocator *allocator, TNIndex change);
-TNIndex tn_tracker_sum_residents(struct TNAllocator *allocator, bool unshards);
+TNIndex tn_tracker_sum_references(struct TNAllocator *allocator, bool unshards);
 
 /* credit.c */
 
