@@ -11,7 +11,8 @@
  * By default, it holds more to go faster only when that pays. A cache grows past its thread's part of 4 MiB for blocks
  * over 64 KiB, or if the thread has kept missing it in the last second or so. A pool whose sizes come and go keeps its
  * caches and 2 MiB unused, or about an eighth of what it holds. Past that, a request of 4 to 64 KiB may get a free
- * block that is up to a half larger. It keeps more only once staying so lean costs about a twelfth of the time.
+ * block that is up to a half larger. It keeps more only once staying so lean costs about a twelfth of the time. It
+ * lends such blocks too while it keeps meeting a limit beneath it with an eighth of that unused.
  *
  * Once it has had over two threads for each core that is online, they have parts of three quarters of the cap on caches
  * in place of the 4 MiB. A running thread that needs more takes over the caches of those that wait for its core. So
@@ -20,7 +21,8 @@
  *
  * Memory that lies idle for a second or two goes back to the parent, so long as some thread keeps using the pool.
  * A thread reads the clock at every 31st free of a size, or after a burst at every 992nd.
- * TNAllocatorTrim() gives all of it back at once, and so does the pool before it lets an allocation fail.
+ * TNAllocatorTrim() gives all of it back at once, and so does the pool before it lets an allocation fail. Other
+ * threads that had made little use of their caches then go without for 256 calls a core.
  *
  * A plain block of up to 64 KiB has no header, unless an allocator of yours is beneath the pool or ASan or Valgrind is
  * watching. Its figures are read while other threads go on, so they are exact only when those are quiet.
