@@ -64,9 +64,9 @@ TEST_EACH(threads_that_evict_at_every_request_seldom_fence, 4) {
 }
 
 /* Returns the bytes in all caches afterwards. */
-static TNIndex take_and_give(TNAllocatorRef pool, long times) {
+static TNIndex take_and_give(TNAllocatorRef pool, TNIndex size, long times) {
     while (times-- > 0) {
-        TNAllocatorDeallocate(pool, TNAllocatorAllocate(pool, 100, 0));
+        TNAllocatorDeallocate(pool, TNAllocatorAllocate(pool, size, 0));
     }
     return figure_of(pool, "CachedBytes");
 }
@@ -76,18 +76,19 @@ static void trim(int thread, void *pool) {
     TNAllocatorTrim(pool);
 }
 
-TEST(a_cache_rests_for_a_while_only_if_another_thread_trimmed_it_before_it_had_paid) {
+TEST_EACH(a_cache_rests_for_a_while_only_if_another_thread_trimmed_it_before_it_had_paid, 2) {
+    const TNIndex size = each == 0 ? 100 : 100000;
     STOP_CLOCK();
     const long many = 1000 * sysconf(_SC_NPROCESSORS_ONLN);
     TN_AUTO TNAllocatorRef pool = create_stack("Sp");
-    REQUIRE(take_and_give(pool, 1) > 0);
+    REQUIRE(take_and_give(pool, size, 2) > 0);
     TNAllocatorTrim(pool);
-    REQUIRE(take_and_give(pool, 1) > 0);
+    REQUIRE(take_and_give(pool, size, 2) > 0);
     run_threads(1, trim, (void *)pool);
-    REQUIRE_EQUAL(take_and_give(pool, 10), 0);
-    REQUIRE(take_and_give(pool, many) > 0);
+    REQUIRE_EQUAL(take_and_give(pool, size, 10), 0);
+    REQUIRE(take_and_give(pool, size, many) > 0);
     run_threads(1, trim, (void *)pool);
-    REQUIRE(take_and_give(pool, 1) > 0);
+    REQUIRE(take_and_give(pool, size, 2) > 0);
 }
 
 TEST(a_pool_that_was_just_refused_asks_only_for_what_it_needs) {

@@ -233,6 +233,24 @@ TEST(a_cramped_pool_stops_lending_to_a_thread_that_only_allocates) {
     REQUIRE(taken > TIGHT_LIMIT / 100 * 95);
 }
 
+/* The temporary blocks keep a larger class supplied, and show that the thread frees too. */
+TEST(a_cramped_pool_stops_lending_to_a_class_that_only_grows) {
+    const TNRequest request = {8192};
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_cramped_pool();
+    TNIndex taken = 0;
+    for (; TNAllocatorAllocateBlock(pool, request) != NULL; taken += request.size) {
+        void *temporaries[16];
+        for (int i = 0; i < COUNT_OF(temporaries); i++) {
+            temporaries[i] = TNAllocatorAllocate(pool, 11000, 0);
+        }
+        for (int i = 0; i < COUNT_OF(temporaries); i++) {
+            TNAllocatorDeallocate(pool, temporaries[i]);
+        }
+    }
+    REQUIRE(taken > TIGHT_LIMIT / 100 * 95);
+}
+
 TEST(lent_blocks_that_wait_on_a_stream_are_not_in_use) {
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = create_pool("Sh");

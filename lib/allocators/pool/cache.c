@@ -140,11 +140,28 @@ static void *take_from_heap(tn_pool *pool, size_t number, const TNRequest *reque
     return block;
 }
 
+static unsigned char *loans_in_a_row(tn_pool_cache *cache, size_t number) {
+    return &cache->loans_in_a_row[number - TN_FIRST_BORROWING_BIN];
+}
+
+/* A class that only grows would keep what it borrows, and so waste a budget for good. */
+static bool may_borrow_more(const tn_pool *pool, tn_pool_cache *cache, size_t number) {
+    enum { SHARE_OF_LIMIT = 32 };
+    const TNIndex loans = *loans_in_a_row(cache, number);
+    const TNIndex others = (TNIndex)atomic_load_explicit(&pool->caches_made, memory_order_relaxed);
+    const TNIndex part = TN_PEEK(pool->parents_limit) >> tn_log2(2 * others + 1);
+    return loans < UCHAR_MAX && loans * tn_bin_size(number) <= part / SHARE_OF_LIMIT;
+}
+
 /* The nearest class from `number` on that has a block to hand, or else `number`. */
 static size_t choose_lender(tn_pool_cache *cache, size_t number) {
     for (size_t other = number; other <= number + TN_FURTHEST_LENDER && other <= TN_LAST_SMALL_BIN; other++) {
         if (cache->base.fast.bins[other].head != NULL || TN_PEEK(cache->home->classes[other].spare) > 0) {
-            TN_ADD(cache->loan_room, tn_bin_size(number) - tn_bin_size(other));
+            if (other != number) {
+                TN_ADD(cache->loan_room, tn_bin_size(number) - tn_bin_size(other));
+                ++*loans_in_a_row(cache, number);
+                *loans_in_a_row(cache, other) = 0;
+            }
             return other;
         }
     }
@@ -160,7 +177,8 @@ void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request, tn_re
     take_back_core(pool, cache);
     tn_transit_begin(tn_pool_allocator(pool));
     if (cache != NULL && tn_cache_enter_patiently(&pool->caching, &cache->base)) {
-        if (TN_PEEK(cache->loan_room) > 0 && tn_bin_may_borrow(number) && request->alignment <= TN_ALIGNMENT) {
+        if (TN_PEEK(cache->loan_room) > 0 && tn_bin_may_borrow(number) && request->alignment <= TN_ALIGNMENT &&
+            may_borrow_more(pool, cache, number)) {
             number = choose_lender(cache, number);
         }
         TNInlineBin *const bin = &cache->base.fast.bins[number];
@@ -231,6 +249,9 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
             bin->overflows = 1;
         } else if (tn_bin_room(bin) == 0) {
             tn_bin_note_full(pool, cache, number, &later);
+            if (tn_bin_may_borrow(number)) {
+                *loans_in_a_row(cache, number) = 0;
+            }
         }
         is_kept = tn_bin_room(bin) > 0;
         TN_ADD(bin->room, is_kept ? -0x10001U : -0x10000U);

@@ -217,7 +217,8 @@ static void widen_large(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_e
     }
     widen(pool, cache, number, later);
     cache->refused_size = tn_pool_block_size(number);
-    cache->large_misses_to_skip = cache->granted == granted && !later->lacks_allowance ? MISSES_AFTER_FAILING : 0;
+    const bool has_failed = cache->granted == granted && !later->lacks_allowance && cache->misses_to_sit_out == 0;
+    cache->large_misses_to_skip = has_failed ? MISSES_AFTER_FAILING : 0;
 }
 
 void tn_bin_note_dry(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_errands *later) {

@@ -50,6 +50,8 @@ typedef struct {
     uint32_t last_look;    /* When it last looked for a cache to take from. */
     unsigned looks;        /* That have been due since one found any, or since it was emptied. */
     TNIndex frees_counted; /* The sum of the countdowns that turns have started since it was last emptied. */
+    /* For each class that may borrow, its loans since it last had a block to spare. Only for its owner. */
+    unsigned char loans_in_a_row[TN_LAST_SMALL_BIN + 1 - TN_FIRST_BORROWING_BIN];
 } tn_pool_cache;
 
 typedef struct {
