@@ -106,7 +106,7 @@ static struct TNAllocator *create(const plan *what) {
     char *const bytes = memset(allocator, 0, (size_t)name_start);
     initialize(allocator, what);
     allocator->block_size = request.size;
-    allocator->birth_round = tn_shortage_round();
+    allocator->birth_recovery = what->kind->context.base.base.version >= 2 ? tn_shortage_recovery() : 0;
     if (what->name != NULL) {
         allocator->name = memcpy(bytes + name_start, what->name, (size_t)text_size(what->name));
     }
@@ -229,10 +229,11 @@ void *TNAllocatorGetInfo(TNAllocatorRef allocator, const TNAllocatorContext2 *co
 
 /*
  * What an allocator takes from its parent is not set against what a pressure callback frees. So if this callback made
- * it, its end counts only as a reset. Returns the mode that its `release` must run without.
+ * it, its end counts only as a reset. An older context's `release` may free its `info`, whose allocation was seen.
+ * Returns the mode that its `release` must run without.
  */
 static unsigned discount_if_scratch(TNAllocatorRef allocator) {
-    if (TN_LIKELY(allocator->birth_round == 0) || allocator->birth_round != tn_shortage_round()) {
+    if (TN_LIKELY(allocator->birth_recovery == 0) || allocator->birth_recovery != tn_shortage_recovery()) {
         return 0;
     }
     tn_shortage_note_reset(allocator);

@@ -102,7 +102,7 @@ struct TNAllocator {
     _Atomic TNIndex residents;
     _Atomic TNIndex refusals;       /* Needed requests that failed here for good. */
     _Atomic uint32_t starved_since; /* See tn_is_starved(). */
-    unsigned birth_round;           /* Of the pressure callback that made it, or 0. */
+    unsigned birth_recovery;        /* The one whose pressure callback made it, or 0. */
     tn_index oversized;             /* Under the lock of `children`. */
     /* The rest belongs to tree.c. */
     tn_brood children;

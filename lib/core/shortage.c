@@ -17,8 +17,8 @@ typedef struct pressure {
     struct pressure *outer;
     TNAllocatorRef limit;
     TNIndex shortfall;
-    unsigned round;
-    unsigned mode; /* To go back to. */
+    unsigned recovery; /* Its number. */
+    unsigned mode;     /* To go back to. */
     size_t cache_slot;
     TNIndex freed;
     bool saw_reset;
@@ -26,7 +26,6 @@ typedef struct pressure {
 } pressure;
 
 static TN_THREAD_LOCAL pressure *pressing;
-static TN_THREAD_LOCAL unsigned rounds;
 
 void *TNAllocatorFailAtLimit(TNIndex shortfall) {
     tn_shortage.declared = tn_max(shortfall, 1);
@@ -77,9 +76,12 @@ static bool may_stand_on(TNAllocatorRef allocator, TNAllocatorRef limit) {
     return allocator == limit || (tn_context_of(allocator)->base.version < 2 && !tn_has(allocator, TN_TRAIT_IMMORTAL));
 }
 
-/* An arena's inline allocations go unseen, so its frees cannot be set against them. */
+/*
+ * An arena's inline allocations go unseen, so its frees cannot be set against them. Nor can the end of an allocator
+ * that the callback made be set against its blocks.
+ */
 void tn_shortage_note_freed(TNAllocatorRef allocator, TNIndex bytes) {
-    if (tn_tag_of(allocator) == TN_TAG_BUMP_ALLOCATOR) {
+    if (tn_tag_of(allocator) == TN_TAG_BUMP_ALLOCATOR || allocator->birth_recovery == pressing->recovery) {
         tn_shortage_note_reset(allocator);
     } else if (may_stand_on(allocator, pressing->limit)) {
         pressing->freed += bytes;
@@ -103,8 +105,8 @@ TNIndex tn_shortage_call_trim(TNAllocatorRef allocator) {
     return bytes;
 }
 
-unsigned tn_shortage_watched_round(void) {
-    return pressing->round;
+unsigned tn_shortage_watched_recovery(void) {
+    return pressing->recovery;
 }
 
 /* Trims all that stands on the limit, and the requester's own way down to it. Returns whether there was anything. */
@@ -191,6 +193,11 @@ static void abandon(void *context) {
     let_go(context);
 }
 
+static unsigned next_number(void) {
+    static TN_THREAD_LOCAL unsigned count;
+    return ++count != 0 ? count : ++count;
+}
+
 /* Calls the limit's pressure callback, and returns whether that wants another try. */
 static bool press(recovery *self, TNAllocatorRef limit, TNIndex shortfall) {
     TNAllocatorRef previous = self->latest.limit;
@@ -198,7 +205,7 @@ static bool press(recovery *self, TNAllocatorRef limit, TNIndex shortfall) {
     self->latest = (pressure){.outer = pressing,
                               .limit = TNRetain(limit),
                               .shortfall = shortfall,
-                              .round = ++rounds,
+                              .recovery = previous != NULL ? self->latest.recovery : next_number(),
                               .mode = tn_shortage.mode,
                               .cache_slot = TNInlineCacheSlot};
     if (previous != NULL) {

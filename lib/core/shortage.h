@@ -86,12 +86,12 @@ void tn_shortage_note_reset(TNAllocatorRef allocator);
 /* Calls a context's `trim`. To a watch that is like a reset, since a request that fails may leave more to trim. */
 TNIndex tn_shortage_call_trim(TNAllocatorRef allocator);
 
-/* In the watched mode: tells this call of a pressure callback from the thread's others. */
-unsigned tn_shortage_watched_round(void);
+/* In the watched mode: tells this recovery from the thread's others. It is never 0. */
+unsigned tn_shortage_watched_recovery(void);
 
-/* The same in any mode, where it may be 0. */
-static inline unsigned tn_shortage_round(void) {
-    return TN_UNLIKELY((tn_shortage.mode & TN_MODE_WATCHED) != 0) ? tn_shortage_watched_round() : 0;
+/* The same in any mode, or 0. */
+static inline unsigned tn_shortage_recovery(void) {
+    return TN_UNLIKELY((tn_shortage.mode & TN_MODE_WATCHED) != 0) ? tn_shortage_watched_recovery() : 0;
 }
 
 /* For an allocator that is ending. */

@@ -120,12 +120,19 @@ static int count_seconds_to_empty_caches(TNAllocatorRef pool) {
     return seconds;
 }
 
+static void churn_briefly(int index, void *pool) {
+    (void)index;
+    churn(pool, 1, 16);
+}
+
+/* A thread has just ended, so the child does look for abandoned caches. */
 static void hoard_or_fork(int index, void *context) {
     meeting *const state = context;
     wait_for_step(state, index);
     churn(state->pool, 250, index == 0 ? 704 : 16);
     if (index == 1) {
         int status = -1;
+        run_threads(1, churn_briefly, (void *)state->pool);
         pass_microseconds(5000000);
         const pid_t child = fork();
         if (child == 0) {

@@ -322,7 +322,7 @@ static void pass_baton_or_count(int index, void *context) {
     }
 }
 
-TEST(the_retain_count_is_exact_while_objects_pass_between_threads) {
+TEST(reading_the_retain_count_loses_no_reference_while_objects_pass_between_threads) {
     TN_AUTO TNAllocatorRef tracker = TNTrackingAllocatorCreate(kTNAllocatorSystemDefault, NULL);
     relay state = {tracker, TNNumberCreateWithInteger(tracker, 0)};
     run_threads(3, pass_baton_or_count, &state);
