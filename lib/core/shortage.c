@@ -17,7 +17,7 @@ typedef struct pressure {
     struct pressure *outer;
     TNAllocatorRef limit;
     TNIndex shortfall;
-    unsigned recovery; /* Its number. */
+    unsigned recovery; /* Its number, or 0 until that is wanted. */
     unsigned mode;     /* To go back to. */
     size_t cache_slot;
     TNIndex freed;
@@ -81,7 +81,8 @@ static bool may_stand_on(TNAllocatorRef allocator, TNAllocatorRef limit) {
  * that the callback made be set against its blocks.
  */
 void tn_shortage_note_freed(TNAllocatorRef allocator, TNIndex bytes) {
-    if (tn_tag_of(allocator) == TN_TAG_BUMP_ALLOCATOR || allocator->birth_recovery == pressing->recovery) {
+    const bool is_scratch = pressing->recovery != 0 && allocator->birth_recovery == pressing->recovery;
+    if (tn_tag_of(allocator) == TN_TAG_BUMP_ALLOCATOR || is_scratch) {
         tn_shortage_note_reset(allocator);
     } else if (may_stand_on(allocator, pressing->limit)) {
         pressing->freed += bytes;
@@ -106,6 +107,10 @@ TNIndex tn_shortage_call_trim(TNAllocatorRef allocator) {
 }
 
 unsigned tn_shortage_watched_recovery(void) {
+    static atomic_uint count;
+    while (pressing->recovery == 0) {
+        pressing->recovery = ++count;
+    }
     return pressing->recovery;
 }
 
@@ -193,11 +198,6 @@ static void abandon(void *context) {
     let_go(context);
 }
 
-static unsigned next_number(void) {
-    static TN_THREAD_LOCAL unsigned count;
-    return ++count != 0 ? count : ++count;
-}
-
 /* Calls the limit's pressure callback, and returns whether that wants another try. */
 static bool press(recovery *self, TNAllocatorRef limit, TNIndex shortfall) {
     TNAllocatorRef previous = self->latest.limit;
@@ -205,7 +205,7 @@ static bool press(recovery *self, TNAllocatorRef limit, TNIndex shortfall) {
     self->latest = (pressure){.outer = pressing,
                               .limit = TNRetain(limit),
                               .shortfall = shortfall,
-                              .recovery = previous != NULL ? self->latest.recovery : next_number(),
+                              .recovery = self->latest.recovery,
                               .mode = tn_shortage.mode,
                               .cache_slot = TNInlineCacheSlot};
     if (previous != NULL) {

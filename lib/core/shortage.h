@@ -86,7 +86,7 @@ void tn_shortage_note_reset(TNAllocatorRef allocator);
 /* Calls a context's `trim`. To a watch that is like a reset, since a request that fails may leave more to trim. */
 TNIndex tn_shortage_call_trim(TNAllocatorRef allocator);
 
-/* In the watched mode: tells this recovery from the thread's others. It is never 0. */
+/* In the watched mode: tells this recovery from all others. It is never 0. */
 unsigned tn_shortage_watched_recovery(void);
 
 /* The same in any mode, or 0. */
