@@ -112,9 +112,17 @@ TEST(a_waiting_threads_cache_is_reclaimed_and_the_thread_may_outlive_the_pool) {
     run_threads(2, hoard_or_need, &state);
 }
 
+/* A busy thread reads the clock only once in a thousand frees. */
+static TNIndex measure_caches_after_work(TNAllocatorRef pool) {
+    for (int round = 0; round < 20; round++) {
+        churn(pool, 100, 32);
+    }
+    return figure_of(pool, "CachedBytes");
+}
+
 static int count_seconds_to_empty_caches(TNAllocatorRef pool) {
     int seconds = 0;
-    for (; seconds < 5 && (churn(pool, 100, 32), figure_of(pool, "CachedBytes") > 100000); seconds++) {
+    for (; seconds < 5 && measure_caches_after_work(pool) > 100000; seconds++) {
         pass_microseconds(1100000);
     }
     return seconds;
