@@ -21,6 +21,12 @@ TN_INLINE bool add_if_open(atomic_size_t *word, size_t amount) {
     return seen != SHUT;
 }
 
+/* A thread with no account of its own shares one of the first. */
+TN_INLINE size_t choose_account(const tn_tracker *self) {
+    const size_t own = TNInlineCacheSlot;
+    return own < TN_FIRST_ACCOUNTS || tn_account_of(self, own) != NULL ? own : own % TN_FIRST_ACCOUNTS;
+}
+
 TN_NOINLINE static bool open_and_add(tn_tracker *self, size_t number, size_t amount) {
     atomic_size_t *const word = &tn_account_of(self, number)->residents;
     tn_lock_acquire(&self->lock);
@@ -35,8 +41,7 @@ TN_NOINLINE static bool open_and_add(tn_tracker *self, size_t number, size_t amo
 
 bool tn_tracker_count_resident(struct TNAllocator *allocator, TNIndex change) {
     tn_tracker *const self = (tn_tracker *)allocator;
-    const size_t own = TNInlineCacheSlot;
-    const size_t number = tn_account_of(self, own) != NULL ? own : own % TN_FIRST_ACCOUNTS;
+    const size_t number = choose_account(self);
     const size_t amount = EACH * (size_t)change;
     return add_if_open(&tn_account_of(self, number)->residents, amount) || open_and_add(self, number, amount);
 }
