@@ -84,7 +84,6 @@ lib_libtenure_la_SOURCES = \
 	lib/allocators/heap/spans.c \
 	lib/allocators/heap/streams.c \
 	lib/allocators/kind.h \
-	lib/allocators/pool/aligned.h \
 	lib/allocators/pool/allowance.c \
 	lib/allocators/pool/bins.h \
 	lib/allocators/pool/cache.c \
@@ -108,6 +107,7 @@ lib_libtenure_la_SOURCES = \
 	lib/allocators/tracking/residents.c lib/allocators/tracking/sampler.c \
 	lib/allocators/tracking/tracking.c \
 	lib/allocators/tracking/tracking.h \
+	lib/core/aligned_classes.h \
 	lib/core/allocate.c \
 	lib/core/allocate.h \
 	lib/core/allocator.c \

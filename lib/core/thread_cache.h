@@ -122,8 +122,10 @@ TN_INLINE TNInlineBin *tn_cache_enter_bin(TNAllocatorRef allocator, TNInlineCach
     return TNInlineEnterFor(allocator, cache, (size_t)size, given, &bin) ? bin : NULL;
 }
 
-TN_INLINE bool tn_cache_take_from(TNInlineCache *cache, TNInlineBin *bin, void **block) {
-    const bool done = TNInlineEnter(cache, bin) && TNInlinePop(bin, block);
+/* All alignments share the bins of the heap's blocks, so the first block may not do. */
+TN_INLINE bool tn_cache_take_from(TNInlineCache *cache, size_t number, TNIndex alignment, void **block) {
+    TNInlineBin *const bin = &cache->bins[number];
+    const bool done = TNInlineEnter(cache, bin) && tn_padding(bin->head, alignment) == 0 && TNInlinePop(bin, block);
     TNInlineLeave(cache);
     return done;
 }
@@ -135,7 +137,7 @@ TN_INLINE TNInlineCache *tn_cache_for_large(TNAllocatorRef allocator, size_t siz
 
 TN_INLINE bool tn_cache_take_large(TNAllocatorRef allocator, size_t size, TNOptionFlags hint, void **block) {
     TNInlineCache *const cache = (hint & kTNHintZero) == 0 ? tn_cache_for_large(allocator, size) : NULL;
-    return cache != NULL && tn_cache_take_from(cache, &cache->bins[tn_large_bin_for((TNIndex)size)], block);
+    return cache != NULL && tn_cache_take_from(cache, tn_large_bin_for((TNIndex)size), 1, block);
 }
 
 TN_INLINE bool tn_cache_give_large(TNAllocatorRef allocator, size_t size, void *block) {

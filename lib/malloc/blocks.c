@@ -1,5 +1,6 @@
 #include "malloc/blocks.h"
 
+#include "core/aligned_classes.h"
 #include "core/thread_cache.h"
 #include "malloc/faults.h"
 #include "malloc/libraries.h"
@@ -161,13 +162,37 @@ TN_NOINLINE static void *allocate_slowly(size_t size, size_t alignment, bool cle
     return allocate(size, alignment, cleared, caller);
 }
 
-void *tn_block_allocate(size_t size, size_t alignment, bool cleared, tn_caller caller) {
+/* For a block that is too aligned or too large for a slab. It stands `offset` bytes into one of the pool's. */
+TN_INLINE bool try_cache(size_t size, TNIndex offset, void **block) {
     TNAllocatorRef pool = __atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE);
+    TNInlineCache *const cache = TNInlineGetOwnCache(pool);
     void *start = NULL;
-    return size > TN_LARGEST_SMALL && alignment <= TN_ALIGNMENT && !cleared && tn_thread_default == NULL &&
-                   tn_cache_take_large(pool, size + TN_ALIGNMENT, 0, &start)
-               ? finish(start, &(header){.owner = pool, .size = size, .offset_log = tn_log2(TN_ALIGNMENT)})
-               : allocate_slowly(size, alignment, cleared, caller);
+    if (cache == NULL || !tn_cache_take_from(cache, tn_heap_bin_for((TNIndex)size + offset, offset), offset, &start)) {
+        return false;
+    }
+    *block = finish(start, &(header){.owner = pool, .size = size, .offset_log = tn_log2(offset)});
+    return true;
+}
+
+TN_NOINLINE static void *allocate_aligned(size_t size, size_t alignment, tn_caller caller) {
+    const bool has_header = size > TN_LARGEST_SMALL || alignment > TN_LARGEST_SLAB_ALIGNMENT;
+    void *block = NULL;
+    return has_header && alignment <= TN_COARSE_STEP && try_cache(size, (TNIndex)alignment, &block)
+               ? block
+               : allocate_slowly(size, alignment, false, caller);
+}
+
+void *tn_block_allocate(size_t size, size_t alignment, bool cleared, tn_caller caller) {
+    void *block = NULL;
+    if (cleared || tn_thread_default != NULL || size - 1 >= TN_LARGEST_CACHED) {
+        return allocate_slowly(size, alignment, cleared, caller);
+    }
+    if (alignment > TN_ALIGNMENT) {
+        return allocate_aligned(size, alignment, caller);
+    }
+    return size > TN_LARGEST_SMALL && try_cache(size, TN_ALIGNMENT, &block)
+               ? block
+               : allocate_slowly(size, alignment, false, caller);
 }
 
 TN_INLINE TNIndex slab_block_size(const void *block) {
@@ -206,25 +231,30 @@ TN_NOINLINE static void free_slowly(void *block) {
 }
 
 /* The header is spoilt first, since the block may be another thread's as soon as it is in the cache. */
-TN_INLINE bool try_free_large(void *block) {
-    if (tn_mapped_bin(tn_malloc_map, block) != 0 || !is_ours(block)) {
-        return false;
-    }
+TN_INLINE bool try_give_to_cache(void *block, TNIndex offset) {
+    TNInlineCache *const cache = TNInlineGetOwnCache(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE));
     const header head = header_of(block);
-    packed_header *const packed = (packed_header *)block - 1;
-    if (head.ownership != POOLED || offset_of(&head) != TN_ALIGNMENT) {
+    if (cache == NULL || head.ownership != POOLED) {
         return false;
     }
-    packed->bits = UINT64_MAX;
-    if (tn_cache_give_large(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE), head.size + TN_ALIGNMENT, packed)) {
+    ((packed_header *)block)[-1].bits = UINT64_MAX;
+    TNInlineBin *const bin = &cache->bins[tn_heap_bin_for((TNIndex)head.size + offset, offset)];
+    if (TNInlineGiveTo(cache, bin, (char *)block - offset)) {
         return true;
     }
     write_header(block, &head);
     return false;
 }
 
+/* With a constant offset, the block's start does not wait for its header to load. */
+TN_INLINE bool try_free_with_header(void *block) {
+    const header head = header_of(block);
+    return TN_LIKELY(offset_of(&head) == TN_ALIGNMENT) ? try_give_to_cache(block, TN_ALIGNMENT)
+                                                       : try_give_to_cache(block, offset_of(&head));
+}
+
 void tn_block_free(void *block) {
-    if (!try_free_large(block)) {
+    if (tn_mapped_bin(tn_malloc_map, block) != 0 || !is_ours(block) || !try_free_with_header(block)) {
         free_slowly(block);
     }
 }

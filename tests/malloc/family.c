@@ -50,6 +50,28 @@ ON_EVERY_DEFAULT(blocks_are_aligned_cleared_and_as_large_as_they_say) {
     }
 }
 
+/* A few sizes at the edges of classes, so that the cache often holds a block that was for another alignment. */
+TEST(aligned_blocks_stay_aligned_and_apart_as_they_are_reused) {
+    static const TNIndex edges[] = {512, 3584, 4096, 7168, 12288, 61440, 65536, 65552, 69632, 3840 << 10};
+    void *held[40] = {NULL};
+    TNIndex lengths[COUNT_OF(held)] = {0};
+    uint64_t seed = 1;
+    TNAllocatorSetDefault(NULL);
+    for (int i = 0; i < 20000; i++) {
+        const unsigned slot = (unsigned)random_below(&seed, COUNT_OF(held));
+        const TNIndex alignment = 16 << random_below(&seed, 10);
+        REQUIRE(has_pattern(held[slot], lengths[slot], slot));
+        free(held[slot]);
+        lengths[slot] = edges[random_below(&seed, COUNT_OF(edges) - (i % 100 != 0))] - 1 + random_below(&seed, 3);
+        REQUIRE(posix_memalign(&held[slot], (size_t)alignment, (size_t)lengths[slot]) == 0);
+        REQUIRE(is_aligned(held[slot], alignment) && malloc_usable_size(held[slot]) >= (size_t)lengths[slot]);
+        fill_pattern(held[slot], lengths[slot], slot);
+    }
+    for (int i = 0; i < COUNT_OF(held); i++) {
+        free(held[i]);
+    }
+}
+
 ON_EVERY_DEFAULT(realloc_keeps_the_contents_between_any_two_sizes) {
     for (int i = 1; i < COUNT_OF(sizes) - 1; i++) {
         for (int j = 1; j < COUNT_OF(sizes); j++) {
@@ -251,15 +273,15 @@ TEST(alignment_is_not_charged) {
     TNRelease(budget);
 }
 
-/* A large block is cached from its second round on. */
-TEST_EACH(freeing_twice_in_a_row_aborts, 3) {
+/* A large or page-aligned block is cached from its second round on. */
+TEST_EACH(freeing_twice_in_a_row_aborts, 4) {
     int status = 0;
     TNAllocatorSetDefault(NULL);
     const pid_t child = fork();
     if (child == 0) {
         TNSetMisuseHandler(NULL, NULL);
-        for (int round = 0; round < (each == 2 ? 4 : 1); round++) {
-            blocks[0] = malloc(each == 0 ? 100 : 100000);
+        for (int round = 0; round < (each >= 2 ? 4 : 1); round++) {
+            blocks[0] = each == 3 ? valloc(100) : malloc(each == 0 ? 100 : 100000);
             free(blocks[0]);
         }
         free(blocks[0]); // NOLINT(clang-analyzer-unix.Malloc): it is the test

@@ -19,13 +19,9 @@ static void fill_bins_by_size(void) {
 }
 
 TN_INLINE size_t bin_for(TNIndex size, TNIndex alignment) {
-    if (TN_UNLIKELY(alignment > TN_LARGEST_SLAB_ALIGNMENT)) {
-        return tn_aligned_bin_for(size, alignment);
-    }
-    if (size <= TN_LARGEST_SMALL) {
-        return tn_bin_for_size(tn_round_up(size, tn_max(alignment, 1)));
-    }
-    return size <= TN_LARGEST_CACHED ? tn_large_bin_for(size) : UNCACHED;
+    return alignment <= TN_LARGEST_SLAB_ALIGNMENT && size <= TN_LARGEST_SMALL
+               ? tn_bin_for_size(tn_round_up(size, tn_max(alignment, 1)))
+               : tn_heap_bin_for(size, alignment);
 }
 
 static bool is_small(size_t bin) {
@@ -53,11 +49,9 @@ TN_INLINE TNInlineCache *inline_cache(const tn_pool *pool) {
 }
 
 TN_INLINE void *take(tn_pool *pool, size_t number, const TNRequest *request) {
-    /* The heap's blocks share their bins with other alignments, and must be checked. */
-    const bool is_aligned = number <= TN_LAST_SMALL_BIN || request->alignment <= TN_ALIGNMENT;
-    TNInlineCache *const cache = (request->hint & kTNHintZero) == 0 && is_aligned ? inline_cache(pool) : NULL;
+    TNInlineCache *const cache = (request->hint & kTNHintZero) == 0 ? inline_cache(pool) : NULL;
     void *block = NULL;
-    return cache != NULL && tn_cache_take_from(cache, &cache->bins[number], &block)
+    return cache != NULL && tn_cache_take_from(cache, number, tn_max(request->alignment, 1), &block)
                ? block
                : tn_pool_take(pool, number, request, TN_BY_SIZE);
 }

@@ -2,9 +2,9 @@
  * The pool's state.
  *
  * A block of up to 64 KiB is *small*, and comes from a slab (slabs.h). A larger or over-aligned one comes from a heap
- * that is part of the pool (large.c). Small blocks, large ones up to 3.75 MiB and most aligned ones (aligned.h) pass
- * through the thread caches (cache.c, capacity.c, allowance.c, cores.c). Blocks on a stream, and all of a device's, are
- * the parent's own, and are listed so that they can end with the pool.
+ * that is part of the pool (large.c). Small blocks, large ones up to 3.75 MiB and most aligned ones pass through the
+ * thread caches (cache.c, capacity.c, allowance.c, cores.c). Blocks on a stream, and all of a device's, are the
+ * parent's own, and are listed so that they can end with the pool.
  *
  * Each slab is a block of the parent's, so that it can go back alone. If the parent hoards, slabs come from the heap.
  */
@@ -12,8 +12,8 @@
 #define TN_ALLOCATORS_POOL_H
 
 #include "allocators/heap/heap.h"
-#include "allocators/pool/aligned.h"
 #include "allocators/pool/loans.h"
+#include "core/aligned_classes.h"
 
 /* A block with no entry in the page map is looked for in each shard or heap in turn, so those must be few. */
 enum { TN_MOST_SHARDS = 256, TN_MOST_SEARCHED = 32 };

@@ -5,10 +5,10 @@
  * Sizes step by 512 bytes below 8 KiB, and by 4 KiB from there. All alignments share them, so whoever takes a
  * block must check it.
  */
-#ifndef TN_ALLOCATORS_POOL_ALIGNED_H
-#define TN_ALLOCATORS_POOL_ALIGNED_H
+#ifndef TN_CORE_ALIGNED_CLASSES_H
+#define TN_CORE_ALIGNED_CLASSES_H
 
-#include "allocators/pool/slabs.h"
+#include "core/size_classes.h"
 
 enum {
     TN_FINE_STEP = 2 * TN_LARGEST_SLAB_ALIGNMENT,
@@ -32,6 +32,14 @@ static inline size_t tn_aligned_bin_for(TNIndex size, TNIndex alignment) {
     return room - least <= least / 16
                ? TN_LAST_SMALL_BIN + 1 + rank / TN_FREE_BINS * 16 + TN_FIRST_FREE_BIN + rank % TN_FREE_BINS * 2
                : 0;
+}
+
+/* The class of a request that no slab serves, or 0. */
+TN_INLINE size_t tn_heap_bin_for(TNIndex size, TNIndex alignment) {
+    if (TN_UNLIKELY(alignment > TN_LARGEST_SLAB_ALIGNMENT)) {
+        return tn_aligned_bin_for(size, alignment);
+    }
+    return tn_has_large_bin((size_t)size) ? tn_large_bin_for(size) : 0;
 }
 
 static inline bool tn_bin_is_aligned(size_t bin) {
