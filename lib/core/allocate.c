@@ -82,7 +82,8 @@ static bool run_call(tn_task *task) {
     const int saved = errno;
     errno = 0;
     const tn_attempt attempt = enter_callback(allocator);
-    tn_shortage.mode = (tn_shortage.mode & ~(unsigned)TN_MODE_WATCHED) | (optional ? TN_MODE_OPTIONAL : 0);
+    tn_shortage.mode =
+        (watched ? tn_shortage_mode_within(allocator) : tn_shortage.mode) | (optional ? TN_MODE_OPTIONAL : 0);
     const TNOptionFlags hint = tn_remembered(&self->request).hint | (optional && knows_the_hint ? kTNHintOptional : 0);
     const bool grows = self->new_size > self->request.size;
     self->result = optional && grows && tn_is_starved(allocator) ? NULL : run_callback(self, hint);
@@ -315,8 +316,9 @@ static unsigned count_free(TNAllocatorRef allocator, TNIndex weight) {
     const unsigned mode = tn_shortage.mode;
     if ((mode & TN_MODE_WATCHED) != 0) {
         tn_shortage_note_freed(allocator, weight);
+        tn_shortage.mode = tn_shortage_mode_within(allocator);
     }
-    tn_shortage.mode = (mode & ~(unsigned)TN_MODE_WATCHED) | TN_MODE_IN_CALLBACK;
+    tn_shortage.mode |= TN_MODE_IN_CALLBACK;
     return mode;
 }
 

@@ -73,6 +73,7 @@ static void initialize(struct TNAllocator *allocator, const plan *what) {
     allocator->parent = parent != NULL ? parent : allocator;
     allocator->family = parent != NULL && !tn_has(parent, TN_TRAIT_IMMORTAL) ? parent->family : allocator;
     allocator->memory = what->memory;
+    allocator->birth_recovery = tn_shortage_recovery();
 }
 
 static struct TNAllocator *allocate_for(const plan *what, const TNRequest *request) {
@@ -106,7 +107,6 @@ static struct TNAllocator *create(const plan *what) {
     char *const bytes = memset(allocator, 0, (size_t)name_start);
     initialize(allocator, what);
     allocator->block_size = request.size;
-    allocator->birth_recovery = what->kind->context.base.base.version >= 2 ? tn_shortage_recovery() : 0;
     if (what->name != NULL) {
         allocator->name = memcpy(bytes + name_start, what->name, (size_t)text_size(what->name));
     }
@@ -227,19 +227,6 @@ void *TNAllocatorGetInfo(TNAllocatorRef allocator, const TNAllocatorContext2 *co
     return tn_allocator_as_kind(__func__, allocator, context);
 }
 
-/*
- * What an allocator takes from its parent is not set against what a pressure callback frees. So if this callback made
- * it, its end counts only as a reset. An older context's `release` may free its `info`, whose allocation was seen.
- * Returns the mode that its `release` must run without.
- */
-static unsigned discount_if_scratch(TNAllocatorRef allocator) {
-    if (TN_LIKELY(allocator->birth_recovery == 0) || allocator->birth_recovery != tn_shortage_recovery()) {
-        return 0;
-    }
-    tn_shortage_note_reset(allocator);
-    return TN_MODE_WATCHED;
-}
-
 /* Ends the allocator, and returns the parent that it still holds, if any. */
 static struct TNAllocator *destroy(struct TNAllocator *allocator) {
     void (*const release)(const void *info) = tn_context_of(allocator)->base.release;
@@ -254,7 +241,6 @@ static struct TNAllocator *destroy(struct TNAllocator *allocator) {
     }
     TN_POKE(allocator->object.watch, TN_WATCH_ENDING);
     tn_shortage_forget(allocator);
-    const unsigned unwatched = discount_if_scratch(allocator);
     /* A callback may retain and release it from here on, which must not end it again. */
     atomic_store_explicit(&allocator->object.count, TN_COUNT_PINNED, memory_order_relaxed);
     tn_oversized_forget_all(allocator);
@@ -267,9 +253,7 @@ static struct TNAllocator *destroy(struct TNAllocator *allocator) {
         allocator->request.deallocate(allocator, &request, allocator->request.info);
     }
     if (release != NULL) {
-        tn_shortage.mode &= ~unwatched;
         release(info);
-        tn_shortage.mode |= unwatched;
     }
     if (parent == NULL) {
         return NULL;

@@ -77,13 +77,16 @@ static inline bool tn_is_starved(TNAllocatorRef limit) {
 /* For the front end: a callback of `allocator`'s has returned NULL. `refusals` is the count before it was called. */
 void tn_shortage_note_refusal(TNAllocatorRef allocator, unsigned refusals, bool optional);
 
+/* The mode for a callback of `allocator`'s. It is not watched where that would count a block twice. */
+unsigned tn_shortage_mode_within(TNAllocatorRef allocator);
+
 /* In the watched mode: `bytes` were freed, or if negative, allocated. */
 void tn_shortage_note_freed(TNAllocatorRef allocator, TNIndex bytes);
 
 /* The same for blocks that were freed all at once, whose allocation nobody may have seen. */
 void tn_shortage_note_reset(TNAllocatorRef allocator);
 
-/* Calls a context's `trim`. To a watch that is like a reset, since a request that fails may leave more to trim. */
+/* Calls a context's `trim`. A watch never counts it on the requester's stack, where each try may leave more to trim. */
 TNIndex tn_shortage_call_trim(TNAllocatorRef allocator);
 
 /* In the watched mode: tells this recovery from all others. It is never 0. */

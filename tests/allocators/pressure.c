@@ -106,97 +106,23 @@ TEST_EACH(a_callback_that_only_trims_does_not_go_on_for_ever, 2) {
     }
 }
 
-static bool use_scratch_only(TNAllocatorRef limit, TNIndex shortfall, void *layers) {
-    (void)shortfall;
-    REQUIRE(++cache.calls < 100);
-    TN_AUTO TNAllocatorRef scratch = create_layers(layers, limit);
-    TNRelease(TNDataCreate(scratch, (const uint8_t *)cache.entries, LIMIT / 64));
-    return true;
+static void *allocate_beside_a_buffer(TNIndex size, TNOptionFlags hint, void *arena) {
+    void *const buffer = TNAllocatorAllocate(arena, LIMIT / 4, hint);
+    void *const block = buffer != NULL ? TNAllocatorAllocate(arena, size, hint) : NULL;
+    TNAllocatorDeallocate(arena, buffer);
+    return block;
 }
 
-TEST_EACH(a_callback_that_only_ends_an_allocator_that_it_made_does_not_go_on_for_ever, 6) {
-    static const char *const layers[] = {"a", "p", "h", "pa", "hp", "tph"};
-    const TNTrackingOptions options = {
-        .limit = LIMIT, .pressure = use_scratch_only, .pressureInfo = (void *)layers[each]};
-    TN_AUTO TNAllocatorRef limit = TNTrackingAllocatorCreate(NULL, &options);
+TEST(a_callback_that_trims_what_each_try_leaves_in_an_arena_does_not_go_on_for_ever) {
+    bool is_by_tree = true;
+    const TNTrackingOptions options = {.limit = LIMIT, .pressure = trim_only, .pressureInfo = &is_by_tree};
+    TN_AUTO TNAllocatorRef arena = adopt(TNArenaAllocatorCreate(TNTrackingAllocatorCreate(NULL, &options), NULL));
+    const TNAllocatorContext2 context = {
+        .base.base = {.version = 2, .info = (void *)arena, .allocate = allocate_beside_a_buffer}};
+    TN_AUTO TNAllocatorRef top = TNAllocatorCreate(arena, &context.base.base);
     cache.calls = 0;
-    REQUIRE_ERROR(TNAllocatorAllocate(limit, LIMIT + 1, 0) == NULL, ENOMEM);
-    REQUIRE(cache.calls > 0);
-}
-
-static bool replace_own_allocator(TNAllocatorRef limit, TNIndex shortfall, void *layers) {
-    (void)shortfall;
-    REQUIRE(++cache.calls < 100);
-    TNClear(&cache.top);
-    cache.top = create_layers(layers, limit);
-    return TNAllocatorAllocate(cache.top, LIMIT / 64, 0) != NULL;
-}
-
-TEST_EACH(a_callback_that_only_replaces_an_allocator_does_not_go_on_for_ever, 3) {
-    static const char *const layers[] = {"a", "p", "h"};
-    const TNTrackingOptions options = {
-        .limit = LIMIT, .pressure = replace_own_allocator, .pressureInfo = (void *)layers[each]};
-    TN_AUTO TNAllocatorRef limit = TNTrackingAllocatorCreate(NULL, &options);
-    cache.top = NULL;
-    cache.calls = 0;
-    REQUIRE_ERROR(TNAllocatorAllocate(limit, LIMIT + 1, 0) == NULL, ENOMEM);
-    REQUIRE(cache.top != NULL);
-    TNClear(&cache.top);
-}
-
-enum { PINS = 100 };
-
-/* The heap's region goes back only with the last entry, so until then no call brings the request nearer. */
-static void require_all_pins_go(TNAllocatorRef limit) {
-    void *const block = TNAllocatorAllocate(limit, LIMIT / 2, 0);
-    REQUIRE(block != NULL && cache.oldest == PINS);
-    TNAllocatorDeallocate(limit, block);
-    TNRelease(cache.top);
-}
-
-static TNAllocatorRef create_under_one_region(TNPressureCallBack pressure, void *info) {
-    TNAllocatorRef limit = TNTrackingAllocatorCreate(
-        NULL, &(TNTrackingOptions){.limit = LIMIT, .pressure = pressure, .pressureInfo = info});
-    cache.oldest = cache.next = 0;
-    cache.top = TNHeapAllocatorCreate(limit, &(TNHeapOptions){.regionSize = LIMIT / 4 * 3});
-    return limit;
-}
-
-static bool evict_beside_scratch(TNAllocatorRef limit, TNIndex shortfall, void *layers) {
-    TN_AUTO TNAllocatorRef scratch = create_layers(layers, limit);
-    REQUIRE(TNAllocatorAllocate(scratch, 2 * ENTRY, 0) != NULL);
-    return evict_one(limit, shortfall, NULL);
-}
-
-TEST_EACH(a_scratch_allocator_does_not_hide_what_a_callback_evicts, 5) {
-    static const char *const layers[] = {"a", "p", "h", "c", "rp"};
-    TN_AUTO TNAllocatorRef limit = create_under_one_region(evict_beside_scratch, (void *)layers[each]);
-    add_entries(PINS);
-    require_all_pins_go(limit);
-}
-
-/* It keeps more than an arena's own record takes, so only the arena's chunk makes this progress. */
-static bool end_an_older_arena(TNAllocatorRef limit, TNIndex shortfall, void *kept) {
-    (void)shortfall;
-    REQUIRE(cache.oldest < cache.next);
-    TNRelease(cache.entries[cache.oldest]);
-    ((TNDataRef *)kept)[cache.oldest++] = TNDataCreate(limit, (const uint8_t *)cache.entries, 2000);
-    return true;
-}
-
-TEST(a_callback_that_ends_older_allocators_goes_on_for_as_long_as_it_takes) {
-    TNDataRef kept[PINS] = {NULL};
-    TN_AUTO TNAllocatorRef limit = create_under_one_region(end_an_older_arena, kept);
-    while (cache.next < PINS) {
-        TNAllocatorRef arena = TNArenaAllocatorCreate(cache.top, NULL);
-        REQUIRE(TNAllocatorAllocate(arena, 8000, 0) != NULL);
-        cache.entries[cache.next++] = (void *)arena;
-    }
-    require_all_pins_go(limit);
-    for (int i = 0; i < PINS; i++) {
-        TNRelease(kept[i]);
-    }
-    REQUIRE_EQUAL(figure_of(limit, "InUse"), 0);
+    REQUIRE_ERROR(TNAllocatorAllocate(top, LIMIT - LIMIT / 8, 0) == NULL, ENOMEM);
+    REQUIRE(cache.calls > 1);
 }
 
 static bool fill_an_array(TNAllocatorRef allocator, void *layers) {

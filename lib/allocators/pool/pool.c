@@ -466,7 +466,10 @@ bool TNPoolSetCacheLimit(TNAllocatorRef pool, TNIndex limit) {
         return tn_refuse(EINVAL);
     }
     self->total_cache_limit = tn_or_default(limit, DEFAULT_TOTAL_CACHE_SIZE);
+    const unsigned mode = tn_shortage.mode;
+    tn_shortage.mode = tn_shortage_mode_within(pool);
     tn_pool_restart_caches(self);
+    tn_shortage.mode = mode;
     return true;
 }
 

@@ -23,11 +23,7 @@ static TNIndex next_gap(tn_sampler *sampler) {
 }
 
 bool tn_sampler_create(tn_tracker *self, TNIndex interval) {
-    /* A pressure callback that makes a tracker is not credited with its end, so must not be charged for this. */
-    const unsigned watched = tn_shortage.mode & TN_MODE_WATCHED;
-    tn_shortage.mode &= ~watched;
     tn_sampler *const sampler = tn_records_allocate(&self->records, sizeof *sampler);
-    tn_shortage.mode |= watched;
     if (sampler == NULL) {
         return false;
     }
