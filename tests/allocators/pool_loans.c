@@ -233,13 +233,17 @@ TEST(a_cramped_pool_stops_lending_to_a_thread_that_only_allocates) {
     REQUIRE(taken > TIGHT_LIMIT / 100 * 95);
 }
 
-/* The temporary blocks keep a larger class supplied, and show that the thread frees too. */
-TEST(a_cramped_pool_stops_lending_to_a_class_that_only_grows) {
-    const TNRequest request = {8192};
+/*
+ * The temporary blocks keep a larger class supplied, and show that the thread frees too. Where two classes grow, one
+ * lends to the other from its new slabs.
+ */
+TEST_EACH(a_cramped_pool_stops_lending_to_a_class_that_only_grows, 2) {
+    TNRequest request = {8192};
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = create_cramped_pool();
     TNIndex taken = 0;
-    for (; TNAllocatorAllocateBlock(pool, request) != NULL; taken += request.size) {
+    while (TNAllocatorAllocateBlock(pool, request) != NULL) {
+        taken += request.size;
         void *temporaries[16];
         for (int i = 0; i < COUNT_OF(temporaries); i++) {
             temporaries[i] = TNAllocatorAllocate(pool, 11000, 0);
@@ -247,6 +251,7 @@ TEST(a_cramped_pool_stops_lending_to_a_class_that_only_grows) {
         for (int i = 0; i < COUNT_OF(temporaries); i++) {
             TNAllocatorDeallocate(pool, temporaries[i]);
         }
+        request.size = each == 1 && request.size == 8192 ? 7168 : 8192;
     }
     REQUIRE(taken > TIGHT_LIMIT / 100 * 95);
 }

@@ -81,6 +81,12 @@ static tn_chain take_from_own(tn_pool *pool, tn_pool_cache *cache, size_t bin) {
     return (tn_chain){block, block != NULL};
 }
 
+_Static_assert(TN_LAST_SMALL_BIN - TN_FIRST_BORROWING_BIN < 64, "each class that may borrow needs a bit");
+
+static uint64_t bit_of(size_t number) {
+    return tn_bin_may_borrow(number) ? (uint64_t)1 << (number - TN_FIRST_BORROWING_BIN) : 0;
+}
+
 /* The caches of threads that have ended, or are waiting for this core, serve before the parent does. */
 static tn_chain take_from_store(tn_pool *pool, tn_pool_cache *cache, size_t bin, TNIndex capacity) {
     const TNIndex wanted = tn_bin_refill_count(bin, capacity);
@@ -96,7 +102,12 @@ static tn_chain take_from_store(tn_pool *pool, tn_pool_cache *cache, size_t bin,
         chain = tn_pool_take_held(pool, home, bin, wanted, capacity + 1);
     }
     bool is_pinched = false;
-    chain = chain.count > 0 ? chain : tn_pool_take_new(pool, home, bin, wanted, &is_pinched);
+    if (chain.count == 0) {
+        chain = tn_pool_take_new(pool, home, bin, wanted, &is_pinched);
+        if (cache != NULL) {
+            cache->only_grown |= bit_of(bin);
+        }
+    }
     if (cache != NULL && (is_pinched || (cache->has_freed && TN_PEEK(pool->is_cramped)))) {
         cache->has_freed = false;
         TN_POKE(cache->loan_room, tn_pool_loan_room(pool));
@@ -160,7 +171,9 @@ static size_t choose_lender(tn_pool_cache *cache, size_t number) {
             if (other != number) {
                 TN_ADD(cache->loan_room, tn_bin_size(number) - tn_bin_size(other));
                 ++*loans_in_a_row(cache, number);
-                *loans_in_a_row(cache, other) = 0;
+                if ((cache->only_grown & bit_of(other)) == 0) {
+                    *loans_in_a_row(cache, other) = 0;
+                }
             }
             return other;
         }
@@ -237,6 +250,7 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
     if (cache != NULL && tn_cache_enter_patiently(&pool->caching, &cache->base)) {
         TNInlineBin *const bin = &cache->base.fast.bins[number];
         cache->has_freed = cache->has_freed || tn_bin_may_borrow(number);
+        cache->only_grown &= ~bit_of(number);
         is_turn = tn_bin_frees_until_turn(bin) == 0;
         if (is_turn) {
             tn_bin_check_order(pool, cache, number);

@@ -215,9 +215,10 @@ static void widen_large(tn_pool *pool, tn_pool_cache *cache, size_t number, tn_e
         cache->large_misses_to_skip--;
         return;
     }
+    const bool is_resting = cache->misses_to_sit_out > 0;
     widen(pool, cache, number, later);
     cache->refused_size = tn_pool_block_size(number);
-    const bool has_failed = cache->granted == granted && !later->lacks_allowance && cache->misses_to_sit_out == 0;
+    const bool has_failed = cache->granted == granted && !later->lacks_allowance && !is_resting;
     cache->large_misses_to_skip = has_failed ? MISSES_AFTER_FAILING : 0;
 }
 

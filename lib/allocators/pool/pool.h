@@ -52,6 +52,7 @@ typedef struct {
     TNIndex frees_counted; /* The sum of the countdowns that turns have started since it was last emptied. */
     /* For each class that may borrow, its loans since it last had a block to spare. Only for its owner. */
     unsigned char loans_in_a_row[TN_LAST_SMALL_BIN + 1 - TN_FIRST_BORROWING_BIN];
+    uint64_t only_grown; /* And a bit, if no free was seen since its last new slab: then it has none to spare. */
 } tn_pool_cache;
 
 typedef struct {
