@@ -15,13 +15,13 @@ TN_THREAD_LOCAL tn_shortage_state tn_shortage;
 /* One call of a pressure callback. Those that this thread is inside form a chain. */
 typedef struct pressure {
     struct pressure *outer;
-    TNAllocatorRef requester;
     TNAllocatorRef limit;
     TNIndex shortfall;
     unsigned recovery; /* Its number, or 0 until that is wanted. */
     unsigned mode;     /* To go back to. */
     size_t cache_slot;
     TNIndex freed;
+    TNAllocatorRef used_arena; /* The latest that it called. Not a reference. */
     bool saw_reset;
     bool agreed;
 } pressure;
@@ -77,26 +77,28 @@ static bool may_stand_on(TNAllocatorRef allocator, TNAllocatorRef limit) {
     return allocator == limit || (tn_context_of(allocator)->base.version < 2 && !tn_has(allocator, TN_TRAIT_IMMORTAL));
 }
 
-/* One that a callback of this recovery made. */
+/*
+ * One that a callback of this recovery made. Its end may free its blocks all at once, so in place of those, what it
+ * takes and gives back beneath it is counted. An older one cannot be treated so, as it does both unwatched too.
+ */
 static bool is_scratch(TNAllocatorRef allocator) {
     return pressing->recovery != 0 && allocator->birth_recovery == pressing->recovery;
 }
 
-/*
- * An arena frees its blocks all at once, as may the end of a scratch allocator. So in place of their blocks, what they
- * take and give back beneath them is counted.
- */
-static bool is_seen_through(TNAllocatorRef allocator) {
-    return (tn_context_of(allocator)->flags & kTNContextKeepsFreed) != 0 || is_scratch(allocator);
-}
-
 unsigned tn_shortage_mode_within(TNAllocatorRef allocator) {
     const unsigned mode = tn_shortage.mode;
-    return (mode & TN_MODE_WATCHED) != 0 && is_seen_through(allocator) ? mode : mode & ~(unsigned)TN_MODE_WATCHED;
+    return (mode & TN_MODE_WATCHED) != 0 && is_scratch(allocator) ? mode : mode & ~(unsigned)TN_MODE_WATCHED;
 }
 
+unsigned tn_shortage_mode_for_reset(TNAllocatorRef arena) {
+    const bool may_hold_own_chunks = (tn_shortage.mode & TN_MODE_WATCHED) != 0 && pressing->used_arena == arena;
+    return may_hold_own_chunks ? tn_shortage_mode_within(arena) : tn_shortage.mode;
+}
+
+/* An arena's inline allocations go unseen, so its frees cannot be set against them. */
 void tn_shortage_note_freed(TNAllocatorRef allocator, TNIndex bytes) {
-    if (is_seen_through(allocator)) {
+    pressing->used_arena = tn_has(allocator, kTNContextKeepsFreed) ? allocator : pressing->used_arena;
+    if (tn_tag_of(allocator) == TN_TAG_BUMP_ALLOCATOR || is_scratch(allocator)) {
         tn_shortage_note_reset(allocator);
     } else if (may_stand_on(allocator, pressing->limit)) {
         pressing->freed += bytes;
@@ -111,9 +113,7 @@ void tn_shortage_note_reset(TNAllocatorRef allocator) {
 
 TNIndex tn_shortage_call_trim(TNAllocatorRef allocator) {
     const unsigned watched = tn_shortage.mode & TN_MODE_WATCHED;
-    const bool may_have_leftovers =
-        watched != 0 && !is_scratch(allocator) && may_stand_on(pressing->requester, allocator);
-    tn_shortage.mode = tn_shortage_mode_within(allocator) & ~(may_have_leftovers ? watched : 0);
+    tn_shortage.mode = tn_shortage_mode_within(allocator);
     const TNIndex bytes = tn_context_of(allocator)->trim(allocator->info);
     tn_shortage.mode |= watched;
     if (bytes > 0) {
@@ -189,8 +189,8 @@ static void call_for_pressure(void *context) {
         lock(true);
     }
     tn_thread_host_lock = lock;
-    /* What lies idle in those that are seen through would otherwise go back unwatched, and so hide what was freed. */
-    if (latest->agreed && latest->saw_reset && latest->freed <= 0) {
+    /* What lies idle in scratch allocators would otherwise go back unwatched, and so hide what was freed. */
+    if (latest->agreed && latest->recovery != 0 && latest->freed <= 0) {
         tn_tree_trim(latest->limit);
     }
 }
@@ -223,7 +223,6 @@ static bool press(recovery *self, TNAllocatorRef limit, TNIndex shortfall) {
     TNAllocatorRef previous = self->latest.limit;
     tn_thread_self();
     self->latest = (pressure){.outer = pressing,
-                              .requester = self->requester,
                               .limit = TNRetain(limit),
                               .shortfall = shortfall,
                               .recovery = self->latest.recovery,

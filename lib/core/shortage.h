@@ -80,13 +80,16 @@ void tn_shortage_note_refusal(TNAllocatorRef allocator, unsigned refusals, bool 
 /* The mode for a callback of `allocator`'s. It is not watched where that would count a block twice. */
 unsigned tn_shortage_mode_within(TNAllocatorRef allocator);
 
+/* The mode in which an arena gives back chunks when it is reset. Those that a callback made it take do not count. */
+unsigned tn_shortage_mode_for_reset(TNAllocatorRef arena);
+
 /* In the watched mode: `bytes` were freed, or if negative, allocated. */
 void tn_shortage_note_freed(TNAllocatorRef allocator, TNIndex bytes);
 
 /* The same for blocks that were freed all at once, whose allocation nobody may have seen. */
 void tn_shortage_note_reset(TNAllocatorRef allocator);
 
-/* Calls a context's `trim`. A watch never counts it on the requester's stack, where each try may leave more to trim. */
+/* Calls a context's `trim`. To a watch that is like a reset, since a request that fails may leave more to trim. */
 TNIndex tn_shortage_call_trim(TNAllocatorRef allocator);
 
 /* In the watched mode: tells this recovery from all others. It is never 0. */

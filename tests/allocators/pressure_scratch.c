@@ -4,7 +4,7 @@
 enum { LIMIT = 8 << 20, PIN = 16, PINS = 100, MOST_CALLS = 200 };
 
 typedef enum { OLDER, FOR_EACH_CALL, KEPT, REPLACED_BEFORE_USE, REPLACED_AFTER_USE, LIFETIMES } lifetime;
-typedef enum { FREE, GROW, FREE_ALL, MAKE_OBJECT, TRIM, CHANGE_SETTINGS, LEAVE, ACTIONS } action;
+typedef enum { FREE, GROW, FREE_ALL, MAKE_OBJECT, TRIM, TRIM_ALL, CHANGE_SETTINGS, LEAVE, ACTIONS } action;
 
 static struct {
     TNAllocatorRef limit;
@@ -84,6 +84,8 @@ static void use_scratch(void) {
     TNAllocatorDeallocate(plan.scratch, block);
     if (plan.action == TRIM) {
         TNAllocatorTrim(plan.scratch);
+    } else if (plan.action == TRIM_ALL) {
+        TNAllocatorTrimTree(plan.limit);
     } else if (plan.action == CHANGE_SETTINGS && strchr("pqu", top_layer()) != NULL) {
         REQUIRE(TNPoolSetCacheLimit(plan.scratch, 1 << 20));
     } else if (plan.action == CHANGE_SETTINGS && strchr("tr", top_layer()) != NULL) {
@@ -139,7 +141,7 @@ static void finish(void) {
 static void choose_plan(uint64_t *seed) {
     static const char *const stacks[] = {"a",  "A",  "R",  "p",  "q",  "u",   "h",  "i",  "t",  "r",
                                          "d",  "s",  "c",  "v",  "w",  "pa",  "hp", "ap", "qc", "ic",
-                                         "cp", "rp", "pr", "pv", "vp", "tph", "dq", "qs"};
+                                         "cp", "rp", "pr", "pv", "vp", "tph", "dq", "qs", "at"};
     static const TNIndex sizes[] = {1, 100, 5000, 70000};
     strcpy(plan.layers, stacks[random_below(seed, COUNT_OF(stacks))]);
     plan.size = sizes[random_below(seed, COUNT_OF(sizes))];
@@ -151,6 +153,9 @@ static void choose_plan(uint64_t *seed) {
     plan.action = plan.action == LEAVE && !ends_its_blocks ? FREE : plan.action;
     plan.action = lasts && strchr("aA", top_layer()) != NULL ? FREE_ALL : plan.action;
     plan.lifetime = lasts && *plan.layers == 'R' ? FOR_EACH_CALL : plan.lifetime;
+    /* Under a checker an arena's blocks all count, and an older one's reset is not set against them. */
+    const bool is_charged = memory_is_checked() && plan.evicts && strchr("aA", top_layer()) != NULL;
+    plan.lifetime = is_charged && plan.lifetime == OLDER ? KEPT : plan.lifetime;
 }
 
 TEST_EACH(scratch_memory_is_neither_progress_nor_a_loss, 2) {
@@ -168,7 +173,8 @@ TEST_EACH(scratch_memory_is_neither_progress_nor_a_loss, 2) {
             replace_scratch();
             use_scratch();
         }
-        REQUIRE_ERROR(TNAllocatorAllocate(plan.limit, LIMIT + 1, 0) == NULL, ENOMEM);
+        TNAllocatorRef requester = plan.lifetime == OLDER && random_below(&seed, 2) ? plan.scratch : plan.limit;
+        REQUIRE_ERROR(TNAllocatorAllocate(requester, LIMIT + 1, 0) == NULL, ENOMEM);
         REQUIRE(plan.calls > 0);
         REQUIRE_EQUAL(plan.evicted, plan.evicts ? PINS : 0);
         finish();

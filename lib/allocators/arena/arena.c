@@ -391,7 +391,10 @@ static void free_since(tn_arena *self, TNArenaMark mark) {
     self->floor = position;
     self->serial = self->serial_floor = mark.reservedFarEnd;
     self->epoch = mark.reservedEpoch;
+    const unsigned mode = tn_shortage.mode;
+    tn_shortage.mode = tn_shortage_mode_for_reset(&self->base);
     tn_arena_unlock_keeping(self, self->max_idle);
+    tn_shortage.mode = mode;
 }
 
 static bool is_good_mark(const tn_arena *self, TNArenaMark mark) {
