@@ -21,7 +21,7 @@ typedef struct pressure {
     unsigned mode;     /* To go back to. */
     size_t cache_slot;
     TNIndex freed;
-    TNAllocatorRef used_arena; /* The latest that it called. Not a reference. */
+    TNAllocatorRef used_arena; /* The latest that it allocated from. Not a reference. */
     bool saw_reset;
     bool agreed;
 } pressure;
@@ -97,7 +97,9 @@ unsigned tn_shortage_mode_for_reset(TNAllocatorRef arena) {
 
 /* An arena's inline allocations go unseen, so its frees cannot be set against them. */
 void tn_shortage_note_freed(TNAllocatorRef allocator, TNIndex bytes) {
-    pressing->used_arena = tn_has(allocator, kTNContextKeepsFreed) ? allocator : pressing->used_arena;
+    if (bytes < 0 && tn_has(allocator, kTNContextKeepsFreed)) {
+        pressing->used_arena = allocator;
+    }
     if (tn_tag_of(allocator) == TN_TAG_BUMP_ALLOCATOR || is_scratch(allocator)) {
         tn_shortage_note_reset(allocator);
     } else if (may_stand_on(allocator, pressing->limit)) {
