@@ -1,15 +1,15 @@
 /* A pressure callback's own use of memory neither passes for progress, nor hides what it evicts. */
 #include "support.h"
 
-enum { LIMIT = 8 << 20, PIN = 16, PINS = 100, MOST_CALLS = 200 };
+enum { LIMIT = 8 << 20, PIN = 16, PINS = 100, MOST_CALLS_IN_VAIN = 100 };
 
 typedef enum { OLDER, FOR_EACH_CALL, KEPT, REPLACED_BEFORE_USE, REPLACED_AFTER_USE, LIFETIMES } lifetime;
 typedef enum { FREE, GROW, FREE_ALL, MAKE_OBJECT, TRIM, TRIM_ALL, CHANGE_SETTINGS, LEAVE, ACTIONS } action;
 
 static struct {
     TNAllocatorRef limit;
-    TNAllocatorRef
-        heap; /* Its region goes back only with the last pin, so until then no call brings a request nearer. */
+    /* Its region goes back only with the last pin, so until then no call brings a request nearer. */
+    TNAllocatorRef heap;
     void *pins[PINS];
     int evicted;
     int calls;
@@ -103,7 +103,7 @@ static bool evict_pin(void) {
 
 static bool follow_plan(TNAllocatorRef limit, TNIndex shortfall, void *info) {
     (void)limit, (void)shortfall, (void)info;
-    REQUIRE(++plan.calls < MOST_CALLS);
+    REQUIRE(++plan.calls - plan.evicted < MOST_CALLS_IN_VAIN);
     if (plan.scratch == NULL || plan.lifetime == REPLACED_BEFORE_USE) {
         replace_scratch();
     }
@@ -158,6 +158,13 @@ static void choose_plan(uint64_t *seed) {
     plan.lifetime = is_charged && plan.lifetime == OLDER ? KEPT : plan.lifetime;
 }
 
+static void take_most_of_the_limit(int thread, void *context) {
+    (void)thread, (void)context;
+    void *const block = TNAllocatorAllocate(plan.limit, LIMIT / 4 * 3, 0);
+    REQUIRE(block != NULL && plan.evicted == PINS);
+    TNAllocatorDeallocate(plan.limit, block);
+}
+
 TEST_EACH(scratch_memory_is_neither_progress_nor_a_loss, 2) {
     static char note[100];
     uint64_t seed = 1;
@@ -174,6 +181,10 @@ TEST_EACH(scratch_memory_is_neither_progress_nor_a_loss, 2) {
             use_scratch();
         }
         TNAllocatorRef requester = plan.lifetime == OLDER && random_below(&seed, 2) ? plan.scratch : plan.limit;
+        /* Scratch on the heap may keep its region from going back. */
+        if (plan.evicts && !plan.is_on_heap && requester == plan.limit) {
+            take_most_of_the_limit(0, NULL);
+        }
         REQUIRE_ERROR(TNAllocatorAllocate(requester, LIMIT + 1, 0) == NULL, ENOMEM);
         REQUIRE(plan.calls > 0);
         REQUIRE_EQUAL(plan.evicted, plan.evicts ? PINS : 0);
@@ -189,13 +200,6 @@ static bool end_an_older_arena(TNAllocatorRef limit, TNIndex shortfall, void *ke
     TNRelease(plan.pins[plan.evicted]);
     ((TNDataRef *)kept)[plan.evicted++] = TNDataCreate(limit, bytes, sizeof bytes);
     return true;
-}
-
-static void take_most_of_the_limit(int thread, void *context) {
-    (void)thread, (void)context;
-    void *const block = TNAllocatorAllocate(plan.limit, LIMIT / 4 * 3, 0);
-    REQUIRE(block != NULL && plan.evicted == PINS);
-    TNAllocatorDeallocate(plan.limit, block);
 }
 
 TEST(a_callback_that_ends_older_allocators_goes_on_for_as_long_as_it_takes) {
