@@ -92,6 +92,8 @@ lib_libtenure_la_SOURCES = \
 	lib/allocators/pool/emptying.c \
 	lib/allocators/pool/emptying.h \
 	lib/allocators/pool/large.c \
+	lib/allocators/pool/lending.c \
+	lib/allocators/pool/limit.c \
 	lib/allocators/pool/loans.h \
 	lib/allocators/pool/periods.c \
 	lib/allocators/pool/pool.c \

@@ -11,7 +11,7 @@ static inline TNIndex tn_bin_room(const TNInlineBin *bin) {
 }
 
 static inline uint32_t tn_bin_frees_until_turn(const TNInlineBin *bin) {
-    return bin->room >> 16;
+    return TN_PEEK(bin->room) >> 16;
 }
 
 static inline TNIndex tn_bin_count(const TNInlineBin *bin) {

@@ -81,10 +81,15 @@ static tn_chain take_from_own(tn_pool *pool, tn_pool_cache *cache, size_t bin) {
     return (tn_chain){block, block != NULL};
 }
 
-_Static_assert(TN_LAST_SMALL_BIN - TN_FIRST_BORROWING_BIN < 64, "each class that may borrow needs a bit");
-
-static uint64_t bit_of(size_t number) {
-    return tn_bin_may_borrow(number) ? (uint64_t)1 << (number - TN_FIRST_BORROWING_BIN) : 0;
+static tn_chain take_from_parent(tn_pool *pool, tn_pool_cache *cache, size_t bin, TNIndex wanted) {
+    tn_chain chain = tn_pool_take_new(pool, cache->home, bin, wanted);
+    if (chain.count == 0 && !tn_shortage_is_final() && tn_pool_make_way(pool, cache, tn_bin_size(bin))) {
+        chain = tn_pool_take_new(pool, cache->home, bin, wanted);
+    }
+    if (chain.count > 0 && tn_bin_may_borrow(bin)) {
+        tn_loans_note_growth(cache, bin);
+    }
+    return chain;
 }
 
 /* The caches of threads that have ended, or are waiting for this core, serve before the parent does. */
@@ -101,18 +106,9 @@ static tn_chain take_from_store(tn_pool *pool, tn_pool_cache *cache, size_t bin,
     if (chain.count == 0 && (tn_pool_empty_abandoned_caches(pool) || took_over)) {
         chain = tn_pool_take_held(pool, home, bin, wanted, capacity + 1);
     }
-    bool is_pinched = false;
-    if (chain.count == 0) {
-        chain = tn_pool_take_new(pool, home, bin, wanted, &is_pinched);
-        if (cache != NULL) {
-            cache->only_grown |= bit_of(bin);
-        }
-    }
-    if (cache != NULL && (is_pinched || (cache->has_freed && TN_PEEK(pool->is_cramped)))) {
-        cache->has_freed = false;
-        TN_POKE(cache->loan_room, tn_pool_loan_room(pool));
-    }
-    return chain;
+    return chain.count > 0 ? chain
+           : cache != NULL ? take_from_parent(pool, cache, bin, wanted)
+                           : tn_pool_take_new(pool, home, bin, wanted);
 }
 
 /* Returns the first block of a chain, and keeps the rest in a bin that is still empty. */
@@ -151,36 +147,6 @@ static void *take_from_heap(tn_pool *pool, size_t number, const TNRequest *reque
     return block;
 }
 
-static unsigned char *loans_in_a_row(tn_pool_cache *cache, size_t number) {
-    return &cache->loans_in_a_row[number - TN_FIRST_BORROWING_BIN];
-}
-
-/* A class that only grows would keep what it borrows, and so waste a budget for good. */
-static bool may_borrow_more(const tn_pool *pool, tn_pool_cache *cache, size_t number) {
-    enum { SHARE_OF_LIMIT = 32 };
-    const TNIndex loans = *loans_in_a_row(cache, number);
-    const TNIndex others = (TNIndex)atomic_load_explicit(&pool->caches_made, memory_order_relaxed);
-    const TNIndex part = TN_PEEK(pool->parents_limit) >> tn_log2(2 * others + 1);
-    return loans < UCHAR_MAX && loans * tn_bin_size(number) <= part / SHARE_OF_LIMIT;
-}
-
-/* The nearest class from `number` on that has a block to hand, or else `number`. */
-static size_t choose_lender(tn_pool_cache *cache, size_t number) {
-    for (size_t other = number; other <= number + TN_FURTHEST_LENDER && other <= TN_LAST_SMALL_BIN; other++) {
-        if (cache->base.fast.bins[other].head != NULL || TN_PEEK(cache->home->classes[other].spare) > 0) {
-            if (other != number) {
-                TN_ADD(cache->loan_room, tn_bin_size(number) - tn_bin_size(other));
-                ++*loans_in_a_row(cache, number);
-                if ((cache->only_grown & bit_of(other)) == 0) {
-                    *loans_in_a_row(cache, other) = 0;
-                }
-            }
-            return other;
-        }
-    }
-    return number;
-}
-
 void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request, tn_return_way way) {
     const size_t borrower = number;
     tn_pool_cache *const cache = own_cache(pool);
@@ -190,9 +156,8 @@ void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request, tn_re
     take_back_core(pool, cache);
     tn_transit_begin(tn_pool_allocator(pool));
     if (cache != NULL && tn_cache_enter_patiently(&pool->caching, &cache->base)) {
-        if (TN_PEEK(cache->loan_room) > 0 && tn_bin_may_borrow(number) && request->alignment <= TN_ALIGNMENT &&
-            may_borrow_more(pool, cache, number)) {
-            number = choose_lender(cache, number);
+        if (tn_bin_may_borrow(number) && TN_PEEK(cache->home->lends) && request->alignment <= TN_ALIGNMENT) {
+            number = tn_loans_choose_lender(cache, number);
         }
         TNInlineBin *const bin = &cache->base.fast.bins[number];
         if ((block = pop(pool, bin)) == NULL) {
@@ -249,8 +214,6 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
     tn_errands later = {.lacks_allowance = false};
     if (cache != NULL && tn_cache_enter_patiently(&pool->caching, &cache->base)) {
         TNInlineBin *const bin = &cache->base.fast.bins[number];
-        cache->has_freed = cache->has_freed || tn_bin_may_borrow(number);
-        cache->only_grown &= ~bit_of(number);
         is_turn = tn_bin_frees_until_turn(bin) == 0;
         if (is_turn) {
             tn_bin_check_order(pool, cache, number);
@@ -264,7 +227,7 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
         } else if (tn_bin_room(bin) == 0) {
             tn_bin_note_full(pool, cache, number, &later);
             if (tn_bin_may_borrow(number)) {
-                *loans_in_a_row(cache, number) = 0;
+                tn_loans_note_spare(cache->home, number);
             }
         }
         is_kept = tn_bin_room(bin) > 0;

@@ -37,7 +37,6 @@ static void pass_allowance(tn_pool_cache *from, tn_pool_cache *to, TNIndex bytes
 /* A cache that goes from hand to hand grows by how often all its owners miss, since each runs only a little. */
 static void inherit(tn_pool_cache *taker, tn_pool_cache *cache) {
     pass_allowance(cache, taker, tn_max(0, taker->granted - taker->allowance));
-    TN_POKE(taker->loan_room, tn_max(TN_PEEK(taker->loan_room), TN_PEEK(cache->loan_room)));
     tn_pace_follow(&taker->miss_pace, &cache->miss_pace);
 }
 
@@ -92,7 +91,6 @@ static void empty_cache(tn_thread_cache *base, const TNInlineBin *busy, void *co
     cache->frees_counted = 0;
     TN_POKE(cache->misses_ahead, self->takes_over ? tn_max(1, frees) : 0);
     TN_POKE(cache->looks, 0);
-    TN_POKE(cache->loan_room, 0);
 }
 
 TNIndex tn_pool_empty_chosen(tn_emptying *self, tn_cache_chooser choose) {

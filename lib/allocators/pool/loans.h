@@ -9,9 +9,20 @@
 #ifndef TN_ALLOCATORS_POOL_LOANS_H
 #define TN_ALLOCATORS_POOL_LOANS_H
 
-#include "allocators/pool/slabs.h"
+#include "core/size_classes.h"
 
-enum { TN_FIRST_BORROWING_BIN = 97, TN_FURTHEST_LENDER = 7, TN_LOAN_MASK = TN_FURTHEST_LENDER * kTNInlineGrain };
+enum {
+    TN_FIRST_BORROWING_BIN = 97,
+    TN_BORROWING_BINS = TN_LAST_SMALL_BIN + 1 - TN_FIRST_BORROWING_BIN,
+    TN_FURTHEST_LENDER = 7,
+    TN_LOAN_MASK = TN_FURTHEST_LENDER * kTNInlineGrain
+};
+
+/* What a shard knows of one class, since that last had a block to spare. See lending.c. */
+typedef struct {
+    unsigned char loans;
+    bool has_made_lenders_grow;
+} tn_borrower;
 
 static inline bool tn_bin_may_borrow(size_t bin) {
     return bin >= TN_FIRST_BORROWING_BIN && bin <= TN_LAST_SMALL_BIN;

@@ -282,7 +282,6 @@ static TNIndex trim(void *info) {
         bytes += tn_pool_heap_at(pool, i) != NULL ? TNAllocatorTrim(&tn_pool_heap_at(pool, i)->base) : 0;
     }
     tn_transit_end(slab_bytes > 0);
-    tn_pool_note_trim(pool, slab_bytes);
     return bytes + (pool->hoards ? 0 : slab_bytes);
 }
 

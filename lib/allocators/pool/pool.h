@@ -12,7 +12,7 @@
 #define TN_ALLOCATORS_POOL_H
 
 #include "allocators/heap/heap.h"
-#include "allocators/pool/loans.h"
+#include "allocators/pool/slabs.h"
 #include "core/aligned_classes.h"
 
 /* A block with no entry in the page map is looked for in each shard or heap in turn, so those must be few. */
@@ -22,7 +22,7 @@ enum { TN_PERIOD_MILLISECONDS = 1000 };
 
 /*
  * Changed under the rules of core/thread_cache.c. Others may peek at `home`, `allowance`, `stamp` and `core`, and
- * poke `looks`, `loan_room` and `misses_ahead`.
+ * poke `looks` and `misses_ahead`.
  */
 typedef struct {
     tn_thread_cache base;
@@ -41,8 +41,6 @@ typedef struct {
     unsigned misses;
     unsigned large_misses_to_skip; /* Of blocks that have `refused_size` or more. */
     TNIndex refused_size;
-    TNIndex loan_room;     /* The bytes that its next loans may waste. */
-    bool has_freed;        /* A block of a class that lends, since it last got room for loans. Only for its owner. */
     uint32_t last_time;    /* That it read, in milliseconds. */
     unsigned haste;        /* How often the frees between turns have doubled, as turns came soon after one another. */
     int smallness;         /* Above 0 while nearly all that it frees has a direct bin. */
@@ -50,9 +48,8 @@ typedef struct {
     uint32_t last_look;    /* When it last looked for a cache to take from. */
     unsigned looks;        /* That have been due since one found any, or since it was emptied. */
     TNIndex frees_counted; /* The sum of the countdowns that turns have started since it was last emptied. */
-    /* For each class that may borrow, its loans since it last had a block to spare. Only for its owner. */
-    unsigned char loans_in_a_row[TN_LAST_SMALL_BIN + 1 - TN_FIRST_BORROWING_BIN];
-    uint64_t only_grown; /* And a bit, if no free was seen since its last new slab: then it has none to spare. */
+    /* Only for its owner: the low byte of each bin's countdown when its class last grew or wanted a loan. */
+    unsigned char countdowns_seen[TN_BORROWING_BINS];
 } tn_pool_cache;
 
 typedef struct {
@@ -62,8 +59,7 @@ typedef struct {
     bool hoards; /* As its heap does, but that has it beside a lock. */
     bool is_cache_size_given;
     bool is_max_idle_given;
-    bool has_many_heaps; /* Any thread may poke it, and the next. */
-    bool is_cramped;     /* See tn_pool_note_trim(). */
+    bool has_many_heaps; /* Any thread may poke it. */
     TNAllocatorRef slab_source;
     TNIndex cache_limit; /* For each thread. */
     TNIndex max_idle;
@@ -79,7 +75,6 @@ typedef struct {
     atomic_uint exits_seen;
     /* For each class, the blocks that are to be freed as its own but could not move there when they shrank. */
     _Atomic uint32_t misfits[TN_LAST_SMALL_BIN + TN_FURTHEST_LENDER + 1];
-    TNIndex parents_limit; /* The lowest beneath it, or 0 until that is next wanted. Any thread may poke it. */
     _Atomic TNIndex total_cache_limit;
     _Atomic TNIndex total_allowance;
     TNIndex spilled; /* Roughly what caches have had no room for, in this period, up to the cap. Any thread pokes it. */
@@ -144,21 +139,8 @@ tn_shard *tn_pool_choose_shard(tn_pool *pool, size_t number);
 /* Up to `wanted` blocks of a small class from the slabs that there are. A shelved chain is cut only past `most`. */
 tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted, TNIndex most);
 
-/* The same from a new slab, or failing that from any shard. Sets `is_pinched` if `home` keeps too little to go without.
- */
-tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted, bool *is_pinched);
-
-/*
- * What a thread's loans may waste, each time that it finds the pool pinched. So a pool that only grows soon stops
- * lending, and one that goes on to fill a budget loses little of it.
- */
-TNIndex tn_pool_loan_room(tn_pool *pool);
-
-/*
- * After a trim gave back `slab_bytes`. If those took up much of a limit, the pool is *cramped* until the next trim or
- * period: it is pinched whenever it grows for a thread that also frees.
- */
-void tn_pool_note_trim(tn_pool *pool, TNIndex slab_bytes);
+/* The same from a new slab, or failing that from any shard. */
+tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted);
 
 /* The shard that a small block came from, if the page map tells, or NULL. */
 tn_shard *tn_pool_origin_of(const tn_pool *pool, const void *block);
@@ -168,6 +150,9 @@ bool tn_pool_shelve(const tn_pool *pool, tn_shard *home, size_t bin, tn_chain ch
 
 /* Puts a chain of any class back. It calls no allocator, so the caches' lock may be held. */
 void tn_pool_put(tn_pool *pool, tn_shard *home, size_t bin, tn_chain chain, tn_chores *chores);
+
+/* Leaves a shard with `keep` idle bytes at most. */
+void tn_pool_give_up_idle(tn_pool *pool, tn_shard *shard, TNIndex keep, tn_chores *chores);
 
 /* Returns the bytes of the slabs that it gave back. */
 TNIndex tn_pool_do_chores(tn_pool *pool, tn_chores *chores);
@@ -199,6 +184,20 @@ typedef enum { TN_BY_SIZE, TN_BY_MAP } tn_return_way;
  */
 void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request, tn_return_way way);
 void tn_pool_give(tn_pool *pool, size_t number, void *block);
+
+/* lending.c. For a cache's owner, and a class that may borrow. Call the first from inside the cache. */
+
+/* The nearest class from `number` on that has a block to hand and may lend it, or else `number`. */
+size_t tn_loans_choose_lender(tn_pool_cache *cache, size_t number);
+
+/* The class has taken a new slab, or has had a block to spare. */
+void tn_loans_note_growth(tn_pool_cache *cache, size_t number);
+void tn_loans_note_spare(tn_shard *home, size_t number);
+
+/* limit.c. For a cache's owner, from outside it. */
+
+/* After the parent has refused `size` bytes: gives it some unused slabs. False if there are too few for that to pay. */
+bool tn_pool_make_way(tn_pool *pool, tn_pool_cache *cache, TNIndex size);
 
 /* allowance.c. Call the first from inside the cache, and the rest from outside. */
 

@@ -14,7 +14,7 @@
 #ifndef TN_ALLOCATORS_POOL_SLABS_H
 #define TN_ALLOCATORS_POOL_SLABS_H
 
-#include "core/size_classes.h"
+#include "allocators/pool/loans.h"
 #include "platform/marks.h"
 #include "support/biased_lock.h"
 #include "support/idle.h"
@@ -73,6 +73,7 @@ struct tn_shard {
     TNIndex returned_count;
     TNIndex return_time; /* Without the lock: the nanoseconds that a slab last took to go back. */
     bool was_refused;    /* Without the lock: its latest request for a slab. */
+    bool lends;          /* Without the lock: see lending.c. */
     tn_slice slice;
     tn_idle idle;
     size_t next_to_give_up;
@@ -80,6 +81,7 @@ struct tn_shard {
     tn_index indexes[16];
     tn_slab_class classes[TN_LAST_SMALL_BIN + 1];
     unsigned char next_donors[TN_LAST_SMALL_BIN + 1]; /* Without the lock: where each class looks next for blocks. */
+    tn_borrower borrowers[TN_BORROWING_BINS];         /* Without the lock too. */
 };
 
 /* Free blocks, linked through their first words. */

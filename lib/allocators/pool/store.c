@@ -52,41 +52,6 @@ static TNIndex grant_of(const tn_pool *pool, const tn_shard *shard) {
     return tn_max(0, TN_PEEK(shard->held) / SHARE - tn_pool_part_of(pool, UNUSED_ANYWAY));
 }
 
-static TNIndex lowest_limit_beneath(TNAllocatorRef allocator) {
-    TNIndex lowest = LONG_MAX;
-    while (!tn_is_root(allocator)) {
-        TNAllocatorStatistics figures;
-        allocator = allocator->parent;
-        if (tn_context_of(allocator)->getStatistics != NULL && TNAllocatorGetStatistics(allocator, &figures) &&
-            figures.limit > 0) {
-            lowest = tn_min(lowest, figures.limit);
-        }
-    }
-    return lowest;
-}
-
-static TNIndex parents_limit(tn_pool *pool) {
-    TNIndex limit = TN_PEEK(pool->parents_limit);
-    if (limit == 0) {
-        TN_POKE(pool->parents_limit, limit = lowest_limit_beneath(tn_pool_allocator(pool)));
-    }
-    return limit;
-}
-
-TNIndex tn_pool_loan_room(tn_pool *pool) {
-    enum { MOST = 16 << 20, SHARE = 256 };
-    return tn_min(MOST, parents_limit(pool) / SHARE);
-}
-
-/* With less to spare than this, what loans waste would bring a refusal nearer. */
-void tn_pool_note_trim(tn_pool *pool, TNIndex slab_bytes) {
-    enum { UNUSED_SHARE = 8 };
-    const bool is_cramped = slab_bytes > TN_LARGEST_SMALL && slab_bytes > parents_limit(pool) / UNUSED_SHARE;
-    if (TN_PEEK(pool->is_cramped) != is_cramped) {
-        TN_POKE(pool->is_cramped, is_cramped);
-    }
-}
-
 tn_shard *tn_pool_origin_of(const tn_pool *pool, const void *block) {
     const tn_slab *const slab = pool->mapped ? tn_page_map_find(pool->caching.base.pool.pageMap, block) : NULL;
     return slab != NULL && slab->shard->owner == pool ? slab->shard : NULL;
@@ -103,7 +68,7 @@ bool tn_pool_shelve(const tn_pool *pool, tn_shard *home, size_t bin, tn_chain ch
 }
 
 /* Shelved blocks may be other shards', so each chain goes back with the lock released. */
-static void give_up_idle(tn_pool *pool, tn_shard *shard, TNIndex keep, tn_chores *chores) {
+void tn_pool_give_up_idle(tn_pool *pool, tn_shard *shard, TNIndex keep, tn_chores *chores) {
     tn_biased_lock_acquire(&shard->lock);
     tn_shard_give_up_idle(shard, keep, chores);
     for (TNIndex excess = shard->idle.bytes - keep; excess > 0 && shard->shelved > 0;) {
@@ -125,7 +90,7 @@ static void trade_idle(tn_pool *pool, tn_shard *home, TNIndex size) {
     const TNIndex idle = TN_PEEK(home->idle.bytes);
     if (idle > tn_max(LEAST_TRADED, TN_PEEK(home->held) / TRADED_SHARE) && idle > allowance_of(pool)) {
         tn_chores chores = {.large = NULL};
-        give_up_idle(pool, home, idle - 4 * size, &chores);
+        tn_pool_give_up_idle(pool, home, idle - 4 * size, &chores);
         tn_pool_do_chores(pool, &chores);
     }
 }
@@ -184,7 +149,7 @@ tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wa
                             LOOKS_BEFORE_GROWING);
 }
 
-tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted, bool *is_pinched) {
+tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted) {
     const tn_slab_order order = tn_shard_plan_slab(home, bin);
     const TNIndex preferred = TNAllocatorGetPreferredSizeForSize(pool->slab_source, order.wanted, 0);
     const TNIndex usual = preferred <= order.wanted + TN_LARGEST_SMALL / 4 ? preferred : order.wanted;
@@ -211,7 +176,9 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
     /* The loans and cold lines that come with trading slabs cannot be timed, and cost at least as much again. */
     const TNIndex nanoseconds = 2 * (tn_idle_time_since(start) + TN_PEEK(home->return_time));
     tn_biased_lock_acquire(&home->lock);
-    *is_pinched = tn_shard_add_slab(home, bin, memory, request.size, nanoseconds, grant_of(pool, home));
+    if (tn_shard_add_slab(home, bin, memory, request.size, nanoseconds, grant_of(pool, home))) {
+        TN_POKE(home->lends, true);
+    }
     const tn_chain chain = tn_shard_take(home, bin, wanted);
     tn_biased_lock_release(&home->lock);
     return chain;
@@ -282,23 +249,20 @@ TNIndex tn_pool_do_chores(tn_pool *pool, tn_chores *chores) {
 
 TNIndex tn_pool_end_period(tn_pool *pool, bool all) {
     tn_chores chores = {.large = NULL};
-    /* A full budget trims at every request, so this writes nothing shared unless it must. */
-    if (TN_PEEK(pool->parents_limit) != 0) {
-        TN_POKE(pool->parents_limit, 0);
-    }
     for (size_t i = 0; i < pool->shard_count; i++) {
         tn_shard *const shard = tn_pool_shard_at(pool, i);
         if (shard != NULL && (!all || TN_PEEK(shard->idle.bytes) > 0)) {
             tn_biased_lock_acquire(&shard->lock);
             const TNIndex keep = tn_idle_end_period(&shard->idle, shard->held, all);
+            TN_POKE(shard->lends, all && TN_PEEK(shard->lends));
             tn_biased_lock_release(&shard->lock);
-            give_up_idle(pool, shard, keep, &chores);
+            tn_pool_give_up_idle(pool, shard, keep, &chores);
         }
     }
     /* One shard's shelves may have emptied slabs of one that had its turn already. */
     for (size_t i = 0; all && i < pool->shard_count; i++) {
         if (tn_pool_shard_at(pool, i) != NULL && TN_PEEK(tn_pool_shard_at(pool, i)->idle.bytes) > 0) {
-            give_up_idle(pool, tn_pool_shard_at(pool, i), 0, &chores);
+            tn_pool_give_up_idle(pool, tn_pool_shard_at(pool, i), 0, &chores);
         }
     }
     return tn_pool_do_chores(pool, &chores);
