@@ -37,11 +37,17 @@ static inline bool tn_idle_admit(tn_idle *idle, TNIndex size, TNIndex allowance)
     return has_room;
 }
 
-/* `size` bytes were not admitted and go back, which leaves the store with `held`. */
-static inline void tn_idle_note_return(tn_idle *idle, TNIndex size, TNIndex held) {
+/*
+ * `size` bytes were not admitted and go back, which leaves the store with `held`. A fall of over an eighth counts as
+ * the start of emptying, unless the store is known to waver: a small one falls that far by chance.
+ */
+static inline void tn_idle_note_return(tn_idle *idle, TNIndex size, TNIndex held, bool is_known_to_waver) {
     enum { WAVERING_SHARE = 8 };
-    idle->returned = tn_max(idle->returned, idle->most_held - held - idle->most_held / WAVERING_SHARE);
-    if (held - idle->bytes < idle->most_held / 2) {
+    const bool empties = held - idle->bytes < idle->most_held / 2;
+    if (empties || !is_known_to_waver) {
+        idle->returned = tn_max(idle->returned, idle->most_held - held - idle->most_held / WAVERING_SHARE);
+    }
+    if (empties) {
         /* Twice over, since the next round may not fit into the same pieces. */
         idle->returned += tn_min(tn_with_headroom(size, size), LONG_MAX - idle->returned);
     } else {

@@ -91,7 +91,7 @@ void tn_heap_region_emptied(tn_heap *heap, tn_span *span) {
     if (tn_region_is_reserve(region) || !tn_idle_admit(&heap->idle_budget, span->size, heap->options.maxIdleBytes)) {
         heap->recent_peak = tn_max(heap->in_use, tn_region_is_reserve(region) ? heap->recent_peak - span->size : 0);
         send_back(heap, region, span);
-        tn_idle_note_return(&heap->idle_budget, region->size, heap->held);
+        tn_idle_note_return(&heap->idle_budget, region->size, heap->held, false);
         return;
     }
     region->empty = span;

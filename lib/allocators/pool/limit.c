@@ -44,7 +44,10 @@ static TNIndex shed(tn_pool *pool, tn_pool_cache *cache, TNIndex bytes, tn_chore
     const TNIndex kept = tn_max(tn_bin_count(bin) / 2, tn_bin_count(bin) - bytes / tn_bin_size(number) - 1);
     const tn_chain surplus = tn_bin_reshape(pool, cache, number, bin->capacity, kept);
     tn_cache_leave(&cache->base);
-    tn_pool_put(pool, cache->home, number, surplus, chores);
+    if (surplus.count > 0) {
+        tn_loans_note_spare(cache->home, number);
+        tn_pool_put(pool, cache->home, number, surplus, chores);
+    }
     return surplus.count * tn_bin_size(number);
 }
 

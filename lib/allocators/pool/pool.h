@@ -75,6 +75,7 @@ typedef struct {
     atomic_uint exits_seen;
     /* For each class, the blocks that are to be freed as its own but could not move there when they shrank. */
     _Atomic uint32_t misfits[TN_LAST_SMALL_BIN + TN_FURTHEST_LENDER + 1];
+    TNIndex budget; /* What its slabs could come to, or 0 until that is next wanted. Any thread may poke it. */
     _Atomic TNIndex total_cache_limit;
     _Atomic TNIndex total_allowance;
     TNIndex spilled; /* Roughly what caches have had no room for, in this period, up to the cap. Any thread pokes it. */

@@ -49,10 +49,21 @@ static TNIndex largest_slab(const tn_shard *shard, size_t bin) {
     return dominates ? SPAN - TN_LARGEST_SMALL / 2 : LARGEST_USUAL_SLAB;
 }
 
-tn_slab_order tn_shard_plan_slab(const tn_shard *shard, size_t bin) {
+/*
+ * A class of a few blocks wavers widely, and keeps its peak unless its slabs are small enough to fall empty by chance.
+ * Those peaks together can take half of a small budget. But small slabs treble the cost of filling a new pool.
+ */
+static TNIndex largest_draining_slab(const tn_shard *shard, size_t bin, TNIndex budget) {
+    enum { SHARE_OF_CLASS = 16, SHARE_OF_BUDGET = 4096 };
+    return tn_max(TN_PEEK(shard->classes[bin].held) / SHARE_OF_CLASS,
+                  TN_PEEK(shard->lends) ? 0 : budget / SHARE_OF_BUDGET);
+}
+
+tn_slab_order tn_shard_plan_slab(const tn_shard *shard, size_t bin, TNIndex budget) {
     const TNIndex block = tn_bin_size(bin);
     const TNIndex share = tn_min(TN_PEEK(shard->classes[bin].held), tn_max(TN_PEEK(shard->held) / 16, 4 * TN_GRANULE));
-    const TNIndex target = tn_max(tn_min(share, largest_slab(shard, bin)), TN_GRANULE);
+    const TNIndex largest = tn_min(largest_slab(shard, bin), largest_draining_slab(shard, bin, budget));
+    const TNIndex target = tn_max(tn_min(share, largest), TN_GRANULE);
     const TNIndex lead = stagger(bin, TN_PEEK(shard->slab_count) % 2 * TN_LARGEST_SLAB_ALIGNMENT);
     return (tn_slab_order){
         .least = size_for_blocks(shard, bin, 1) + lead,
@@ -244,7 +255,7 @@ TN_NOINLINE static void note_empty(tn_shard *shard, tn_slab *slab, TNIndex allow
         tn_list_prepend(&class->idle, &slab->link);
     } else {
         give_up(shard, slab, chores);
-        tn_idle_note_return(&shard->idle, slab->size, shard->held);
+        tn_idle_note_return(&shard->idle, slab->size, shard->held, TN_PEEK(shard->lends));
     }
 }
 

@@ -143,8 +143,8 @@ typedef struct {
     TNIndex alignment;
 } tn_slab_order;
 
-/* These two need no lock. */
-tn_slab_order tn_shard_plan_slab(const tn_shard *shard, size_t bin);
+/* These two need no lock. `budget` is the most that the pool could come to hold. */
+tn_slab_order tn_shard_plan_slab(const tn_shard *shard, size_t bin, TNIndex budget);
 TNIndex tn_slab_alignment(bool mapped, size_t bin);
 
 /* The rest are called with the shard's lock held. */
