@@ -64,7 +64,8 @@ tests_allocators_test_SOURCES = tests/allocators/arena.c tests/allocators/confor
 	tests/allocators/budget.c tests/allocators/cost.c tests/allocators/disturbance.c tests/allocators/pressure.c \
 	tests/allocators/pool_idle.c tests/allocators/debug_objects.c tests/allocators/arena_clean_ups.c \
 	tests/allocators/clock.c tests/allocators/clock.h tests/allocators/pool_loans.c tests/allocators/pool_caches.c \
-	tests/allocators/pool_large.c tests/allocators/pressure_scratch.c
+	tests/allocators/pool_large.c tests/allocators/pressure_scratch.c tests/allocators/pool_limit.c \
+	tests/allocators/workload.c tests/allocators/workload.h
 if HAVE_SCHED_GETCPU
 tests_allocators_test_SOURCES += tests/allocators/pool_cores.c tests/allocators/pool_full.c \
 	tests/allocators/fences.c tests/allocators/fences.h

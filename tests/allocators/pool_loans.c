@@ -1,78 +1,10 @@
 /* Blocks that one of a pool's classes lends to another. */
 #include "clock.h"
-#include "support.h"
+#include "workload.h"
 
 #include <pthread.h>
 
-enum { SMALLEST = 4 << 10, LARGEST = 64 << 10, EDGE = 16, MOST_BLOCKS = 13000 };
-
-typedef struct {
-    char *start;
-    TNIndex size;
-} block;
-
-typedef struct {
-    TNAllocatorRef allocator;
-    bool is_plain;
-    int count;
-    TNIndex live;
-    uint64_t seed;
-    block blocks[MOST_BLOCKS];
-} workload;
-
-static workload *create_workload(TNAllocatorRef allocator, bool is_plain, int count, uint64_t seed) {
-    workload *const self = calloc(1, sizeof *self);
-    self->allocator = allocator;
-    self->is_plain = is_plain;
-    self->count = count;
-    self->seed = seed;
-    return self;
-}
-
-static void mark_edges(block each) {
-    fill_pattern(each.start, EDGE, (unsigned)each.size);
-    fill_pattern(each.start + each.size - EDGE, EDGE, (unsigned)each.size);
-}
-
-static void replace(workload *self, block *each, TNIndex size) {
-    if (each->start != NULL) {
-        REQUIRE(has_pattern(each->start, EDGE, (unsigned)each->size));
-        REQUIRE(has_pattern(each->start + each->size - EDGE, EDGE, (unsigned)each->size));
-    }
-    if (self->is_plain) {
-        TNAllocatorDeallocate(self->allocator, each->start);
-    } else {
-        TNAllocatorDeallocateBlock(self->allocator, each->start, (TNRequest){each->size});
-    }
-    self->live += size - each->size;
-    *each = (block){NULL, size};
-    if (size > 0) {
-        each->start = self->is_plain ? TNAllocatorAllocate(self->allocator, size, 0)
-                                     : TNAllocatorAllocateBlock(self->allocator, (TNRequest){size});
-        REQUIRE(each->start != NULL && is_aligned(each->start, 16));
-        mark_edges(*each);
-    }
-}
-
-/* Each power of two is as likely as any other. */
-static TNIndex mixed_size(uint64_t *seed, int octaves) {
-    const TNIndex least = LARGEST >> (1 + random_below(seed, octaves));
-    return least + 1 + random_below(seed, least);
-}
-
-static void churn(workload *self, int rounds, int octaves) {
-    for (int i = 0; i < rounds * self->count; i++) {
-        block *const each = &self->blocks[i < self->count ? i : random_below(&self->seed, self->count)];
-        replace(self, each, mixed_size(&self->seed, octaves));
-    }
-}
-
-static void end_workload(workload *self) {
-    for (int i = 0; i < self->count; i++) {
-        replace(self, &self->blocks[i], 0);
-    }
-    free(self);
-}
+enum { SMALLEST = 4 << 10 };
 
 /* A small cache keeps the workload that it takes to come to loans small too. */
 static TNAllocatorRef create_pool(const char *parent) {
@@ -115,6 +47,20 @@ TEST_EACH(a_busy_pool_holds_little_and_seldom_goes_to_its_parent, 4) {
     REQUIRE(figure_of(pool, "NumArenaShrinkages") < rounds * work->count / 300);
     end_workload(work);
     require_empty(pool);
+}
+
+/* What is live here falls by over an eighth now and then, and that must not earn it idle slabs. */
+TEST(a_small_pool_that_lends_does_not_take_a_chance_dip_for_emptying) {
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_pool("S");
+    workload *const work = create_workload(pool, false, 2000, 1);
+    TNIndex most_idle = 0;
+    for (int round = 0; round < 100; round += 2) {
+        churn(work, 2, 11);
+        most_idle = figure_of(pool, "IdleBytes") > most_idle ? figure_of(pool, "IdleBytes") : most_idle;
+    }
+    REQUIRE(count_loans(work) > 0 && most_idle <= 2 << 20);
+    end_workload(work);
 }
 
 TEST_EACH(a_lent_block_can_be_resized_and_shrinks_at_a_full_budget, 4) {
@@ -196,64 +142,6 @@ TEST_EACH(loans_do_not_keep_a_budget_from_filling, 3) {
         taken += request.size;
     }
     REQUIRE(taken > limits[each] / 100 * 92);
-}
-
-enum { TIGHT_LIMIT = 12 << 20, TIGHT_COUNT = 700, TIGHT_ROUNDS = 100 };
-
-/* Half of the limit is live, and the peaks of all classes together would not fit. */
-static TNAllocatorRef create_cramped_pool(void) {
-    TNAllocatorRef pool = create_stack("Stp");
-    REQUIRE(TNTrackingSetLimit(TNGetAllocator(pool), TIGHT_LIMIT));
-    workload *const work = create_workload(pool, false, TIGHT_COUNT, 1);
-    churn(work, TIGHT_ROUNDS, 11);
-    end_workload(work);
-    return pool;
-}
-
-/* Without loans, it sends back a slab for every forty calls or so. */
-TEST(a_pool_that_keeps_meeting_its_limit_lends_and_trades_few_slabs) {
-    STOP_CLOCK();
-    TN_AUTO TNAllocatorRef pool = create_cramped_pool();
-    REQUIRE(figure_of(pool, "NumArenaShrinkages") < TIGHT_ROUNDS * TIGHT_COUNT / 64);
-}
-
-TEST(a_cramped_pool_stops_lending_to_a_thread_that_only_allocates) {
-    STOP_CLOCK();
-    TN_AUTO TNAllocatorRef pool = create_cramped_pool();
-    workload *const lenders = create_workload(pool, false, TIGHT_LIMIT / 4 / LARGEST, 1);
-    for (int i = 0; i < lenders->count; i++) {
-        replace(lenders, &lenders->blocks[i], 49000);
-    }
-    end_workload(lenders);
-    const TNRequest request = {36000};
-    TNIndex taken = 0;
-    while (TNAllocatorAllocateBlock(pool, request) != NULL) {
-        taken += request.size;
-    }
-    REQUIRE(taken > TIGHT_LIMIT / 100 * 95);
-}
-
-/*
- * The temporary blocks keep a larger class supplied, and show that the thread frees too. Where two classes grow, one
- * lends to the other from its new slabs.
- */
-TEST_EACH(a_cramped_pool_stops_lending_to_a_class_that_only_grows, 2) {
-    TNRequest request = {8192};
-    STOP_CLOCK();
-    TN_AUTO TNAllocatorRef pool = create_cramped_pool();
-    TNIndex taken = 0;
-    while (TNAllocatorAllocateBlock(pool, request) != NULL) {
-        taken += request.size;
-        void *temporaries[16];
-        for (int i = 0; i < COUNT_OF(temporaries); i++) {
-            temporaries[i] = TNAllocatorAllocate(pool, 11000, 0);
-        }
-        for (int i = 0; i < COUNT_OF(temporaries); i++) {
-            TNAllocatorDeallocate(pool, temporaries[i]);
-        }
-        request.size = each == 1 && request.size == 8192 ? 7168 : 8192;
-    }
-    REQUIRE(taken > TIGHT_LIMIT / 100 * 95);
 }
 
 TEST(lent_blocks_that_wait_on_a_stream_are_not_in_use) {

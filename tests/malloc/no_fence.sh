@@ -8,6 +8,6 @@ without_fence() {
     has out 'Checks: [1-9]'
 }
 without_fence "$tests/malloc-test"
-for file in pool_threads.c pool_loans.c stress.c; do
+for file in pool_threads.c pool_loans.c pool_limit.c stress.c; do
     without_fence CK_RUN_CASE=$file "$tests/allocators-test"
 done

@@ -251,6 +251,10 @@ TN_NOINLINE static void note_empty(tn_shard *shard, tn_slab *slab, TNIndex allow
     tn_slab_class *const class = &shard->classes[slab->bin];
     tn_list_remove(&class->open, &slab->link);
     TN_ADD(class->held, -(TNIndex)slab->size);
+    /* One that empties will fill again, which loans and small slabs would slow. */
+    if (shard->taken < shard->idle.most_held / 2) {
+        TN_POKE(shard->lends, false);
+    }
     if (tn_idle_admit(&shard->idle, slab->size, allowance)) {
         tn_list_prepend(&class->idle, &slab->link);
     } else {
