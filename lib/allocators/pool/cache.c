@@ -156,7 +156,7 @@ void *tn_pool_take(tn_pool *pool, size_t number, const TNRequest *request, tn_re
     take_back_core(pool, cache);
     tn_transit_begin(tn_pool_allocator(pool));
     if (cache != NULL && tn_cache_enter_patiently(&pool->caching, &cache->base)) {
-        if (tn_bin_may_borrow(number) && TN_PEEK(cache->home->lends) && request->alignment <= TN_ALIGNMENT) {
+        if (tn_bin_may_borrow(number) && tn_shard_lends(cache->home) && request->alignment <= TN_ALIGNMENT) {
             number = tn_loans_choose_lender(cache, number);
         }
         TNInlineBin *const bin = &cache->base.fast.bins[number];

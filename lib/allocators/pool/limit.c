@@ -55,9 +55,7 @@ bool tn_pool_make_way(tn_pool *pool, tn_pool_cache *cache, TNIndex size) {
     tn_pool_take_over_core(pool, cache, tn_pool_fence_price(pool));
     tn_shard *const home = cache->home;
     const bool has_plenty = unused_bytes(cache) > TN_PEEK(home->held) / PLENTIFUL_SHARE;
-    if (TN_PEEK(home->lends) != has_plenty) {
-        TN_POKE(home->lends, has_plenty);
-    }
+    tn_shard_set_lending(home, has_plenty);
     if (!has_plenty) {
         return false;
     }

@@ -56,7 +56,7 @@ static TNIndex largest_slab(const tn_shard *shard, size_t bin) {
 static TNIndex largest_draining_slab(const tn_shard *shard, size_t bin, TNIndex budget) {
     enum { SHARE_OF_CLASS = 16, SHARE_OF_BUDGET = 4096 };
     return tn_max(TN_PEEK(shard->classes[bin].held) / SHARE_OF_CLASS,
-                  TN_PEEK(shard->lends) ? 0 : budget / SHARE_OF_BUDGET);
+                  tn_shard_lends(shard) ? 0 : budget / SHARE_OF_BUDGET);
 }
 
 tn_slab_order tn_shard_plan_slab(const tn_shard *shard, size_t bin, TNIndex budget) {
@@ -253,13 +253,13 @@ TN_NOINLINE static void note_empty(tn_shard *shard, tn_slab *slab, TNIndex allow
     TN_ADD(class->held, -(TNIndex)slab->size);
     /* One that empties will fill again, which loans and small slabs would slow. */
     if (shard->taken < shard->idle.most_held / 2) {
-        TN_POKE(shard->lends, false);
+        tn_shard_set_lending(shard, false);
     }
     if (tn_idle_admit(&shard->idle, slab->size, allowance)) {
         tn_list_prepend(&class->idle, &slab->link);
     } else {
         give_up(shard, slab, chores);
-        tn_idle_note_return(&shard->idle, slab->size, shard->held, TN_PEEK(shard->lends));
+        tn_idle_note_return(&shard->idle, slab->size, shard->held, tn_shard_lends(shard));
     }
 }
 

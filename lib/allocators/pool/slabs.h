@@ -73,7 +73,7 @@ struct tn_shard {
     TNIndex returned_count;
     TNIndex return_time; /* Without the lock: the nanoseconds that a slab last took to go back. */
     bool was_refused;    /* Without the lock: its latest request for a slab. */
-    bool lends;          /* Without the lock: see lending.c. */
+    int32_t loan_room;   /* Without the lock: the bytes that its next loans may waste. See lending.c. */
     tn_slice slice;
     tn_idle idle;
     size_t next_to_give_up;
@@ -133,6 +133,18 @@ static inline tn_chain tn_chain_cut(bool marked, tn_chain chain, TNIndex kept) {
 
 static inline tn_slab *tn_slab_at(const tn_link *link) {
     return TN_RECORD_OF(link, tn_slab, link);
+}
+
+static inline bool tn_shard_lends(const tn_shard *shard) {
+    return TN_PEEK(shard->loan_room) > 0;
+}
+
+/* Loans keep caches from growing as they otherwise would, so they end unless the reason for them comes up again. */
+static inline void tn_shard_set_lending(tn_shard *shard, bool lends) {
+    enum { LOAN_ROOM = 16 << 20 };
+    if (lends || tn_shard_lends(shard)) {
+        TN_POKE(shard->loan_room, lends ? LOAN_ROOM : 0);
+    }
 }
 
 /* What to ask of the parent for a slab. */

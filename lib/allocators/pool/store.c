@@ -191,7 +191,7 @@ tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wan
     const TNIndex nanoseconds = 2 * (tn_idle_time_since(start) + TN_PEEK(home->return_time));
     tn_biased_lock_acquire(&home->lock);
     if (tn_shard_add_slab(home, bin, memory, request.size, nanoseconds, grant_of(pool, home))) {
-        TN_POKE(home->lends, true);
+        tn_shard_set_lending(home, true);
     }
     const tn_chain chain = tn_shard_take(home, bin, wanted);
     tn_biased_lock_release(&home->lock);
@@ -268,7 +268,9 @@ TNIndex tn_pool_end_period(tn_pool *pool, bool all) {
         if (shard != NULL && (!all || TN_PEEK(shard->idle.bytes) > 0)) {
             tn_biased_lock_acquire(&shard->lock);
             const TNIndex keep = tn_idle_end_period(&shard->idle, shard->held, all);
-            TN_POKE(shard->lends, all && TN_PEEK(shard->lends));
+            if (!all) {
+                tn_shard_set_lending(shard, false);
+            }
             tn_biased_lock_release(&shard->lock);
             tn_pool_give_up_idle(pool, shard, keep, &chores);
         }
