@@ -1,12 +1,12 @@
 /*
  * When a class may borrow. loans.h says how.
  *
- * A shard lends once it is pinched (support/idle.h), or meets a limit with much unused (limit.c). It stops when the
- * period ends, when it has half emptied, or when it meets a limit with little unused.
+ * A shard lends once it is pinched (support/idle.h), or meets a limit with much unused (limit.c). It stops when its
+ * room for loans is spent, the period ends, it has half emptied, or it meets a limit with little unused.
  *
  * A class that only grows would keep what it borrows, and so waste a budget for good. A plain block's return cannot be
  * seen, so this goes by signs. A class stops after a run of loans, which ends when it has a block to spare. A free of
- * one of its own blocks ends the run too, unless a lender has had to replace what it lent.
+ * one of its own blocks ends the run too, unless a class that it could borrow from has grown meanwhile.
  */
 #include "allocators/pool/bins.h"
 

@@ -141,7 +141,7 @@ static inline bool tn_shard_lends(const tn_shard *shard) {
 
 /* Loans keep caches from growing as they otherwise would, so they end unless the reason for them comes up again. */
 static inline void tn_shard_set_lending(tn_shard *shard, bool lends) {
-    enum { LOAN_ROOM = 16 << 20 };
+    enum { LOAN_ROOM = 4 << 20 };
     if (lends || tn_shard_lends(shard)) {
         TN_POKE(shard->loan_room, lends ? LOAN_ROOM : 0);
     }
