@@ -147,3 +147,65 @@ TEST_EACH(a_small_budget_stays_usable_while_sizes_come_and_go, 6) {
     REQUIRE(work->live > limit / 100 * (cases[each / 2].percent - 5));
     end_workload(work);
 }
+
+/* The cached blocks that are left lie all over a heap or a buffer, and hide from a new class that it is alone. */
+TEST_EACH(a_small_budget_fills_with_one_size_after_others_have_come_and_gone, 3) {
+    enum { LIMIT = 2 << 20 };
+    static char buffer[LIMIT];
+    const TNRequest request = {each == 0 ? 500 : 28000};
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef parent =
+        each == 0   ? TNTrackingAllocatorCreate(kTNAllocatorSystemDefault, &(TNTrackingOptions){.limit = LIMIT / 2})
+        : each == 1 ? TNHeapAllocatorCreate(kTNAllocatorSystemDefault, &(TNHeapOptions){.limit = LIMIT})
+                    : TNArenaAllocatorCreateInBuffer(buffer, LIMIT);
+    const TNIndex limit = each == 0 ? LIMIT / 2 : LIMIT;
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(parent, NULL);
+    workload *const work = create_workload(pool, false, (int)(limit / 18000), 1);
+    work->largest = 16 << 10;
+    churn(work, 100, 2);
+    end_workload(work);
+    TNIndex taken = request.size;
+    while (TNAllocatorAllocateBlock(pool, request) != NULL) {
+        taken += request.size;
+    }
+    REQUIRE(taken >= limit / 10 * 9);
+}
+
+typedef struct {
+    TNAllocatorRef pool;
+    int calls;
+} inquiry;
+
+static void *allocate_from_system(const TNRequest *request, void *info) {
+    (void)info;
+    return TNAllocatorAllocateBlock(kTNAllocatorSystemDefault, *request);
+}
+
+static void give_to_system(void *start, const TNRequest *request, void *info) {
+    (void)info;
+    TNAllocatorDeallocateBlock(kTNAllocatorSystemDefault, start, *request);
+}
+
+static TNIndex answer_with_scratch_memory(TNOptionFlags hint, void *info) {
+    inquiry *const self = info;
+    if (self->pool != NULL) {
+        REQUIRE(++self->calls == 1);
+        TNAllocatorDeallocate(self->pool, TNAllocatorAllocate(self->pool, 100, hint));
+    }
+    return 1 << 30;
+}
+
+TEST(a_parent_may_use_the_pool_while_that_asks_what_is_available) {
+    inquiry state = {NULL, 0};
+    STOP_CLOCK();
+    TNAllocatorContext1 context = {.base = {.version = 1, .info = &state},
+                                   .allocateBlock = allocate_from_system,
+                                   .deallocateBlock = give_to_system,
+                                   .getAvailable = answer_with_scratch_memory};
+    TN_AUTO TNAllocatorRef pool = adopt(TNPoolAllocatorCreate(TNAllocatorCreate(NULL, &context.base), NULL));
+    state.pool = pool;
+    for (int i = 0; i < 100; i++) {
+        REQUIRE(TNAllocatorAllocate(pool, 5000, 0) != NULL);
+    }
+    REQUIRE_EQUAL(state.calls, 1);
+}

@@ -51,12 +51,22 @@ static TNIndex shed(tn_pool *pool, tn_pool_cache *cache, TNIndex bytes, tn_chore
     return surplus.count * tn_bin_size(number);
 }
 
+/* A heap or a buffer would put new slabs in the scattered holes, and leave gaps that no trim could then join. */
+static bool was_refused_by_count_alone(const tn_pool *pool) {
+    TNAllocatorRef layer = tn_pool_allocator(pool)->parent;
+    while (layer != tn_shortage.refuser && tn_has(layer, kTNContextPassesThrough) && !tn_is_root(layer)) {
+        layer = layer->parent;
+    }
+    return !pool->hoards && layer == tn_shortage.refuser && tn_has(layer, kTNContextPassesThrough);
+}
+
 bool tn_pool_make_way(tn_pool *pool, tn_pool_cache *cache, TNIndex size) {
+    const bool may_give = was_refused_by_count_alone(pool);
     tn_pool_take_over_core(pool, cache, tn_pool_fence_price(pool));
     tn_shard *const home = cache->home;
     const bool has_plenty = unused_bytes(cache) > TN_PEEK(home->held) / PLENTIFUL_SHARE;
     tn_shard_set_lending(home, has_plenty);
-    if (!has_plenty) {
+    if (!has_plenty || !may_give) {
         return false;
     }
     tn_chores chores = {.large = NULL};
@@ -67,6 +77,7 @@ bool tn_pool_make_way(tn_pool *pool, tn_pool_cache *cache, TNIndex size) {
     }
     tn_pool_give_up_idle(pool, home, 0, &chores);
     const bool gave = tn_pool_do_chores(pool, &chores) > 0;
+    TN_POKE(home->was_refused, !gave);
     tn_transit_end(true);
     return gave;
 }

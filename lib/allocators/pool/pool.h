@@ -197,7 +197,7 @@ void tn_loans_note_spare(tn_shard *home, size_t number);
 
 /* limit.c. For a cache's owner, from outside it. */
 
-/* After the parent has refused `size` bytes: gives it some unused slabs. False if there are too few for that to pay. */
+/* After the parent has refused `size` bytes: gives it some unused slabs. False if a trim would do better. */
 bool tn_pool_make_way(tn_pool *pool, tn_pool_cache *cache, TNIndex size);
 
 /* allowance.c. Call the first from inside the cache, and the rest from outside. */

@@ -51,12 +51,14 @@ static TNIndex largest_slab(const tn_shard *shard, size_t bin) {
 
 /*
  * A class of a few blocks wavers widely, and keeps its peak unless its slabs are small enough to fall empty by chance.
- * Those peaks together can take half of a small budget. But small slabs treble the cost of filling a new pool.
+ * Those peaks together can take half of a small budget. But small slabs treble the cost of filling a new pool, and a
+ * class that grows alone would only lose by their ends.
  */
 static TNIndex largest_draining_slab(const tn_shard *shard, size_t bin, TNIndex budget) {
-    enum { SHARE_OF_CLASS = 16, SHARE_OF_BUDGET = 4096 };
-    return tn_max(TN_PEEK(shard->classes[bin].held) / SHARE_OF_CLASS,
-                  tn_shard_lends(shard) ? 0 : budget / SHARE_OF_BUDGET);
+    enum { SHARE_OF_CLASS = 16, SHARE_OF_BUDGET = 4096, LEAST = 2 * TN_GRANULE };
+    const bool grows_alone = TN_PEEK(shard->latest_grown) == (uint32_t)bin * 0x01010101U;
+    const TNIndex affordable = grows_alone ? SPAN : tn_shard_lends(shard) ? 0 : budget / SHARE_OF_BUDGET;
+    return tn_max(tn_max(affordable, LEAST), TN_PEEK(shard->classes[bin].held) / SHARE_OF_CLASS);
 }
 
 tn_slab_order tn_shard_plan_slab(const tn_shard *shard, size_t bin, TNIndex budget) {
@@ -104,6 +106,7 @@ bool tn_shard_add_slab(tn_shard *shard, size_t bin, void *memory, TNIndex size, 
     TN_ADD(shard->classes[bin].held, size);
     TN_ADD(shard->held, size);
     TN_ADD(shard->slab_count, 1);
+    TN_POKE(shard->latest_grown, shard->latest_grown << CHAR_BIT | (uint32_t)bin);
     TN_ADD(shard->classes[bin].spare, count);
     return tn_idle_note_growth(&shard->idle, size, shard->held, nanoseconds, grant);
 }

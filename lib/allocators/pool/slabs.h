@@ -71,9 +71,10 @@ struct tn_shard {
     TNIndex shelved; /* Counted both as taken and as idle. */
     TNIndex slab_count;
     TNIndex returned_count;
-    TNIndex return_time; /* Without the lock: the nanoseconds that a slab last took to go back. */
-    bool was_refused;    /* Without the lock: its latest request for a slab. */
-    int32_t loan_room;   /* Without the lock: the bytes that its next loans may waste. See lending.c. */
+    uint32_t latest_grown; /* The classes of its last four slabs, a byte each. */
+    TNIndex return_time;   /* Without the lock: the nanoseconds that a slab last took to go back. */
+    bool was_refused;      /* Without the lock: its latest request for a slab. */
+    int32_t loan_room;     /* Without the lock: the bytes that its next loans may waste. See lending.c. */
     tn_slice slice;
     tn_idle idle;
     size_t next_to_give_up;

@@ -149,10 +149,12 @@ tn_chain tn_pool_take_held(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wa
                             LOOKS_BEFORE_GROWING);
 }
 
-/* To ask may take a system call, so the answer stands for a period. */
-static TNIndex budget_of(tn_pool *pool) {
-    TNIndex budget = TN_PEEK(pool->budget);
+/* To ask may take a system call, so a small shard does not, and the answer stands for a period. */
+static TNIndex budget_of(tn_pool *pool, const tn_shard *home) {
+    TNIndex budget = TN_PEEK(home->held) > TN_LARGEST_SMALL ? TN_PEEK(pool->budget) : LONG_MAX;
     if (budget == 0) {
+        /* First, since the parent may come back here. */
+        TN_POKE(pool->budget, LONG_MAX);
         budget = tn_max(1, TNAllocatorGetAvailable(pool->slab_source, 0));
         for (size_t i = 0; i < pool->shard_count; i++) {
             const tn_shard *const shard = tn_pool_shard_at(pool, i);
@@ -164,7 +166,7 @@ static TNIndex budget_of(tn_pool *pool) {
 }
 
 tn_chain tn_pool_take_new(tn_pool *pool, tn_shard *home, size_t bin, TNIndex wanted) {
-    const tn_slab_order order = tn_shard_plan_slab(home, bin, budget_of(pool));
+    const tn_slab_order order = tn_shard_plan_slab(home, bin, budget_of(pool, home));
     const TNIndex preferred = TNAllocatorGetPreferredSizeForSize(pool->slab_source, order.wanted, 0);
     const TNIndex usual = preferred <= order.wanted + TN_LARGEST_SMALL / 4 ? preferred : order.wanted;
     TNRequest request = {.alignment = order.alignment, .hint = tn_optional_hint()};
