@@ -68,7 +68,7 @@ size_t tn_loans_choose_lender(tn_pool_cache *cache, size_t number) {
     if (lender == number || !count_loan(cache, number)) {
         return number;
     }
-    TN_ADD(cache->home->loan_room, (int32_t)(tn_bin_size(number) - tn_bin_size(lender)));
+    TN_ADD(cache->home->loan_room, tn_bin_size(number) - tn_bin_size(lender));
     /* The rest of a new slab is not to spare, or else two growing classes would lend to each other without end. */
     if (has_seen_a_free(cache, lender)) {
         tn_loans_note_spare(cache->home, lender);

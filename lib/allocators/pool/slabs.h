@@ -74,7 +74,7 @@ struct tn_shard {
     uint32_t latest_grown; /* The classes of its last four slabs, a byte each. */
     TNIndex return_time;   /* Without the lock: the nanoseconds that a slab last took to go back. */
     bool was_refused;      /* Without the lock: its latest request for a slab. */
-    int32_t loan_room;     /* Without the lock: the bytes that its next loans may waste. See lending.c. */
+    TNIndex loan_room;     /* Without the lock: the bytes that its next loans may waste. See lending.c. */
     tn_slice slice;
     tn_idle idle;
     size_t next_to_give_up;
@@ -142,9 +142,9 @@ static inline bool tn_shard_lends(const tn_shard *shard) {
 
 /* Loans keep caches from growing as they otherwise would, so they end unless the reason for them comes up again. */
 static inline void tn_shard_set_lending(tn_shard *shard, bool lends) {
-    enum { LOAN_ROOM = 4 << 20 };
+    enum { LEAST_ROOM = 4 << 20, SHARE = 6 };
     if (lends || tn_shard_lends(shard)) {
-        TN_POKE(shard->loan_room, lends ? LOAN_ROOM : 0);
+        TN_POKE(shard->loan_room, lends ? tn_max(LEAST_ROOM, TN_PEEK(shard->held) / SHARE) : 0);
     }
 }
 
