@@ -101,14 +101,17 @@ static tn_chain take_from_store(tn_pool *pool, tn_pool_cache *cache, size_t bin,
         return chain;
     }
     tn_pool_note_time(pool, cache);
-    const bool took_over = cache != NULL && tn_pool_take_over_before_growing(pool, cache);
-    chain = cache != NULL ? take_from_own(pool, cache, bin) : chain;
-    if (chain.count == 0 && (tn_pool_empty_abandoned_caches(pool) || took_over)) {
-        chain = tn_pool_take_held(pool, home, bin, wanted, capacity + 1);
+    if (cache == NULL) {
+        chain = tn_pool_empty_abandoned_caches(pool) ? tn_pool_take_held(pool, home, bin, wanted, 1) : chain;
+        return chain.count > 0 ? chain : tn_pool_take_new(pool, home, bin, wanted);
     }
-    return chain.count > 0 ? chain
-           : cache != NULL ? take_from_parent(pool, cache, bin, wanted)
-                           : tn_pool_take_new(pool, home, bin, wanted);
+    const bool took_over = tn_pool_take_over_before_growing(pool, cache);
+    chain = take_from_own(pool, cache, bin);
+    /* The thread may have found that it is on another core, whose shard it has not tried. */
+    if (chain.count == 0 && (tn_pool_empty_abandoned_caches(pool) || took_over || cache->home != home)) {
+        chain = tn_pool_take_held(pool, cache->home, bin, wanted, capacity + 1);
+    }
+    return chain.count > 0 ? chain : take_from_parent(pool, cache, bin, wanted);
 }
 
 /* Returns the first block of a chain, and keeps the rest in a bin that is still empty. */
