@@ -151,12 +151,12 @@ TEST_EACH(a_small_budget_stays_usable_while_sizes_come_and_go, 6) {
 /* The cached blocks that are left lie all over a heap or a buffer, and hide from a new class that it is alone. */
 TEST_EACH(a_small_budget_fills_with_one_size_after_others_have_come_and_gone, 3) {
     enum { LIMIT = 2 << 20 };
-    static char buffer[LIMIT];
+    static _Alignas(4096) char buffer[LIMIT];
     const TNRequest request = {each == 0 ? 500 : 28000};
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef parent =
         each == 0   ? TNTrackingAllocatorCreate(kTNAllocatorSystemDefault, &(TNTrackingOptions){.limit = LIMIT / 2})
-        : each == 1 ? TNHeapAllocatorCreate(kTNAllocatorSystemDefault, &(TNHeapOptions){.limit = LIMIT})
+        : each == 1 ? TNHeapAllocatorCreate(kTNAllocatorPages, &(TNHeapOptions){.limit = LIMIT})
                     : TNArenaAllocatorCreateInBuffer(buffer, LIMIT);
     const TNIndex limit = each == 0 ? LIMIT / 2 : LIMIT;
     TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(parent, NULL);
