@@ -250,6 +250,12 @@ TN_INLINE void count_returned(tn_shard *shard, size_t bin, TNIndex count) {
     TN_ADD(shard->classes[bin].spare, count);
 }
 
+/* Many small shards would trade so many slabs that their threads shared ten times as many cache lines. */
+static bool is_held_to_lean(const tn_shard *shard) {
+    enum { LEAST_HELD = 12 << 20 };
+    return tn_shard_lends(shard) && shard->held > LEAST_HELD;
+}
+
 TN_NOINLINE static void note_empty(tn_shard *shard, tn_slab *slab, TNIndex allowance, tn_chores *chores) {
     tn_slab_class *const class = &shard->classes[slab->bin];
     tn_list_remove(&class->open, &slab->link);
@@ -262,7 +268,7 @@ TN_NOINLINE static void note_empty(tn_shard *shard, tn_slab *slab, TNIndex allow
         tn_list_prepend(&class->idle, &slab->link);
     } else {
         give_up(shard, slab, chores);
-        tn_idle_note_return(&shard->idle, slab->size, shard->held, tn_shard_lends(shard));
+        tn_idle_note_return(&shard->idle, slab->size, shard->held, is_held_to_lean(shard));
     }
 }
 
