@@ -4,7 +4,8 @@
  * It starts with a fixed allowance. An adaptive store that has to take again what it has just given back earns more.
  * A store that empties and fills again earns all of it at once, as each round costs page faults. One that is mostly in
  * use, and only wavers, earns up to a grant, and past that only while giving and taking cost it more than a small share
- * of its time. Whatever lies unused for a whole period goes back, and the allowance falls with it.
+ * of its time. A store of large regions earns at once. Whatever lies unused for a whole period goes back, and the
+ * allowance falls with it.
  */
 #ifndef TN_SUPPORT_IDLE_H
 #define TN_SUPPORT_IDLE_H
@@ -26,7 +27,6 @@ typedef struct {
     TNIndex highest;
     bool has_wavered; /* Since it last grew. */
     bool adaptive;
-    bool is_eager; /* Each piece is so dear to retake that it earns room for several. */
 } tn_idle;
 
 /* Counts `size` more bytes as idle, if the allowance has room for them. */
@@ -37,13 +37,17 @@ static inline bool tn_idle_admit(tn_idle *idle, TNIndex size, TNIndex allowance)
     return has_room;
 }
 
+static inline bool tn_idle_is_half_emptied(const tn_idle *idle, TNIndex in_use) {
+    return in_use < idle->most_held / 2;
+}
+
 /*
  * `size` bytes were not admitted and go back, which leaves the store with `held`. A fall of over an eighth counts as
  * the start of emptying, unless the store is known to waver: a small one falls that far by chance.
  */
 static inline void tn_idle_note_return(tn_idle *idle, TNIndex size, TNIndex held, bool is_known_to_waver) {
     enum { WAVERING_SHARE = 8 };
-    const bool empties = held - idle->bytes < idle->most_held / 2;
+    const bool empties = tn_idle_is_half_emptied(idle, held - idle->bytes);
     if (empties || !is_known_to_waver) {
         idle->returned = tn_max(idle->returned, idle->most_held - held - idle->most_held / WAVERING_SHARE);
     }
@@ -94,7 +98,6 @@ static inline bool tn_idle_is_too_dear(tn_idle *idle, TNIndex size, TNIndex nano
  * if it is *pinched*: it has earned `grant`, and has still had to give some back since it last grew.
  */
 static inline bool tn_idle_note_growth(tn_idle *idle, TNIndex size, TNIndex held, TNIndex nanoseconds, TNIndex grant) {
-    enum { EAGERNESS = 4 };
     idle->most_held = tn_max(idle->most_held, held);
     if (!idle->adaptive) {
         return false;
@@ -109,10 +112,19 @@ static inline bool tn_idle_note_growth(tn_idle *idle, TNIndex size, TNIndex held
         const TNIndex retaken = tn_min(size, idle->wavered);
         idle->wavered -= retaken;
         regretted = !is_past_grant || tn_idle_is_too_dear(idle, size, nanoseconds) ? retaken : 0;
-        regretted = idle->is_eager ? EAGERNESS * tn_min(regretted, LONG_MAX / EAGERNESS) : regretted;
     }
     idle->earned += tn_min(regretted, LONG_MAX - idle->earned);
     return is_pinched;
+}
+
+/* The same for a piece whose page faults cost so much that to retake it earns room for several, whatever the time. */
+static inline void tn_idle_note_dear_growth(tn_idle *idle, TNIndex size, TNIndex held) {
+    enum { EAGERNESS = 8 };
+    TNIndex *const given = idle->returned > idle->wavered ? &idle->returned : &idle->wavered;
+    const TNIndex regretted = idle->adaptive ? tn_min(size, *given) : 0;
+    *given -= regretted;
+    idle->most_held = tn_max(idle->most_held, held);
+    idle->earned += EAGERNESS * tn_min(regretted, (LONG_MAX - idle->earned) / EAGERNESS);
 }
 
 /*

@@ -126,7 +126,7 @@ TEST(large_blocks_that_stay_do_not_tie_up_the_room_of_those_that_left) {
 }
 
 TEST(a_region_that_is_dear_to_retake_earns_room_for_several) {
-    enum { COUNT = 24, SEVERAL = 4 };
+    enum { COUNT = 24, SEVERAL = 8 };
     const TNRequest large = {.size = 16 << 20};
     void *blocks[COUNT];
     STOP_CLOCK();
@@ -134,12 +134,10 @@ TEST(a_region_that_is_dear_to_retake_earns_room_for_several) {
     for (int i = 0; i < COUNT; i++) {
         REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, large)) != NULL);
     }
-    TNIndex returned = -1;
-    for (int round = 0; returned != figure_of(pool, "NumArenaShrinkages"); round++) {
-        returned = figure_of(pool, "NumArenaShrinkages");
-        TNAllocatorDeallocateBlock(pool, blocks[0], large);
-        REQUIRE(round < 10 && (blocks[0] = TNAllocatorAllocateBlock(pool, large)) != NULL);
-    }
+    TNAllocatorDeallocateBlock(pool, blocks[0], large);
+    REQUIRE((blocks[0] = TNAllocatorAllocateBlock(pool, large)) != NULL);
+    const TNIndex returned = figure_of(pool, "NumArenaShrinkages");
+    REQUIRE_EQUAL(returned, 1);
     for (int i = 0; i < COUNT; i++) {
         TNAllocatorDeallocateBlock(pool, blocks[i], large);
         REQUIRE((figure_of(pool, "NumArenaShrinkages") == returned) == (i < SEVERAL));

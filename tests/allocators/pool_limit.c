@@ -31,12 +31,7 @@ TEST(a_cramped_pool_stops_lending_to_a_thread_that_only_allocates) {
         replace(lenders, &lenders->blocks[i], 49000);
     }
     end_workload(lenders);
-    const TNRequest request = {36000};
-    TNIndex taken = 0;
-    while (TNAllocatorAllocateBlock(pool, request) != NULL) {
-        taken += request.size;
-    }
-    REQUIRE(taken > TIGHT_LIMIT / 100 * 95);
+    REQUIRE(fill_with(pool, 36000) > TIGHT_LIMIT / 100 * 95);
 }
 
 /*
@@ -152,7 +147,7 @@ TEST_EACH(a_small_budget_stays_usable_while_sizes_come_and_go, 6) {
 TEST_EACH(a_small_budget_fills_with_one_size_after_others_have_come_and_gone, 3) {
     enum { LIMIT = 2 << 20 };
     static _Alignas(4096) char buffer[LIMIT];
-    const TNRequest request = {each == 0 ? 500 : 28000};
+    const TNIndex size = each == 0 ? 500 : 28000;
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef parent =
         each == 0   ? TNTrackingAllocatorCreate(kTNAllocatorSystemDefault, &(TNTrackingOptions){.limit = LIMIT / 2})
@@ -164,11 +159,7 @@ TEST_EACH(a_small_budget_fills_with_one_size_after_others_have_come_and_gone, 3)
     work->largest = 16 << 10;
     churn(work, 100, 2);
     end_workload(work);
-    TNIndex taken = request.size;
-    while (TNAllocatorAllocateBlock(pool, request) != NULL) {
-        taken += request.size;
-    }
-    REQUIRE(taken >= limit / 10 * 9);
+    REQUIRE(fill_with(pool, size) + size >= limit / 10 * 9);
 }
 
 typedef struct {

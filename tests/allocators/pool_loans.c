@@ -130,18 +130,13 @@ TEST(a_pool_that_only_grows_soon_stops_lending) {
 
 TEST_EACH(loans_do_not_keep_a_budget_from_filling, 3) {
     static const TNIndex limits[] = {16 << 20, 32 << 20, 64 << 20};
-    const TNRequest request = {35000};
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = create_stack("Stp");
     REQUIRE(TNTrackingSetLimit(TNGetAllocator(pool), limits[each]));
     workload *const work = create_workload(pool, false, (int)(limits[each] / 2 / LARGEST), 1);
     churn(work, 30, 1);
     end_workload(work);
-    TNIndex taken = 0;
-    while (TNAllocatorAllocateBlock(pool, request) != NULL) {
-        taken += request.size;
-    }
-    REQUIRE(taken > limits[each] / 100 * 92);
+    REQUIRE(fill_with(pool, 35000) > limits[each] / 100 * 92);
 }
 
 TEST(lent_blocks_that_wait_on_a_stream_are_not_in_use) {

@@ -53,3 +53,11 @@ void end_workload(workload *self) {
     }
     free(self);
 }
+
+TNIndex fill_with(TNAllocatorRef allocator, TNIndex size) {
+    TNIndex taken = 0;
+    while (TNAllocatorAllocateBlock(allocator, (TNRequest){size}) != NULL) {
+        taken += size;
+    }
+    return taken;
+}

@@ -32,4 +32,7 @@ void churn(workload *self, int rounds, int octaves);
 
 void end_workload(workload *self);
 
+/* Takes blocks of one size until one is refused, and keeps them. Returns their bytes. */
+TNIndex fill_with(TNAllocatorRef allocator, TNIndex size);
+
 #endif

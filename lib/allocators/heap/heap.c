@@ -507,7 +507,6 @@ static void set_up(tn_heap *heap, const TNHeapOptions *options, TNIndex usual_id
                         .events = options->events};
     heap->base.flags |= options->events.record != NULL ? TN_TRAIT_FOREIGN : 0U;
     heap->idle_budget.adaptive = options->maxIdleBytes == 0;
-    heap->idle_budget.is_eager = true;
     heap->marked = tn_declare_marks(&heap->base);
     heap->hoards = tn_hoards(&heap->base);
     heap->budget = heap->options.limit;

@@ -197,14 +197,8 @@ static TNRequest request_for(const tn_heap *heap, const TNRequest *request, TNIn
     return (TNRequest){.alignment = heap->hoards ? REGION_ALIGNMENT : request->alignment, .hint = hint};
 }
 
-/* Much of what a region costs comes later, as its pages are first used, and cannot be timed. */
-static void note_growth(tn_heap *heap, TNIndex size, uint64_t asked_at) {
-    tn_idle_note_growth(&heap->idle_budget, size, heap->held,
-                        tn_idle_time_since(asked_at) + size / TN_BYTES_FAULTED_A_NANOSECOND, 0);
-}
-
 /* Returns the new region's span, merged with a free one that it adjoins. */
-static tn_span *add_region(tn_heap *heap, tn_region *region, char *start, tn_span *span, uint64_t asked_at) {
+static tn_span *add_region(tn_heap *heap, tn_region *region, char *start, tn_span *span) {
     tn_list_prepend(&heap->busy, &region->link);
     *span = (tn_span){.start = start, .size = region->size, .region = region, .state = TN_SPAN_FREE};
     heap->held += region->size;
@@ -214,7 +208,7 @@ static tn_span *add_region(tn_heap *heap, tn_region *region, char *start, tn_spa
         return span;
     }
     heap->region_count++;
-    note_growth(heap, region->size, asked_at);
+    tn_idle_note_dear_growth(&heap->idle_budget, region->size, heap->held);
     if (heap->marked) {
         tn_mark_forbidden(start, region->size);
     }
@@ -241,7 +235,6 @@ static tn_span *obtain(tn_heap *heap, const TNRequest *request, TNIndex least, T
     tn_span *const span = tn_heap_take_spare(heap);
     span->state = TN_SPAN_AWAY;
     tn_heap_unlock(heap);
-    const uint64_t asked_at = tn_nanoseconds();
     tn_region *const region = tn_records_allocate(&heap->records, sizeof *region);
     tn_heap_lock(heap);
     TNIndex padding = 0;
@@ -280,7 +273,7 @@ static tn_span *obtain(tn_heap *heap, const TNRequest *request, TNIndex least, T
                           .size = size,
                           .least = least_for(heap, size, request->size, budget),
                           .fresh = is_clear ? start : (char *)UINTPTR_MAX};
-    return add_region(heap, region, start, span, asked_at);
+    return add_region(heap, region, start, span);
 }
 
 /* Sends back the idle regions that were too small, and returns the size that the next one should have. */
@@ -315,10 +308,14 @@ static tn_region *largest_idle_below(const tn_heap *heap, TNIndex size) {
     return largest;
 }
 
-/* Before growing by `growth` for a block of `size`. As in trade_idle(), regions for far larger blocks do not count. */
+/*
+ * Before growing by `growth` for a block of `size`. As in trade_idle(), regions for far larger blocks do not count. A
+ * heap that has had to retake regions may go further.
+ */
 static void stay_near_peak(tn_heap *heap, TNIndex growth, TNIndex size) {
     const TNIndex peak = tn_max(heap->recent_peak, heap->in_use + size);
-    TNIndex room = peak / REGROWN_SHARE - (heap->held - heap->idle_budget.bytes + growth - peak);
+    const TNIndex leeway = tn_max(peak / REGROWN_SHARE, tn_min(heap->idle_budget.earned, peak));
+    TNIndex room = leeway - (heap->held - heap->idle_budget.bytes + growth - peak);
     for (const tn_link *link = heap->idle.first, *next = NULL; link != NULL; link = next) {
         next = link->next;
         if (region_at(link)->least <= size && (room -= region_at(link)->size) < 0) {
@@ -422,7 +419,6 @@ bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNIndex s
     if (heap->marked) {
         tn_mark_readable(span->start + span->requested, region->size - span->requested);
     }
-    const uint64_t asked_at = tn_nanoseconds();
     char *const memory = tn_claim_obtain(&transit, &heap->base, region->memory, &asked, size + padding,
                                          tn_with_headroom(size + padding, headroom), TN_ALIGNMENT);
     char *const start = memory != NULL && padding > 0 ? memory + tn_padding(memory, padding) : memory;
@@ -437,7 +433,7 @@ bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNIndex s
     if (memory != NULL) {
         const TNIndex change = asked.size - region->request.size;
         heap->held += change;
-        note_growth(heap, tn_max(change, 0), asked_at);
+        tn_idle_note_dear_growth(&heap->idle_budget, tn_max(change, 0), heap->held);
         heap->reserved_bytes += tn_region_is_reserve(region) ? change : 0;
         region->memory = memory;
         region->request.size = asked.size;

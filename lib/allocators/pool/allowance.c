@@ -102,9 +102,7 @@ TNIndex tn_pool_cached_bytes(const tn_pool *pool) {
     TNIndex bytes = 0;
     for (size_t number = 1; number < tn_caches_count(tn_pool_allocator(pool)); number++) {
         const tn_pool_cache *const cache = (tn_pool_cache *)tn_caches_at(tn_pool_allocator(pool), number);
-        for (size_t bin = 1; cache != NULL && tn_pool_cache_is_in_use(cache) && bin < TN_BIN_COUNT; bin++) {
-            bytes += tn_max(0, tn_bin_count(&cache->base.fast.bins[bin])) * tn_pool_block_size(bin);
-        }
+        bytes += cache != NULL && tn_pool_cache_is_in_use(cache) ? tn_bins_bytes(cache, 1, TN_BIN_COUNT - 1) : 0;
     }
     return bytes;
 }

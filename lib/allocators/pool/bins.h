@@ -18,6 +18,15 @@ static inline TNIndex tn_bin_count(const TNInlineBin *bin) {
     return TN_PEEK(bin->capacity) - tn_bin_room(bin);
 }
 
+/* Of the blocks in a range of bins. Any thread may ask, and gets a rough answer while the owner is busy. */
+static inline TNIndex tn_bins_bytes(const tn_pool_cache *cache, size_t first, size_t last) {
+    TNIndex bytes = 0;
+    for (size_t number = first; number <= last; number++) {
+        bytes += tn_max(0, tn_bin_count(&cache->base.fast.bins[number])) * tn_pool_block_size(number);
+    }
+    return bytes;
+}
+
 static inline void tn_bin_set_room(TNInlineBin *bin, TNIndex room, uint32_t frees_until_turn) {
     TN_POKE(bin->room, frees_until_turn << 16 | (uint32_t)room);
 }

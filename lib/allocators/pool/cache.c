@@ -44,6 +44,10 @@ TN_INLINE tn_pool_cache *own_cache(tn_pool *pool) {
     return TN_LIKELY(cache != NULL) ? cache : create_cache(pool);
 }
 
+TN_INLINE tn_shard *home_of(tn_pool *pool, const tn_pool_cache *cache) {
+    return cache != NULL ? cache->home : &pool->first_shard;
+}
+
 /* A free never takes a core over, or else a consumer would get the wide bins of a producer, and fill them. */
 TN_INLINE void take_back_core(tn_pool *pool, tn_pool_cache *cache) {
     const TNIndex misses_ahead = cache != NULL ? TN_PEEK(cache->misses_ahead) : 0;
@@ -82,7 +86,10 @@ static tn_chain take_from_own(tn_pool *pool, tn_pool_cache *cache, size_t bin) {
 }
 
 static tn_chain take_from_parent(tn_pool *pool, tn_pool_cache *cache, size_t bin, TNIndex wanted) {
-    tn_chain chain = tn_pool_take_new(pool, cache->home, bin, wanted);
+    tn_chain chain = tn_pool_take_new(pool, home_of(pool, cache), bin, wanted);
+    if (cache == NULL) {
+        return chain;
+    }
     if (chain.count == 0 && !tn_shortage_is_final() && tn_pool_make_way(pool, cache, tn_bin_size(bin))) {
         chain = tn_pool_take_new(pool, cache->home, bin, wanted);
     }
@@ -95,21 +102,17 @@ static tn_chain take_from_parent(tn_pool *pool, tn_pool_cache *cache, size_t bin
 /* The caches of threads that have ended, or are waiting for this core, serve before the parent does. */
 static tn_chain take_from_store(tn_pool *pool, tn_pool_cache *cache, size_t bin, TNIndex capacity) {
     const TNIndex wanted = tn_bin_refill_count(bin, capacity);
-    tn_shard *const home = cache != NULL ? cache->home : &pool->first_shard;
+    tn_shard *const home = home_of(pool, cache);
     tn_chain chain = tn_pool_take_held(pool, home, bin, wanted, capacity + 1);
     if (TN_LIKELY(chain.count > 0)) {
         return chain;
     }
     tn_pool_note_time(pool, cache);
-    if (cache == NULL) {
-        chain = tn_pool_empty_abandoned_caches(pool) ? tn_pool_take_held(pool, home, bin, wanted, 1) : chain;
-        return chain.count > 0 ? chain : tn_pool_take_new(pool, home, bin, wanted);
-    }
-    const bool took_over = tn_pool_take_over_before_growing(pool, cache);
-    chain = take_from_own(pool, cache, bin);
+    const bool took_over = cache != NULL && tn_pool_take_over_before_growing(pool, cache);
+    chain = cache != NULL ? take_from_own(pool, cache, bin) : chain;
     /* The thread may have found that it is on another core, whose shard it has not tried. */
-    if (chain.count == 0 && (tn_pool_empty_abandoned_caches(pool) || took_over || cache->home != home)) {
-        chain = tn_pool_take_held(pool, cache->home, bin, wanted, capacity + 1);
+    if (chain.count == 0 && (tn_pool_empty_abandoned_caches(pool) || took_over || home_of(pool, cache) != home)) {
+        chain = tn_pool_take_held(pool, home_of(pool, cache), bin, wanted, capacity + 1);
     }
     return chain.count > 0 ? chain : take_from_parent(pool, cache, bin, wanted);
 }
@@ -246,7 +249,7 @@ void tn_pool_give(tn_pool *pool, size_t number, void *block) {
         tn_pool_deallocate_large(pool, block);
     } else if (!is_kept) {
         tn_link_set(pool->marked, block, NULL);
-        put_back(pool, cache != NULL ? cache->home : &pool->first_shard, number, (tn_chain){block, 1});
+        put_back(pool, home_of(pool, cache), number, (tn_chain){block, 1});
     }
     tn_transit_end(!is_kept || later.surplus.count > 0);
     if (is_turn) {

@@ -13,14 +13,6 @@ enum { PLENTIFUL_SHARE = 16, GIVEN_SHARE = 32 };
 /* Smaller blocks seldom leave a slab empty. */
 enum { FIRST_GIVING_BIN = TN_FIRST_BORROWING_BIN };
 
-static TNIndex unused_bytes(const tn_pool_cache *cache) {
-    TNIndex bytes = TN_PEEK(cache->home->idle.bytes);
-    for (size_t number = FIRST_GIVING_BIN; number <= TN_LAST_SMALL_BIN; number++) {
-        bytes += tn_max(0, tn_bin_count(&cache->base.fast.bins[number])) * tn_bin_size(number);
-    }
-    return bytes;
-}
-
 /* Where a byte spares the fewest misses. Those fall as one over a bin's count, so its last block spares the square. */
 static size_t richest_bin(const tn_pool_cache *cache) {
     size_t richest = FIRST_GIVING_BIN;
@@ -64,7 +56,8 @@ bool tn_pool_make_way(tn_pool *pool, tn_pool_cache *cache, TNIndex size) {
     const bool may_give = was_refused_by_count_alone(pool);
     tn_pool_take_over_core(pool, cache, tn_pool_fence_price(pool));
     tn_shard *const home = cache->home;
-    const bool has_plenty = unused_bytes(cache) > TN_PEEK(home->held) / PLENTIFUL_SHARE;
+    const TNIndex unused = TN_PEEK(home->idle.bytes) + tn_bins_bytes(cache, FIRST_GIVING_BIN, TN_LAST_SMALL_BIN);
+    const bool has_plenty = unused > TN_PEEK(home->held) / PLENTIFUL_SHARE;
     tn_shard_set_lending(home, has_plenty);
     if (!has_plenty || !may_give) {
         return false;

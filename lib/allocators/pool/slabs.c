@@ -261,7 +261,7 @@ TN_NOINLINE static void note_empty(tn_shard *shard, tn_slab *slab, TNIndex allow
     tn_list_remove(&class->open, &slab->link);
     TN_ADD(class->held, -(TNIndex)slab->size);
     /* One that empties will fill again, which loans and small slabs would slow. */
-    if (shard->taken < shard->idle.most_held / 2) {
+    if (tn_idle_is_half_emptied(&shard->idle, shard->taken)) {
         tn_shard_set_lending(shard, false);
     }
     if (tn_idle_admit(&shard->idle, slab->size, allowance)) {
