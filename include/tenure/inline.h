@@ -147,9 +147,11 @@ TN_INLINE bool TNInlineBump(TNAllocatorRef allocator, size_t size, void **block)
     return true;
 }
 
+/* The volatile load keeps the tests apart. Merged, they cost the usual pool two more instructions. */
 TN_INLINE bool TNInlineIsPool(TNAllocatorRef allocator) {
     return TN_NEARLY_ALWAYS(allocator != NULL) &&
-           TN_NEARLY_ALWAYS((*(const unsigned char *)allocator | 1) == kTNInlineMappedPoolTag);
+           (TN_NEARLY_ALWAYS(*(const unsigned char *)allocator == kTNInlineMappedPoolTag) ||
+            TN_LIKELY(*(const volatile unsigned char *)allocator == kTNInlineHeadedPoolTag));
 }
 
 TN_INLINE const TNInlinePool *TNInlineGetPool(TNAllocatorRef allocator) {
