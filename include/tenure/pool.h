@@ -42,7 +42,8 @@ typedef struct {
     TNIndex threadCacheSize;
     /**
      * The most that it keeps in empty slabs, and as much again in empty regions for large blocks. 1 keeps none. The
-     * default starts at 2 MiB, or 128 KiB a core, and grows while taking back what it has just given up costs time.
+     * default starts at 2 MiB, or 128 KiB a core, and grows while taking back what it has just given up costs time. A
+     * region that it has to take back makes room for eight.
      */
     TNIndex maxIdleBytes;
 } TNPoolOptions;

@@ -144,6 +144,26 @@ TEST(a_region_that_is_dear_to_retake_earns_room_for_several) {
     }
 }
 
+/* Each region that goes back must be faulted in again. */
+TEST(a_pool_soon_stops_giving_back_regions_while_large_blocks_come_and_go) {
+    enum { POOLS = 10, LIVE = 8, STEPS = 300 };
+    uint64_t seed = 1;
+    TNIndex returned = 0;
+    STOP_CLOCK();
+    for (int i = 0; i < POOLS; i++) {
+        TN_AUTO TNAllocatorRef pool = create_stack("Pp");
+        void *blocks[LIVE] = {NULL};
+        for (int step = 0; step < STEPS; step++) {
+            void **const block = &blocks[random_below(&seed, LIVE)];
+            TNAllocatorDeallocate(pool, *block);
+            REQUIRE((*block = TNAllocatorAllocate(pool, (4 << 20) + random_below(&seed, 8 << 20), 0)) != NULL);
+            REQUIRE(figure_of(pool, "TotalAllocated") <= LIVE * (16 << 20));
+        }
+        returned += figure_of(pool, "NumArenaShrinkages");
+    }
+    REQUIRE(returned <= 2 * POOLS);
+}
+
 static void replace_large_blocks(int index, void *allocator) {
     enum { LIVE = 3, EDGE = 64 };
     uint64_t seed = (uint64_t)index + 1;

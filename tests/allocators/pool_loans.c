@@ -111,6 +111,17 @@ TEST(a_large_block_that_shrank_in_place_is_not_taken_for_a_lent_one) {
     require_empty(pool);
 }
 
+/* Held as lean as a large one, it would trade four times as many. Threads would then share their cache lines. */
+TEST(a_small_shard_that_lends_trades_few_slabs) {
+    enum { COUNT = 1000, ROUNDS = 200 };
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.threadCacheSize = 128 << 10});
+    workload *const work = create_workload(pool, false, COUNT, 1);
+    churn(work, ROUNDS, 11);
+    REQUIRE(figure_of(pool, "NumArenaShrinkages") < ROUNDS * COUNT / 100);
+    end_workload(work);
+}
+
 TEST(a_pool_that_only_grows_soon_stops_lending) {
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = create_pool("S");

@@ -388,7 +388,7 @@ void mixedRows() {
     steadyRow(4000, 16, 256 << 10);
     plainRow("server-1k", Server{Replacement(1, 5000, 0, 16, 1 << 10)}, 1, 11);
     plainRow("server-32k", Server{Replacement(1, 5000, 0, 16, 32 << 10)}, 1, 11);
-    plainRow("large-written", LargeBlocks{}, 0.9, 7);
+    plainRow("large-written", LargeBlocks{}, 0.9, 21);
     plainRow("realloc-steps", Growth{[](size_t size) { return size + 64; }, 32 << 10, 200}, 0.9, 11);
     plainRow("realloc-pages", Growth{[](size_t size) { return size + (16 << 10); }, 8 << 20, 2}, 0.9, 7);
     plainRow("realloc-doubling", Growth{[](size_t size) { return std::max<size_t>(16, 2 * size); }, 32 << 20, 2}, 0.9,
