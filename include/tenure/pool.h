@@ -12,7 +12,8 @@
  * over 64 KiB, or if the thread has kept missing it in the last second or so. A pool whose sizes come and go keeps its
  * caches and 2 MiB unused, or about an eighth of what it holds. Past that, a request of 4 to 64 KiB may get a free
  * block that is up to a half larger. It keeps more only once staying so lean costs about a twelfth of the time. It
- * lends such blocks too while it keeps meeting a limit beneath it with a sixteenth of that unused.
+ * lends such blocks too while it keeps meeting a limit beneath it with a sixteenth of that unused. Larger blocks are
+ * dear to fault in again, so while they come and go it keeps their regions, and may hold twice their peak.
  *
  * Once it has had over two threads for each core that is online, they have parts of three quarters of the cap on caches
  * in place of the 4 MiB. A running thread that needs more takes over the caches of those that wait for its core. So
@@ -43,7 +44,7 @@ typedef struct {
     /**
      * The most that it keeps in empty slabs, and as much again in empty regions for large blocks. 1 keeps none. The
      * default starts at 2 MiB, or 128 KiB a core, and grows while taking back what it has just given up costs time. A
-     * region that it has to take back makes room for eight.
+     * region that it takes back makes room for eight, whatever the time.
      */
     TNIndex maxIdleBytes;
 } TNPoolOptions;

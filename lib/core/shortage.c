@@ -37,14 +37,14 @@ void tn_shortage_note_refusal(TNAllocatorRef allocator, unsigned refusals, bool 
     if (!optional && (tn_shortage.declared != 0 || tn_shortage.refusals == refusals)) {
         tn_shortage.refusals++;
         tn_shortage.refuser = allocator;
+        tn_shortage.was_on_purpose = tn_has(allocator, kTNContextFailsOnPurpose);
         tn_shortage.shortfall = tn_shortage.declared;
     }
     tn_shortage.declared = 0;
 }
 
 bool tn_shortage_is_final(void) {
-    return (tn_shortage.mode & TN_MODE_OPTIONAL) != 0 || tn_shortage.refuser == NULL ||
-           tn_has(tn_shortage.refuser, kTNContextFailsOnPurpose);
+    return (tn_shortage.mode & TN_MODE_OPTIONAL) != 0 || tn_shortage.refuser == NULL || tn_shortage.was_on_purpose;
 }
 
 /* It lapses by itself, since the thread that set it may be cancelled, or lost in a fork. */

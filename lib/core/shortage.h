@@ -20,10 +20,11 @@ enum {
 
 typedef struct {
     unsigned mode;
-    unsigned refusals;      /* Needed requests refused so far. The next two describe the latest. */
-    TNAllocatorRef refuser; /* Where it began. */
-    TNIndex shortfall;      /* 0 unless that has a limit of its own. */
-    TNIndex declared;       /* By TNAllocatorFailAtLimit(), for the callback that is returning. */
+    unsigned refusals;      /* Needed requests refused so far. The next three describe the latest. */
+    TNAllocatorRef refuser; /* Where it began. Once that call has returned, another thread may end it. */
+    bool was_on_purpose;
+    TNIndex shortfall; /* 0 unless that has a limit of its own. */
+    TNIndex declared;  /* By TNAllocatorFailAtLimit(), for the callback that is returning. */
 } tn_shortage_state;
 
 extern TN_THREAD_LOCAL tn_shortage_state tn_shortage;

@@ -22,8 +22,9 @@ typedef struct {
     TNIndex wavered;  /* The same while it stayed mostly in use. */
     tn_pace pace;     /* Of the time lost to that. */
     TNIndex last_cost;
-    TNIndex most_held; /* Lately. */
-    TNIndex lowest;    /* Of `bytes`, in this period. */
+    TNIndex largest_returned; /* Of the pieces in either sum. */
+    TNIndex most_held;        /* Lately. */
+    TNIndex lowest;           /* Of `bytes`, in this period. */
     TNIndex highest;
     bool has_wavered; /* Since it last grew. */
     bool adaptive;
@@ -48,6 +49,7 @@ static inline bool tn_idle_is_half_emptied(const tn_idle *idle, TNIndex in_use) 
 static inline void tn_idle_note_return(tn_idle *idle, TNIndex size, TNIndex held, bool is_known_to_waver) {
     enum { WAVERING_SHARE = 8 };
     const bool empties = tn_idle_is_half_emptied(idle, held - idle->bytes);
+    idle->largest_returned = tn_max(size, tn_min(idle->largest_returned, tn_max(idle->returned, idle->wavered)));
     if (empties || !is_known_to_waver) {
         idle->returned = tn_max(idle->returned, idle->most_held - held - idle->most_held / WAVERING_SHARE);
     }
@@ -117,11 +119,14 @@ static inline bool tn_idle_note_growth(tn_idle *idle, TNIndex size, TNIndex held
     return is_pinched;
 }
 
-/* The same for a piece whose page faults cost so much that to retake it earns room for several, whatever the time. */
+/*
+ * The same for a piece whose page faults cost so much that to retake it earns room for several, whatever the time. One
+ * that is twice as large as any that went back is just growth.
+ */
 static inline void tn_idle_note_dear_growth(tn_idle *idle, TNIndex size, TNIndex held) {
     enum { EAGERNESS = 8 };
     TNIndex *const given = idle->returned > idle->wavered ? &idle->returned : &idle->wavered;
-    const TNIndex regretted = idle->adaptive ? tn_min(size, *given) : 0;
+    const TNIndex regretted = idle->adaptive && size / 2 < idle->largest_returned ? tn_min(size, *given) : 0;
     *given -= regretted;
     idle->most_held = tn_max(idle->most_held, held);
     idle->earned += EAGERNESS * tn_min(regretted, (LONG_MAX - idle->earned) / EAGERNESS);

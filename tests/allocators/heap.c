@@ -261,10 +261,15 @@ TEST(a_budget_that_has_no_room_to_regrow_a_region_gets_the_others_back) {
     REQUIRE_ERROR(take(heap, SIZE) == NULL, ENOMEM);
 }
 
-TEST(regions_that_are_kept_while_others_grow_stay_near_the_peak) {
+/* A reserve always goes back, which is no sign that the heap should keep more. */
+TEST_EACH(regions_that_are_kept_while_others_grow_stay_near_the_peak, 2) {
     enum { PEAK = 64 << 20, MOST_BLOCKS = 16 };
     TN_AUTO TNAllocatorRef meter = create_stack("Pt");
     TN_AUTO TNAllocatorRef heap = TNHeapAllocatorCreate(meter, NULL);
+    if (each == 1) {
+        const TNRequest reserve = {.size = PEAK / 4, .hint = kTNHintReserve};
+        TNAllocatorDeallocateBlock(heap, TNAllocatorAllocateBlock(heap, reserve), reserve);
+    }
     for (int count = MOST_BLOCKS; count > 0; count /= 2) {
         void *blocks[MOST_BLOCKS];
         for (int i = 0; i < count; i++) {

@@ -144,6 +144,20 @@ TEST(a_region_that_is_dear_to_retake_earns_room_for_several) {
     }
 }
 
+TEST(a_buffer_that_only_doubles_earns_no_room) {
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_stack("Pp");
+    void *buffer = NULL;
+    for (TNIndex size = 4 << 20; size <= 64 << 20; size *= 2) {
+        void *const larger = TNAllocatorAllocate(pool, size, 0);
+        REQUIRE(larger != NULL);
+        TNAllocatorDeallocate(pool, buffer);
+        buffer = larger;
+    }
+    TNAllocatorDeallocate(pool, buffer);
+    REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
+}
+
 /* Each region that goes back must be faulted in again. */
 TEST(a_pool_soon_stops_giving_back_regions_while_large_blocks_come_and_go) {
     enum { POOLS = 10, LIVE = 8, STEPS = 300 };

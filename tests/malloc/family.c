@@ -188,6 +188,28 @@ TEST(a_block_does_without_headroom_when_memory_runs_out) {
     REQUIRE(waitpid(child, &status, 0) == child && status == 0);
 }
 
+static void release_there(int index, void *allocator) {
+    (void)index;
+    TNRelease(allocator);
+}
+
+/* No allocator refuses it, so the thread's latest refusal is an old one, by an allocator that has ended. */
+TEST(a_pool_fails_plainly_when_the_page_map_has_no_memory) {
+    int status = 0;
+    TNAllocatorSetDefault(NULL);
+    const pid_t child = fork();
+    if (child == 0) {
+        TNAllocatorRef heap = TNHeapAllocatorCreate(kTNAllocatorPages, &(TNHeapOptions){.regionSize = 1 << 20});
+        TNAllocatorRef pool = TNPoolAllocatorCreate(heap, NULL);
+        TNAllocatorRef ended = TNTrackingAllocatorCreate(kTNAllocatorPages, &(TNTrackingOptions){.limit = 1000});
+        REQUIRE(TNAllocatorAllocate(heap, 16, 0) != NULL && TNAllocatorAllocate(ended, 5000, 0) == NULL);
+        run_threads(1, release_there, (void *)ended);
+        REQUIRE(setrlimit(RLIMIT_AS, &(struct rlimit){0, 0}) == 0);
+        _exit(TNAllocatorAllocate(pool, 64, 0) != NULL || errno != ENOMEM);
+    }
+    REQUIRE(waitpid(child, &status, 0) == child && status == 0);
+}
+
 static void *allocate_from_malloc(TNIndex size, TNOptionFlags hint, void *info) {
     (void)hint, (void)info;
     return malloc((size_t)size);

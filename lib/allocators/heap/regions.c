@@ -91,7 +91,9 @@ void tn_heap_region_emptied(tn_heap *heap, tn_span *span) {
     if (tn_region_is_reserve(region) || !tn_idle_admit(&heap->idle_budget, span->size, heap->options.maxIdleBytes)) {
         heap->recent_peak = tn_max(heap->in_use, tn_region_is_reserve(region) ? heap->recent_peak - span->size : 0);
         send_back(heap, region, span);
-        tn_idle_note_return(&heap->idle_budget, region->size, heap->held, false);
+        if (!tn_region_is_reserve(region)) {
+            tn_idle_note_return(&heap->idle_budget, region->size, heap->held, false);
+        }
         return;
     }
     region->empty = span;
@@ -310,12 +312,12 @@ static tn_region *largest_idle_below(const tn_heap *heap, TNIndex size) {
 
 /*
  * Before growing by `growth` for a block of `size`. As in trade_idle(), regions for far larger blocks do not count. A
- * heap that has had to retake regions may go further.
+ * heap that has had to retake regions may go twice as far.
  */
 static void stay_near_peak(tn_heap *heap, TNIndex growth, TNIndex size) {
     const TNIndex peak = tn_max(heap->recent_peak, heap->in_use + size);
-    const TNIndex leeway = tn_max(peak / REGROWN_SHARE, tn_min(heap->idle_budget.earned, peak));
-    TNIndex room = leeway - (heap->held - heap->idle_budget.bytes + growth - peak);
+    const TNIndex leeway = tn_max(peak / REGROWN_SHARE, tn_min(heap->idle_budget.earned, peak / REGROWN_SHARE * 2));
+    int64_t room = (int64_t)leeway + (peak - (heap->held - heap->idle_budget.bytes)) - growth;
     for (const tn_link *link = heap->idle.first, *next = NULL; link != NULL; link = next) {
         next = link->next;
         if (region_at(link)->least <= size && (room -= region_at(link)->size) < 0) {
