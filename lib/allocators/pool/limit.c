@@ -13,6 +13,12 @@ enum { PLENTIFUL_SHARE = 16, GIVEN_SHARE = 32 };
 /* Smaller blocks seldom leave a slab empty. */
 enum { FIRST_GIVING_BIN = TN_FIRST_BORROWING_BIN };
 
+/* A full budget asks at every request, and then the allowance tells without a look at each bin. */
+static bool has_plenty_unused(const tn_pool_cache *cache) {
+    const TNIndex needed = TN_PEEK(cache->home->held) / PLENTIFUL_SHARE - TN_PEEK(cache->home->idle.bytes);
+    return TN_PEEK(cache->allowance) > needed && tn_bins_bytes(cache, FIRST_GIVING_BIN, TN_LAST_SMALL_BIN) > needed;
+}
+
 /* Where a byte spares the fewest misses. Those fall as one over a bin's count, so its last block spares the square. */
 static size_t richest_bin(const tn_pool_cache *cache) {
     size_t richest = FIRST_GIVING_BIN;
@@ -56,8 +62,7 @@ bool tn_pool_make_way(tn_pool *pool, tn_pool_cache *cache, TNIndex size) {
     const bool may_give = was_refused_by_count_alone(pool);
     tn_pool_take_over_core(pool, cache, tn_pool_fence_price(pool));
     tn_shard *const home = cache->home;
-    const TNIndex unused = TN_PEEK(home->idle.bytes) + tn_bins_bytes(cache, FIRST_GIVING_BIN, TN_LAST_SMALL_BIN);
-    const bool has_plenty = unused > TN_PEEK(home->held) / PLENTIFUL_SHARE;
+    const bool has_plenty = has_plenty_unused(cache);
     tn_shard_set_lending(home, has_plenty);
     if (!has_plenty || !may_give) {
         return false;
