@@ -418,7 +418,7 @@ TN_NOINLINE static void *allocate_plain_from_cache(TNAllocatorRef allocator, TNI
 
 void *TNAllocatorAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
     return TN_NEARLY_ALWAYS(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR))
-               ? allocate_plain(allocator, size, hint)
+               ? allocate_plain_by_callback(allocator, size, hint)
                : allocate_plain_from_cache(allocator, size, hint);
 }
 
