@@ -380,7 +380,7 @@ void TNInlineDeallocateBlock(TNAllocatorRef allocator, void *block, TNIndex size
     }
 }
 
-TN_INLINE void *allocate_plain(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
+TN_NOINLINE static void *allocate_plain(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
     if (!is_ordinary(size, 0, hint)) {
         return allocate_with_care(allocator, &(TNRequest){.size = size, .hint = hint}, true);
     }
@@ -390,10 +390,6 @@ TN_INLINE void *allocate_plain(TNAllocatorRef allocator, TNIndex size, TNOptionF
     return TN_LIKELY(block != NULL)
                ? block
                : after_refusal(allocator, &(TNRequest){.size = size, .hint = hint}, true, attempt.refusals);
-}
-
-TN_NOINLINE static void *allocate_plain_by_callback(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
-    return allocate_plain(allocator, size, hint);
 }
 
 TN_NOINLINE static void *resolve_and_allocate_plain(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
@@ -413,13 +409,31 @@ TN_NOINLINE static void *allocate_plain_from_cache(TNAllocatorRef allocator, TNI
     }
     return tn_cache_take_large(allocator, (size_t)size + kTNInlineGrain, hint, &block)
                ? TNInlineMakePlain(block, size, hint)
-               : allocate_plain_by_callback(allocator, size, hint);
+               : allocate_plain(allocator, size, hint);
+}
+
+TN_COLD static void *after_outermost_refusal(TNAllocatorRef allocator, TNIndex size, unsigned refusals) {
+    return after_refusal(allocator, &(TNRequest){.size = size}, true, refusals);
+}
+
+/* What only a refusal needs waits on the stack. In registers, each would be saved and restored at every call. */
+TN_INLINE void *allocate_outermost_plain(TNAllocatorRef allocator, TNIndex size) {
+    const volatile TNAllocatorRef kept_allocator = allocator;
+    const volatile TNIndex kept_size = size;
+    const tn_attempt attempt = enter_callback(allocator);
+    const volatile unsigned refusals = attempt.refusals;
+    void *const block = allocator->plain.allocate(size, 0, allocator->plain.info);
+    tn_shortage.mode = attempt.mode;
+    return TN_LIKELY(block != NULL) ? block : after_outermost_refusal(kept_allocator, kept_size, refusals);
 }
 
 void *TNAllocatorAllocate(TNAllocatorRef allocator, TNIndex size, TNOptionFlags hint) {
-    return TN_NEARLY_ALWAYS(TNInlineHasTag(allocator, TN_TAG_ALLOCATOR))
-               ? allocate_plain_by_callback(allocator, size, hint)
-               : allocate_plain_from_cache(allocator, size, hint);
+    if (!TN_NEARLY_ALWAYS(allocator != NULL) || !TN_NEARLY_ALWAYS(tn_tag_of(allocator) == TN_TAG_ALLOCATOR)) {
+        return allocate_plain_from_cache(allocator, size, hint);
+    }
+    return TN_NEARLY_ALWAYS(tn_shortage.mode == 0 && hint == 0) && TN_NEARLY_ALWAYS(is_ordinary(size, 0, 0))
+               ? allocate_outermost_plain(allocator, size)
+               : allocate_plain(allocator, size, hint);
 }
 
 TN_INLINE bool try_deallocate_large_plain(TNAllocatorRef allocator, void *block) {
