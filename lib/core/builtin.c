@@ -222,6 +222,7 @@ void TNAllocatorSetDefault(TNAllocatorRef allocator) {
     }
     TNAllocatorRef previous = tn_thread_default;
     tn_thread_default = allocator;
+    tn_capture_cache = NULL;
     if (previous != NULL) {
         tn_allocator_release(previous);
     }

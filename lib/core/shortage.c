@@ -240,7 +240,7 @@ static bool press(recovery *self, TNAllocatorRef limit, TNIndex shortfall) {
     /* With no slot, the inline paths call the library, where frees can be counted. */
     pressing = &self->latest;
     tn_shortage.mode = TN_MODE_WATCHED;
-    TNInlineCacheSlot = TNInlineCacheOffset = 0;
+    tn_thread_clear_slot();
     tn_thread_call_guarded(call_for_pressure, abandon, self);
     stop_watching(&self->latest);
     return self->latest.agreed;

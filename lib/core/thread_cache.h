@@ -37,7 +37,7 @@ static inline tn_thread_cache *tn_cache_from_inline(const TNInlineCache *fast) {
     return fast != NULL ? tn_unconst((const char *)fast - offsetof(tn_thread_cache, fast)) : NULL;
 }
 
-/* Lets the inline path find this thread's caches. Whoever clears the slot clears the offset too. */
+/* Lets the inline path find this thread's caches. */
 static inline void tn_caches_note_offset(void) {
     const size_t first = offsetof(tn_caching_allocator, near) - offsetof(TNInlinePool, noCache);
     const size_t slot = TNInlineCacheSlot;

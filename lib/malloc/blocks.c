@@ -47,7 +47,7 @@ TNAllocatorRef tn_quick_pool = &no_pool.base;
 unsigned char *tn_malloc_map[kTNInlineLeafCount];
 TN_THREAD_LOCAL bool tn_is_inside;
 
-void tn_block_reject(void) {
+__attribute__((noreturn, cold)) static void reject(void) {
     TNReportMisuse("free", "the block is free already, or the bytes before it were overwritten");
     abort();
 }
@@ -55,7 +55,7 @@ void tn_block_reject(void) {
 TN_INLINE bool is_ours(const void *block) {
     const uint64_t bits = ((const packed_header *)block)[-1].bits;
     if (TN_UNLIKELY(bits >> SEAL_SHIFT != SEAL && bits > INT64_MAX)) {
-        tn_block_reject();
+        reject();
     }
     return bits > INT64_MAX;
 }
@@ -162,15 +162,24 @@ TN_NOINLINE static void *allocate_slowly(size_t size, size_t alignment, bool cle
     return allocate(size, alignment, cleared, caller);
 }
 
+/* This thread's cache in the quick pool, or NULL. Unless the thread has a default, the next call goes straight to it.
+ */
+TN_INLINE TNInlineCache *find_cache(void) {
+    if (TN_LIKELY(tn_capture_cache != NULL)) {
+        return tn_capture_cache;
+    }
+    TNInlineCache *const cache = TNInlineGetOwnCache(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE));
+    tn_capture_cache = tn_thread_default == NULL ? cache : NULL;
+    return cache;
+}
+
 /* For a block that is too aligned or too large for a slab. It stands `offset` bytes into one of the pool's. */
 TN_INLINE bool try_cache(size_t size, TNIndex offset, void **block) {
-    TNAllocatorRef pool = __atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE);
-    TNInlineCache *const cache = TNInlineGetOwnCache(pool);
     void *start = NULL;
-    if (cache == NULL || !tn_cache_take_from(cache, tn_heap_bin_for((TNIndex)size + offset, offset), offset, &start)) {
+    if (!tn_cache_take_from(tn_capture_cache, tn_heap_bin_for((TNIndex)size + offset, offset), offset, &start)) {
         return false;
     }
-    *block = finish(start, &(header){.owner = pool, .size = size, .offset_log = tn_log2(offset)});
+    *block = finish(start, &(header){.owner = tn_quick_pool, .size = size, .offset_log = tn_log2(offset)});
     return true;
 }
 
@@ -184,7 +193,7 @@ TN_NOINLINE static void *allocate_aligned(size_t size, size_t alignment, tn_call
 
 void *tn_block_allocate(size_t size, size_t alignment, bool cleared, tn_caller caller) {
     void *block = NULL;
-    if (cleared || tn_thread_default != NULL || size - 1 >= TN_LARGEST_CACHED) {
+    if (tn_thread_default != NULL || find_cache() == NULL || cleared || size - 1 >= TN_LARGEST_CACHED) {
         return allocate_slowly(size, alignment, cleared, caller);
     }
     if (alignment > TN_ALIGNMENT) {
@@ -205,8 +214,8 @@ TN_NOINLINE static void free_slowly(void *block) {
     const bool was_inside = tn_is_inside;
     if (slab_size > 0) {
         TNInlineCache *const cache = TNInlineGetOwnCache(tn_process.pool);
-        if (cache != NULL) {
-            tn_block_reject_if_latest(TNInlineGetBin(tn_process.pool, cache, (size_t)slab_size), block);
+        if (cache != NULL && TN_PEEK(TNInlineGetBin(tn_process.pool, cache, (size_t)slab_size)->head) == block) {
+            reject();
         }
         tn_is_inside = true;
         TNAllocatorDeallocateBlock(tn_process.pool, block, (TNRequest){.size = slab_size});
@@ -231,10 +240,9 @@ TN_NOINLINE static void free_slowly(void *block) {
 }
 
 /* The header is spoilt first, since the block may be another thread's as soon as it is in the cache. */
-TN_INLINE bool try_give_to_cache(void *block, TNIndex offset) {
-    TNInlineCache *const cache = TNInlineGetOwnCache(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE));
+TN_INLINE bool try_give_to_cache(TNInlineCache *cache, void *block, TNIndex offset) {
     const header head = header_of(block);
-    if (cache == NULL || head.ownership != POOLED) {
+    if (head.ownership != POOLED) {
         return false;
     }
     ((packed_header *)block)[-1].bits = UINT64_MAX;
@@ -247,14 +255,18 @@ TN_INLINE bool try_give_to_cache(void *block, TNIndex offset) {
 }
 
 /* With a constant offset, the block's start does not wait for its header to load. */
-TN_INLINE bool try_free_with_header(void *block) {
+TN_INLINE bool try_free_with_header(TNInlineCache *cache, void *block) {
     const header head = header_of(block);
-    return TN_LIKELY(offset_of(&head) == TN_ALIGNMENT) ? try_give_to_cache(block, TN_ALIGNMENT)
-                                                       : try_give_to_cache(block, offset_of(&head));
+    return TN_LIKELY(offset_of(&head) == TN_ALIGNMENT) ? try_give_to_cache(cache, block, TN_ALIGNMENT)
+                                                       : try_give_to_cache(cache, block, offset_of(&head));
 }
 
 void tn_block_free(void *block) {
-    if (tn_mapped_bin(tn_malloc_map, block) != 0 || !is_ours(block) || !try_free_with_header(block)) {
+    TNInlineCache *const cache = find_cache();
+    const bool is_cached = cache != NULL && (tn_mapped_bin(tn_malloc_map, block) != 0
+                                                 ? tn_free_try(cache, block)
+                                                 : is_ours(block) && try_free_with_header(cache, block));
+    if (!is_cached) {
         free_slowly(block);
     }
 }

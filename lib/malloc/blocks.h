@@ -12,6 +12,7 @@
 
 #include "core/capture.h"
 #include "core/size_classes.h"
+#include "platform/thread.h"
 
 /* The pool whose caches malloc may use at once. Until there is one, and while all is counted, it has no caches. */
 extern TNAllocatorRef tn_quick_pool;
@@ -21,8 +22,14 @@ extern unsigned char *tn_malloc_map[];
 extern TN_THREAD_LOCAL bool tn_is_inside;
 
 TN_INLINE bool tn_malloc_try(size_t size, void **block) {
-    return TN_LIKELY(tn_thread_default == NULL) &&
-           TNInlineTake(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE), size, block);
+    TNInlineCache *const cache = tn_capture_cache;
+    if (!TN_NEARLY_ALWAYS(cache != NULL)) {
+        return false;
+    }
+    TNInlineBin *bin = NULL;
+    const bool done = TNInlineEnterFor(tn_quick_pool, cache, size, NULL, &bin) && TNInlinePop(bin, block);
+    TNInlineLeave(cache);
+    return done;
 }
 
 /* A class whose size is a multiple of an alignment has all its blocks aligned. A size that wraps becomes 0. */
@@ -30,23 +37,14 @@ TN_INLINE bool tn_malloc_try_aligned(size_t size, size_t alignment, void **block
     return alignment <= TN_LARGEST_SLAB_ALIGNMENT && tn_malloc_try(((size - 1) | (alignment - 1)) + 1, block);
 }
 
-__attribute__((noreturn, cold)) void tn_block_reject(void);
-
-TN_INLINE void tn_block_reject_if_latest(const TNInlineBin *bin, const void *block) {
-    if (TN_UNLIKELY(TN_PEEK(bin->head) == block)) {
-        tn_block_reject();
-    }
-}
-
-TN_INLINE bool tn_free_try(void *block) {
+/* It leaves a block that was freed last, and NULL, to the caller: each equals the head of its bin. */
+TN_INLINE bool tn_free_try(TNInlineCache *cache, void *block) {
     const unsigned char *const granule = TNInlineFindGranule(tn_malloc_map, block);
-    TNInlineCache *const cache = TNInlineGetOwnCache(__atomic_load_n(&tn_quick_pool, __ATOMIC_ACQUIRE));
-    if (TN_UNLIKELY(granule == NULL || cache == NULL || block == NULL)) {
+    if (!TN_NEARLY_ALWAYS(granule != NULL) || !TN_NEARLY_ALWAYS(cache != NULL)) {
         return false;
     }
     TNInlineBin *const bin = TNInlineHide(cache->bins + TN_PEEK(*granule));
-    tn_block_reject_if_latest(bin, block);
-    return TNInlineGiveTo(cache, bin, block);
+    return TN_NEARLY_ALWAYS(TN_PEEK(bin->head) != block) && TNInlineGiveTo(cache, bin, block);
 }
 
 /* Who called: the return address, and the stack pointer as it will be there. */
@@ -64,7 +62,7 @@ void tn_block_free(void *block);
 size_t tn_block_size(void *block);
 
 TN_INLINE void tn_free(void *block) {
-    if (TN_UNLIKELY(!tn_free_try(block)) && block != NULL) {
+    if (TN_UNLIKELY(!tn_free_try(tn_capture_cache, block)) && block != NULL) {
         tn_block_free(block);
     }
 }

@@ -9,12 +9,12 @@
 
 #pragma GCC visibility push(default)
 
-void *malloc(size_t size) {
+TN_STARTS_A_LINE void *malloc(size_t size) {
     void *block = NULL;
     return TN_LIKELY(tn_malloc_try(size, &block)) ? block : tn_block_allocate(size, 0, false, TN_CALLER);
 }
 
-void free(void *ptr) {
+TN_STARTS_A_LINE void free(void *ptr) {
     tn_free(ptr);
 }
 

@@ -69,7 +69,7 @@ TN_NOINLINE static void *allocate_or_throw(size_t size, size_t alignment, tn_cal
     return block;
 }
 
-void *tn_new(size_t size) {
+TN_STARTS_A_LINE void *tn_new(size_t size) {
     void *block = NULL;
     return TN_LIKELY(tn_malloc_try(size, &block)) ? block : allocate_or_throw(size, 0, TN_CALLER);
 }
@@ -87,7 +87,7 @@ void *tn_new_aligned_array(size_t size, size_t alignment) {
     return tn_new_aligned(size, alignment);
 }
 
-void tn_delete(void *block) {
+TN_STARTS_A_LINE void tn_delete(void *block) {
     tn_free(block);
 }
 

@@ -10,6 +10,7 @@
 #define TN_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define TN_NOINLINE __attribute__((noinline))
 #define TN_COLD __attribute__((cold, noinline))
+#define TN_STARTS_A_LINE __attribute__((aligned(TN_CACHE_LINE))) /* For a short function, so it is fetched whole. */
 #define TN_PRINTF(format_index, first_index) __attribute__((format(printf, format_index, first_index)))
 #define TN_COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define TN_CACHE_LINE 64

@@ -15,6 +15,7 @@ tn_thread tn_threads[NUMBER_COUNT];
 TN_THREAD_LOCAL tn_thread *tn_this_thread;
 TN_THREAD_LOCAL size_t TNInlineCacheSlot;
 TN_THREAD_LOCAL size_t TNInlineCacheOffset;
+TN_THREAD_LOCAL TNInlineCache *tn_capture_cache;
 TN_THREAD_LOCAL unsigned tn_thread_own_errands;
 TN_THREAD_LOCAL tn_host_lock *tn_thread_host_lock;
 
@@ -45,7 +46,7 @@ static void end_thread(void *unused) {
     tn_thread *const self = tn_this_thread;
     goes_without_number = true;
     tn_this_thread = NULL;
-    TNInlineCacheSlot = TNInlineCacheOffset = 0;
+    tn_thread_clear_slot();
     if (self != NULL) {
         give_up(self);
     }

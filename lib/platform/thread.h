@@ -41,6 +41,18 @@ extern tn_thread tn_threads[];
 /* NULL until the thread has claimed a number, and again once it is ending. Its slot and offset are 0 then. */
 extern TN_THREAD_LOCAL tn_thread *tn_this_thread;
 
+/*
+ * The thread's cache in the pool of libtenure-malloc, which sets this to skip the way there; or NULL. It is cleared
+ * with the slot, and when the thread gets a default.
+ */
+TN_EXPORT_DATA TN_THREAD_LOCAL TNInlineCache *tn_capture_cache;
+
+/* Until the slot is set again, the inline paths and malloc call the library. */
+static inline void tn_thread_clear_slot(void) {
+    TNInlineCacheSlot = TNInlineCacheOffset = 0;
+    tn_capture_cache = NULL;
+}
+
 /* Takes the lowest free number. NULL if there is none, or if the thread is in its last destructors. */
 tn_thread *tn_thread_claim(void);
 

@@ -2,6 +2,7 @@
 #include "support.h"
 
 #include <malloc.h>
+#include <pthread.h>
 #include <signal.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -270,6 +271,73 @@ TEST(pressure_may_free_what_malloc_gave) {
     free(blocks[1]);
     TNAllocatorSetDefault(base);
     TNRelease(budget);
+}
+
+/* Returns the block that this thread's cache would give next. */
+static uintptr_t warm_cache(void) {
+    uintptr_t latest = 0;
+    for (int i = 0; i < 10; i++) {
+        void *const block = malloc(100);
+        latest = (uintptr_t)block;
+        free(block);
+    }
+    return latest;
+}
+
+TEST(a_default_comes_before_a_warm_cache_whatever_is_freed_meanwhile) {
+    TNAllocatorSetDefault(NULL);
+    TN_AUTO TNAllocatorRef budget = create_stack("Nt");
+    void *const earlier = malloc(100);
+    warm_cache();
+    TNAllocatorSetDefault(budget);
+    blocks[0] = malloc(100);
+    free(earlier);
+    blocks[1] = malloc(100);
+    REQUIRE_EQUAL(figure_of(budget, "InUse"), 200);
+    free(blocks[0]);
+    free(blocks[1]);
+    TNAllocatorSetDefault(base);
+}
+
+static pthread_barrier_t turn;
+
+static void free_while_ending(void *block) {
+    pthread_barrier_wait(&turn);
+    pthread_barrier_wait(&turn);
+    free(block);
+    pthread_barrier_wait(&turn);
+}
+
+static void *leave_a_block_to_a_destructor(void *key) {
+    pthread_setspecific(*(pthread_key_t *)key, malloc(100));
+    warm_cache();
+    return NULL;
+}
+
+static void *inherit_cache(void *is_undisturbed) {
+    const uintptr_t next = warm_cache();
+    pthread_barrier_wait(&turn);
+    pthread_barrier_wait(&turn);
+    void *const block = malloc(100);
+    *(bool *)is_undisturbed = (uintptr_t)block == next;
+    free(block);
+    return NULL;
+}
+
+/* This key is younger than the library's, so its destructor runs once the cache may be another thread's. */
+TEST(a_late_destructor_keeps_out_of_the_cache_that_its_thread_had) {
+    pthread_key_t key = 0;
+    pthread_t ending = 0;
+    pthread_t heir = 0;
+    bool is_undisturbed = false;
+    TNAllocatorSetDefault(NULL);
+    REQUIRE(pthread_barrier_init(&turn, NULL, 2) == 0 && pthread_key_create(&key, free_while_ending) == 0);
+    REQUIRE(pthread_create(&ending, NULL, leave_a_block_to_a_destructor, &key) == 0);
+    pthread_barrier_wait(&turn);
+    REQUIRE(pthread_create(&heir, NULL, inherit_cache, &is_undisturbed) == 0);
+    REQUIRE(pthread_join(heir, NULL) == 0 && pthread_join(ending, NULL) == 0 && is_undisturbed);
+    REQUIRE(pthread_key_delete(key) == 0 && pthread_barrier_destroy(&turn) == 0);
+    TNAllocatorSetDefault(base);
 }
 
 TEST(a_huge_cleared_block_is_never_touched) {
