@@ -88,17 +88,18 @@ void tn_heap_region_emptied(tn_heap *heap, tn_span *span) {
     tn_list_remove(&heap->busy, &region->link);
     heap->tails -= region->tail;
     region->tail = 0;
-    if (tn_region_is_reserve(region) || !tn_idle_admit(&heap->idle_budget, span->size, heap->options.maxIdleBytes)) {
-        heap->recent_peak = tn_max(heap->in_use, tn_region_is_reserve(region) ? heap->recent_peak - span->size : 0);
+    if (tn_region_is_reserve(region)) {
+        heap->recent_peak = tn_max(heap->in_use, heap->recent_peak - span->size);
         send_back(heap, region, span);
-        if (!tn_region_is_reserve(region)) {
-            tn_idle_note_return(&heap->idle_budget, region->size, heap->held, false);
-        }
-        return;
+    } else if (!tn_idle_admit(&heap->idle_budget, span->size, heap->options.maxIdleBytes)) {
+        heap->recent_peak = heap->in_use;
+        send_back(heap, region, span);
+        tn_idle_note_return(&heap->idle_budget, region->size, heap->held, false);
+    } else {
+        region->empty = span;
+        tn_list_prepend(&heap->idle, &region->link);
+        tn_bins_add(&heap->bins, span);
     }
-    region->empty = span;
-    tn_list_prepend(&heap->idle, &region->link);
-    tn_bins_add(&heap->bins, span);
 }
 
 static tn_span *stop_idling(tn_heap *heap, tn_region *region) {
@@ -435,8 +436,11 @@ bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNIndex s
     if (memory != NULL) {
         const TNIndex change = asked.size - region->request.size;
         heap->held += change;
-        tn_idle_note_dear_growth(&heap->idle_budget, tn_max(change, 0), heap->held);
-        heap->reserved_bytes += tn_region_is_reserve(region) ? change : 0;
+        if (tn_region_is_reserve(region)) {
+            heap->reserved_bytes += change;
+        } else {
+            tn_idle_note_dear_growth(&heap->idle_budget, tn_max(change, 0), heap->held);
+        }
         region->memory = memory;
         region->request.size = asked.size;
         region->size += change;
