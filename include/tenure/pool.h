@@ -3,10 +3,10 @@
  * The pool: the allocator for general use, at any size and on any thread.
  *
  * Blocks of up to 3.75 MiB pass through a cache for each thread, with no lock or locked instruction on the usual path.
- * They may be aligned to 256 bytes; or to 4 KiB, for sizes up to 8 KiB and whole steps of 4 KiB up to 64. A size is
- * rounded up to its alignment, and then by 15 bytes or a tenth at most. Requests on a stream, and all on memory that
- * the CPU may not touch, pass to the parent. A block that could be cached ignores #kTNHintReserve. Any thread may free
- * any block.
+ * A size is rounded up to its alignment, and then by 15 bytes or a tenth at most. Blocks may be aligned to 256 bytes;
+ * or to 4 KiB where that second step is a sixteenth at most, as it is up to 8 KiB and at every power of two. Requests
+ * on a stream, and all on memory that the CPU may not touch, pass to the parent. A block that could be cached ignores
+ * #kTNHintReserve. Any thread may free any block.
  *
  * By default, it holds more to go faster only when that pays. A cache grows past its thread's part of 4 MiB for blocks
  * over 64 KiB, or if the thread has kept missing it in the last second or so. A pool whose sizes come and go keeps its

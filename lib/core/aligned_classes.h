@@ -2,8 +2,8 @@
  * Classes for blocks whose alignment is past a slab's, up to a page's. A slab would lose a whole step to its header, so
  * they come from the heap as large blocks do, and are cached in the bins that no large class uses.
  *
- * Sizes step by 512 bytes below 8 KiB, and by 4 KiB from there. All alignments share them, so whoever takes a
- * block must check it.
+ * Sizes step by 512 bytes below 8 KiB, and by 4 KiB from there until the large classes take over. All alignments share
+ * them, so whoever takes a block must check it.
  */
 #ifndef TN_CORE_ALIGNED_CLASSES_H
 #define TN_CORE_ALIGNED_CLASSES_H
@@ -20,18 +20,27 @@ enum {
     TN_FREE_BINS = 6
 };
 
+static inline size_t tn_aligned_bin_of_rank(TNIndex rank) {
+    return TN_LAST_SMALL_BIN + 1 + (size_t)rank / TN_FREE_BINS * 16 + TN_FIRST_FREE_BIN +
+           (size_t)rank % TN_FREE_BINS * 2;
+}
+
 /* 0 if there is none, or it would waste over a sixteenth. */
 static inline size_t tn_aligned_bin_for(TNIndex size, TNIndex alignment) {
-    if (alignment < TN_FINE_STEP || alignment > TN_COARSE_STEP || size > TN_LARGEST_ALIGNED) {
+    if (alignment > TN_COARSE_STEP || size > TN_LARGEST_CACHED) {
         return 0;
     }
     const TNIndex least = tn_round_up(size, alignment);
-    const bool is_fine = least <= TN_FINE_CLASSES * TN_FINE_STEP;
-    const TNIndex room = is_fine ? least : tn_round_up(least, TN_COARSE_STEP);
-    const size_t rank = (size_t)(is_fine ? room / TN_FINE_STEP - 1 : TN_FINE_CLASSES + room / TN_COARSE_STEP - 2);
-    return room - least <= least / 16
-               ? TN_LAST_SMALL_BIN + 1 + rank / TN_FREE_BINS * 16 + TN_FIRST_FREE_BIN + rank % TN_FREE_BINS * 2
-               : 0;
+    if (least <= TN_FINE_CLASSES * TN_FINE_STEP) {
+        return tn_aligned_bin_of_rank(least / TN_FINE_STEP - 1);
+    }
+    const bool is_large = size > TN_LARGEST_ALIGNED;
+    const TNIndex room = is_large ? tn_round_up(tn_bin_size(tn_large_bin_for(size)) + TN_ALIGNMENT, alignment)
+                                  : tn_round_up(least, TN_COARSE_STEP);
+    if (room - least > least / 16) {
+        return 0;
+    }
+    return is_large ? tn_large_bin_for(size) : tn_aligned_bin_of_rank(TN_FINE_CLASSES + room / TN_COARSE_STEP - 2);
 }
 
 /* The class of a request that no slab serves, or 0. */

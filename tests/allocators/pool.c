@@ -97,10 +97,7 @@ TEST(cached_memory_is_given_up_for_a_large_block) {
     TNRelease(pool);
 }
 
-/*
- * Up to a page's alignment; or large blocks, up to a slab's. Blocks of every alignment share the classes, and some come
- * into theirs by a resize.
- */
+/* Blocks of every alignment up to a page share the classes, and some come into theirs by a resize. */
 TEST_EACH(aligned_blocks_are_cached_and_stay_aligned, 2) {
     STOP_CLOCK();
     enum { LIVE = 100 };
@@ -119,7 +116,7 @@ TEST_EACH(aligned_blocks_are_cached_and_stay_aligned, 2) {
             request->size = size;
         } else {
             TNAllocatorDeallocateBlock(pool, blocks[slot], *request);
-            *request = (TNRequest){.size = size, .alignment = (is_large ? 32 : 512) << random_below(&seed, 4)};
+            *request = (TNRequest){.size = size, .alignment = 4096 >> random_below(&seed, is_large ? 8 : 4)};
             blocks[slot] = TNAllocatorAllocateBlock(pool, *request);
         }
         REQUIRE(blocks[slot] != NULL && (uintptr_t)blocks[slot] % (uintptr_t)request->alignment == 0);
@@ -131,6 +128,30 @@ TEST_EACH(aligned_blocks_are_cached_and_stay_aligned, 2) {
     REQUIRE(figure_of(pool, "InUse") == 0 && figure_of(pool, "CachedBytes") > 0);
     TNAllocatorTrim(pool);
     REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
+}
+
+TEST_EACH(a_page_aligned_buffer_of_a_round_size_is_cached, 5) {
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
+    const TNRequest request = {.size = (128 << 10) << each, .alignment = 4096};
+    for (int round = 0; round < 4; round++) {
+        void *const block = TNAllocatorAllocateBlock(pool, request);
+        REQUIRE(block != NULL && is_aligned(block, request.alignment));
+        TNAllocatorDeallocateBlock(pool, block, request);
+    }
+    REQUIRE(figure_of(pool, "CachedBytes") >= request.size);
+}
+
+/* The first size is just past a class, and the second as far below one as may be cached. */
+TEST_EACH(large_page_aligned_blocks_fill_a_budget, 2) {
+    enum { LIMIT = 32 << 20 };
+    TN_AUTO TNAllocatorRef pool = adopt(TNPoolAllocatorCreate(create_counting(0, LIMIT), NULL));
+    const TNRequest request = {.size = ((each == 0 ? 80 : 128) << 10) + 17, .alignment = 4096};
+    TNIndex taken = 0;
+    while (TNAllocatorAllocateBlock(pool, request) != NULL) {
+        taken += request.size;
+    }
+    REQUIRE(taken > LIMIT / 10 * 9);
 }
 
 TEST(aligned_blocks_of_mixed_sizes_fill_a_budget) {
