@@ -4,9 +4,9 @@
  *
  * Blocks of up to 3.75 MiB pass through a cache for each thread, with no lock or locked instruction on the usual path.
  * A size is rounded up to its alignment, and then by 15 bytes or a tenth at most. Blocks may be aligned to 256 bytes;
- * or to 4 KiB where that second step is a sixteenth at most, as it is up to 8 KiB and at every power of two. Requests
- * on a stream, and all on memory that the CPU may not touch, pass to the parent. A block that could be cached ignores
- * #kTNHintReserve. Any thread may free any block.
+ * or to 4 KiB, for sizes up to 8 KiB, whole steps of 4 KiB up to 64, powers of two, and others that lose little by it.
+ * Requests on a stream, and all on memory that the CPU may not touch, pass to the parent. A block that could be cached
+ * ignores #kTNHintReserve. Any thread may free any block.
  *
  * By default, it holds more to go faster only when that pays. A cache grows past its thread's part of 4 MiB for blocks
  * over 64 KiB, or if the thread has kept missing it in the last second or so. A pool whose sizes come and go keeps its

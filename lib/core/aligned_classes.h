@@ -25,7 +25,7 @@ static inline size_t tn_aligned_bin_of_rank(TNIndex rank) {
            (size_t)rank % TN_FREE_BINS * 2;
 }
 
-/* 0 if there is none, or it would waste over a sixteenth. */
+/* 0 if there is none, or it would waste so much that blocks could not fill nine tenths of a budget. */
 static inline size_t tn_aligned_bin_for(TNIndex size, TNIndex alignment) {
     if (alignment > TN_COARSE_STEP || size > TN_LARGEST_CACHED) {
         return 0;
@@ -37,7 +37,7 @@ static inline size_t tn_aligned_bin_for(TNIndex size, TNIndex alignment) {
     const bool is_large = size > TN_LARGEST_ALIGNED;
     const TNIndex room = is_large ? tn_round_up(tn_bin_size(tn_large_bin_for(size)) + TN_ALIGNMENT, alignment)
                                   : tn_round_up(least, TN_COARSE_STEP);
-    if (room - least > least / 16) {
+    if (room > least && room - size > size / 11) {
         return 0;
     }
     return is_large ? tn_large_bin_for(size) : tn_aligned_bin_of_rank(TN_FINE_CLASSES + room / TN_COARSE_STEP - 2);

@@ -142,16 +142,20 @@ TEST_EACH(a_page_aligned_buffer_of_a_round_size_is_cached, 5) {
     REQUIRE(figure_of(pool, "CachedBytes") >= request.size);
 }
 
-/* The first size is just past a class, and the second as far below one as may be cached. */
-TEST_EACH(large_page_aligned_blocks_fill_a_budget, 2) {
-    enum { LIMIT = 32 << 20 };
-    TN_AUTO TNAllocatorRef pool = adopt(TNPoolAllocatorCreate(create_counting(0, LIMIT), NULL));
-    const TNRequest request = {.size = ((each == 0 ? 80 : 128) << 10) + 17, .alignment = 4096};
-    TNIndex taken = 0;
-    while (TNAllocatorAllocateBlock(pool, request) != NULL) {
-        taken += request.size;
+/* Each size is just past a step, where its alignment and its class would both waste the most. */
+TEST_EACH(large_aligned_blocks_fill_a_budget, 4) {
+    enum { LIMIT = 128 << 20 };
+    const TNIndex alignment = 512 << each;
+    for (TNIndex step = 16 * alignment; step <= 88 << 10; step += 4 << 10) {
+        TN_AUTO TNAllocatorRef budget = TNTrackingAllocatorCreate(NULL, &(TNTrackingOptions){.limit = LIMIT});
+        TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(budget, NULL);
+        const TNRequest request = {.size = step + 17, .alignment = alignment};
+        TNIndex taken = 0;
+        while (TNAllocatorAllocateBlock(pool, request) != NULL) {
+            taken += request.size;
+        }
+        REQUIRE(taken + request.size > LIMIT / 10 * 9);
     }
-    REQUIRE(taken > LIMIT / 10 * 9);
 }
 
 TEST(aligned_blocks_of_mixed_sizes_fill_a_budget) {

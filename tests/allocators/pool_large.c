@@ -158,6 +158,21 @@ TEST(a_buffer_that_only_doubles_earns_no_room) {
     REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
 }
 
+TEST(a_reserve_that_grows_earns_no_room) {
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = create_stack("Pp");
+    const TNRequest ordinary = {.size = 8 << 20};
+    TNRequest reserve = {.size = 8 << 20, .hint = kTNHintReserve};
+    void *const block = TNAllocatorAllocateBlock(pool, ordinary);
+    TNAllocatorDeallocateBlock(pool, TNAllocatorAllocateBlock(pool, ordinary), ordinary);
+    void *const grown = TNAllocatorResizeBlock(pool, TNAllocatorAllocateBlock(pool, reserve), reserve, 12 << 20);
+    REQUIRE(block != NULL && grown != NULL);
+    reserve.size = 12 << 20;
+    TNAllocatorDeallocateBlock(pool, grown, reserve);
+    TNAllocatorDeallocateBlock(pool, block, ordinary);
+    REQUIRE_EQUAL(figure_of(pool, "TotalAllocated"), 0);
+}
+
 /* Each region that goes back must be faulted in again. */
 TEST(a_pool_soon_stops_giving_back_regions_while_large_blocks_come_and_go) {
     enum { POOLS = 10, LIVE = 8, STEPS = 300 };
