@@ -28,8 +28,7 @@
 _Static_assert(TN_COUNT_OF(((TNInlineCache *)NULL)->bins) == TN_BIN_COUNT, "the bins must match");
 _Static_assert(offsetof(TNInlinePool, cacheCount) == sizeof(tn_object), "the inline view must match");
 
-/* A cache is never given back, so it must be a small part of what is left. */
-enum { CALLS_BETWEEN_TRIES = 256, ROOM_FOR_A_CACHE = 40 };
+enum { CALLS_BETWEEN_TRIES = 256 };
 
 enum { FIRST_CACHE_COUNT = 8 };
 
@@ -162,13 +161,26 @@ static tn_thread_cache *install(tn_caching_allocator *self, size_t number, void 
     return cache;
 }
 
+/* Caches are never given back. So each must be a small part of what is left, and all together of the whole budget. */
+static bool can_afford_a_cache(const tn_caching_allocator *self) {
+    enum { SHARE_OF_THE_REST = 40, SHARE_OF_THE_BUDGET = 16 };
+    const TNIndex available = TNAllocatorGetAvailable(self->records->source, 0);
+    if (available / SHARE_OF_THE_REST < self->cache_block_size) {
+        return false;
+    }
+    const TNIndex records = self->records->bytes + self->cache_block_size;
+    TNAllocatorStatistics statistics;
+    return records <= available / SHARE_OF_THE_BUDGET ||
+           (TNAllocatorGetStatistics(&self->base, &statistics) &&
+            records <= (available + statistics.totalAllocated + records) / SHARE_OF_THE_BUDGET);
+}
+
 static tn_thread_cache *create_for(tn_caching_allocator *self, size_t number) {
     if (number == 0 || !make_room_in_table(self, number)) {
         return NULL;
     }
     tn_thread_cache *const cache = install(self, number, NULL);
-    if (cache != NULL ||
-        TNAllocatorGetAvailable(self->records->source, 0) / ROOM_FOR_A_CACHE < self->cache_block_size) {
+    if (cache != NULL || !can_afford_a_cache(self)) {
         return cache;
     }
     void *const block = tn_records_try(self->records, self->cache_block_size);

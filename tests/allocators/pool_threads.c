@@ -46,6 +46,39 @@ TEST(pitfall_4_freeing_threads_do_not_hoard) {
     TNRelease(line.pool);
 }
 
+enum { SPIKE = 64 };
+
+typedef struct {
+    TNAllocatorRef pool;
+    pthread_barrier_t all_alive;
+} spike;
+
+static void use_once(int index, void *context) {
+    static pthread_mutex_t one_at_a_time = PTHREAD_MUTEX_INITIALIZER;
+    spike *const self = context;
+    (void)index;
+    pthread_mutex_lock(&one_at_a_time);
+    void *const block = TNAllocatorAllocate(self->pool, 64, 0);
+    pthread_mutex_unlock(&one_at_a_time);
+    REQUIRE(block != NULL);
+    TNAllocatorDeallocate(self->pool, block);
+    pthread_barrier_wait(&self->all_alive);
+}
+
+/* In the second case, the pool has taken most of a larger budget, and the rest alone would not pay for their caches. */
+TEST_EACH(the_caches_of_many_threads_take_a_sixteenth_of_a_budget_at_most, 2) {
+    const TNIndex limit = each == 0 ? 2 << 20 : 32 << 20;
+    TN_AUTO TNAllocatorRef budget = TNTrackingAllocatorCreate(NULL, &(TNTrackingOptions){.limit = limit});
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(budget, NULL);
+    spike state = {pool};
+    REQUIRE(TNAllocatorAllocate(pool, each == 0 ? 16 : 30 << 20, 0) != NULL);
+    REQUIRE(pthread_barrier_init(&state.all_alive, NULL, SPIKE) == 0);
+    run_threads(SPIKE, use_once, &state);
+    pthread_barrier_destroy(&state.all_alive);
+    const TNIndex records = figure_of(pool, "RecordBytes");
+    REQUIRE(each == 0 ? records <= limit / 16 : records > SPIKE * 4096);
+}
+
 enum { MANY_POOLS = 5000 };
 
 static void use_each_pool(int index, void *pools) {
