@@ -144,6 +144,33 @@ TEST(a_region_that_is_dear_to_retake_earns_room_for_several) {
     }
 }
 
+/* The bursts earn room for all their regions, which the one block must neither join nor borrow. */
+TEST_EACH(one_block_that_keeps_coming_back_does_not_keep_an_old_peak, 2) {
+    enum { PEAK = 192 << 20, MOST_BLOCKS = 192 };
+    const TNRequest burst = {.size = each == 0 ? PEAK / MOST_BLOCKS : PEAK / 2};
+    const TNRequest lasting = {.size = 8 << 20};
+    void *blocks[MOST_BLOCKS];
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef meter = TNTrackingAllocatorCreate(kTNAllocatorSystemDefault, NULL);
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(meter, NULL);
+    for (int round = 0; round < 3; round++) {
+        for (int i = 0; i < PEAK / burst.size; i++) {
+            REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, burst)) != NULL);
+        }
+        for (int i = 0; i < PEAK / burst.size; i++) {
+            TNAllocatorDeallocateBlock(pool, blocks[i], burst);
+        }
+    }
+    REQUIRE(figure_of(meter, "InUse") >= PEAK);
+    for (int i = 0; i < 40; i++) {
+        void *const block = TNAllocatorAllocateBlock(pool, lasting);
+        REQUIRE(block != NULL);
+        TNAllocatorDeallocateBlock(pool, block, lasting);
+        pass_microseconds(100000);
+    }
+    REQUIRE(figure_of(meter, "InUse") < 3 * lasting.size);
+}
+
 TEST(a_buffer_that_only_doubles_earns_no_room) {
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = create_stack("Pp");

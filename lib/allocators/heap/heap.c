@@ -519,6 +519,7 @@ static void set_up(tn_heap *heap, const TNHeapOptions *options, TNIndex usual_id
 void tn_heap_init(tn_heap *heap, TNAllocatorRef parent, const TNHeapOptions *options, TNIndex usual_idle_bytes) {
     tn_allocator_init_kind(&heap->base, parent, &pools_heap_kind);
     set_up(heap, options, usual_idle_bytes);
+    heap->is_tight = true;
 }
 
 tn_heap *tn_as_heap(TNAllocatorRef allocator) {

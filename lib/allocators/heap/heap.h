@@ -27,6 +27,7 @@ typedef struct {
     TNHeapOptions options; /* With the defaults filled in. */
     bool marked;
     bool hoards;
+    bool is_tight;    /* See regions.c. */
     bool was_trimmed; /* Since its last batch of records. A request may be on its second try, and need all the room. */
     bool has_chores;  /* Whoever unlocks must call tn_heap_unlock_and_return(). */
     tn_lock lock;

@@ -12,6 +12,10 @@
  * One block keeps a whole region from going back. So a region takes no block that is very much smaller than itself, and
  * one that is a large part of the budget takes only a block that nearly fills it. Near the budget, idle regions
  * that blocks of the size in demand would fill badly are traded too.
+ *
+ * A pool's heap is *tight*, since its idle memory must go back by itself, which a region in use never does. So a region
+ * that is a large part of it is made for two blocks at most. Unless the user has said how much may lie idle, it also
+ * takes no block under an eighth of its size.
  */
 #include "allocators/heap/heap.h"
 
@@ -21,8 +25,10 @@ enum {
     HEADROOM_SHARE = 10,
     REGROWN_SHARE = 4,   /* Of the peak in use: how far past it a heap may go by regrowing. */
     LARGEST_RATIO = 256, /* Of a region to a block in it. */
-    SHARED_PART = 8,     /* Of the budget, for a region that blocks of many sizes share. */
-    WASTED_PART = 16     /* Of the budget, in a larger region. */
+    TIGHT_RATIO = 8,
+    TIGHT_NEW_RATIO = 2,
+    SHARED_PART = 8, /* Of the budget, for a region that blocks of many sizes share. */
+    WASTED_PART = 16 /* Of the budget, in a larger region. */
 };
 
 static tn_region *region_at(const tn_link *link) {
@@ -178,8 +184,11 @@ static TNIndex least_for(const tn_heap *heap, TNIndex region_size, TNIndex block
     if (heap->hoards || region_size / 2 <= heap->options.regionSize) {
         return 0;
     }
-    return tn_min(block_size, region_size > budget / SHARED_PART ? region_size - budget / WASTED_PART
-                                                                 : region_size / LARGEST_RATIO);
+    const bool is_choosy =
+        heap->is_tight && heap->idle_budget.adaptive && region_size / 2 > heap->in_use / GROWTH_SHARE;
+    const TNIndex ratio = is_choosy ? TIGHT_RATIO : LARGEST_RATIO;
+    return tn_min(block_size,
+                  region_size > budget / SHARED_PART ? region_size - budget / WASTED_PART : region_size / ratio);
 }
 
 /*
@@ -296,8 +305,9 @@ static TNIndex trade_idle(tn_heap *heap, TNIndex needed, TNIndex budget) {
     }
     /* Small blocks get regions that grow with the rest, or else there would be very many. */
     wanted = tn_min(wanted, budget / SHARED_PART);
-    if (wanted / LARGEST_RATIO > needed) {
-        wanted = tn_max(needed * LARGEST_RATIO, tn_min(heap->in_use / GROWTH_SHARE, usual));
+    const TNIndex ratio = heap->is_tight ? TIGHT_NEW_RATIO : LARGEST_RATIO;
+    if (wanted / ratio > needed) {
+        wanted = tn_max(needed * ratio, tn_min(heap->in_use / GROWTH_SHARE, usual));
     }
     return tn_max(heap->options.regionSize, wanted);
 }
