@@ -60,6 +60,7 @@ static void *allocate_in_another_heap(contest *self) {
 
 /* Runs `then` with a small block in this thread's own heap, while the first heap has much room. */
 static void with_a_second_heap(void (*then)(const contest *self, void *block)) {
+    STOP_CLOCK();
     TN_AUTO TNAllocatorRef budget = adopt(create_layer('t', adopt(TNFailingAllocatorCreate(create_stack("B"), NULL))));
     TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(budget, &(TNPoolOptions){.maxIdleBytes = 64 << 20});
     contest state = {budget, pool};
@@ -144,31 +145,58 @@ TEST(a_region_that_is_dear_to_retake_earns_room_for_several) {
     }
 }
 
-/* The bursts earn room for all their regions, which the one block must neither join nor borrow. */
-TEST_EACH(one_block_that_keeps_coming_back_does_not_keep_an_old_peak, 2) {
-    enum { PEAK = 192 << 20, MOST_BLOCKS = 192 };
-    const TNRequest burst = {.size = each == 0 ? PEAK / MOST_BLOCKS : PEAK / 2};
-    const TNRequest lasting = {.size = 8 << 20};
-    void *blocks[MOST_BLOCKS];
-    STOP_CLOCK();
-    TN_AUTO TNAllocatorRef meter = TNTrackingAllocatorCreate(kTNAllocatorSystemDefault, NULL);
-    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(meter, NULL);
+enum { OLD_PEAK = 192 << 20, MOST_IN_A_BURST = 192 };
+
+static void keep_a_peak_idle(TNAllocatorRef pool, int count) {
+    const TNRequest request = {.size = OLD_PEAK / count};
+    void *blocks[MOST_IN_A_BURST];
     for (int round = 0; round < 3; round++) {
-        for (int i = 0; i < PEAK / burst.size; i++) {
-            REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, burst)) != NULL);
+        for (int i = 0; i < count; i++) {
+            REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, request)) != NULL);
         }
-        for (int i = 0; i < PEAK / burst.size; i++) {
-            TNAllocatorDeallocateBlock(pool, blocks[i], burst);
+        for (int i = 0; i < count; i++) {
+            TNAllocatorDeallocateBlock(pool, blocks[i], request);
         }
     }
-    REQUIRE(figure_of(meter, "InUse") >= PEAK);
-    for (int i = 0; i < 40; i++) {
-        void *const block = TNAllocatorAllocateBlock(pool, lasting);
-        REQUIRE(block != NULL);
-        TNAllocatorDeallocateBlock(pool, block, lasting);
+    REQUIRE(figure_of(pool, "TotalAllocated") >= OLD_PEAK);
+}
+
+TEST(a_block_that_stays_is_given_no_region_as_large_as_an_old_peak) {
+    const TNRequest lasting = {.size = 8 << 20};
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
+    keep_a_peak_idle(pool, MOST_IN_A_BURST);
+    REQUIRE(TNAllocatorAllocateBlock(pool, lasting) != NULL);
+    TNAllocatorTrim(pool);
+    REQUIRE(figure_of(pool, "TotalAllocated") < 3 * lasting.size);
+}
+
+/* The two blocks take turns, so the old region that they start in is never empty. */
+TEST_EACH(blocks_that_keep_coming_back_do_not_keep_an_old_peak, 2) {
+    const TNRequest request = {.size = 5 << 20};
+    void *blocks[2] = {NULL, NULL};
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, &(TNPoolOptions){.maxIdleBytes = each * 2 * OLD_PEAK});
+    keep_a_peak_idle(pool, 2);
+    for (int i = 0; i < 50; i++) {
+        TNAllocatorDeallocateBlock(pool, blocks[i % 2], request);
+        REQUIRE((blocks[i % 2] = TNAllocatorAllocateBlock(pool, request)) != NULL);
         pass_microseconds(100000);
     }
-    REQUIRE(figure_of(meter, "InUse") < 3 * lasting.size);
+    REQUIRE(figure_of(pool, "TotalAllocated") < 5 * request.size);
+}
+
+/* A block that stays has kept the region through a lull, in which it was retired. */
+TEST(an_old_region_serves_again_once_much_is_in_use) {
+    const TNRequest request = {.size = 5 << 20};
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
+    keep_a_peak_idle(pool, 1);
+    for (int i = 0; i < 30; i++) {
+        REQUIRE(TNAllocatorAllocateBlock(pool, request) != NULL);
+        pass_microseconds(1100000);
+    }
+    REQUIRE(figure_of(pool, "TotalAllocated") < OLD_PEAK + OLD_PEAK / 2);
 }
 
 TEST(a_buffer_that_only_doubles_earns_no_room) {

@@ -17,6 +17,7 @@ typedef struct {
     TNRequest request;     /* As the parent saw it. */
     TNIndex size;          /* Of its spans. */
     TNIndex least;         /* A smaller block would tie up too much by living here. */
+    TNIndex usual_least;   /* The same while it is not retired. See regions.c. */
     TNIndex tail;          /* What a run of blocks like the first would leave over, since it was last idle. */
     char *fresh;           /* From here on, its bytes have never been handed out, and are zero. */
     struct tn_span *empty; /* Its only span, while that is free. */

@@ -13,6 +13,7 @@ static void count_change(tn_heap *heap, tn_span *span, TNIndex size_change, TNIn
     heap->requested += requested - span->requested;
     heap->max_in_use = tn_max(heap->max_in_use, heap->in_use);
     heap->recent_peak = tn_max(heap->recent_peak, heap->in_use);
+    heap->period_peak = tn_max(heap->period_peak, heap->in_use);
     heap->max_size = tn_max(heap->max_size, span->size);
     span->requested = requested;
     if (span->region->fresh < span->start + span->size) {

@@ -36,6 +36,7 @@ typedef struct {
     TNIndex requested;
     TNIndex max_in_use;
     TNIndex recent_peak; /* Of `in_use`, since memory last went back because it was not wanted. */
+    TNIndex period_peak; /* Of `in_use`, since tn_heap_end_period(). */
     TNIndex allocations;
     TNIndex max_size;
     TNIndex held;

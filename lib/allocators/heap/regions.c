@@ -13,9 +13,9 @@
  * one that is a large part of the budget takes only a block that nearly fills it. Near the budget, idle regions
  * that blocks of the size in demand would fill badly are traded too.
  *
- * A pool's heap is *tight*, since its idle memory must go back by itself, which a region in use never does. So a region
- * that is a large part of it is made for two blocks at most. Unless the user has said how much may lie idle, it also
- * takes no block under an eighth of its size.
+ * A pool's idle memory must go back by itself, which a region that stays in use never does. So its heap is *tight*: it
+ * makes a region for two large blocks at most. And after each period it *retires* the regions that were far larger than
+ * all that was in use, so that their blocks drain away.
  */
 #include "allocators/heap/heap.h"
 
@@ -25,10 +25,10 @@ enum {
     HEADROOM_SHARE = 10,
     REGROWN_SHARE = 4,   /* Of the peak in use: how far past it a heap may go by regrowing. */
     LARGEST_RATIO = 256, /* Of a region to a block in it. */
-    TIGHT_RATIO = 8,
-    TIGHT_NEW_RATIO = 2,
-    SHARED_PART = 8, /* Of the budget, for a region that blocks of many sizes share. */
-    WASTED_PART = 16 /* Of the budget, in a larger region. */
+    TIGHT_RATIO = 2,
+    RETIRED_RATIO = 4, /* Of a region to the period's peak in use. */
+    SHARED_PART = 8,   /* Of the budget, for a region that blocks of many sizes share. */
+    WASTED_PART = 16   /* Of the budget, in a larger region. */
 };
 
 static tn_region *region_at(const tn_link *link) {
@@ -148,9 +148,20 @@ void tn_heap_send_back_idle(tn_heap *heap, TNIndex keep) {
     }
 }
 
+static void choose_retired(const tn_list *regions, TNIndex peak) {
+    for (const tn_link *link = regions->first; link != NULL; link = link->next) {
+        tn_region *const region = region_at(link);
+        const bool is_retired = region->usual_least > 0 && region->size / RETIRED_RATIO > peak;
+        region->least = tn_max(region->usual_least, is_retired ? region->size / RETIRED_RATIO : 0);
+    }
+}
+
 void tn_heap_end_period(tn_heap *heap) {
     tn_heap_lock(heap);
     tn_heap_send_back_idle(heap, tn_idle_end_period(&heap->idle_budget, heap->held, false));
+    choose_retired(&heap->busy, heap->period_peak);
+    choose_retired(&heap->idle, heap->period_peak);
+    heap->period_peak = heap->in_use;
     tn_heap_unlock(heap);
 }
 
@@ -184,11 +195,8 @@ static TNIndex least_for(const tn_heap *heap, TNIndex region_size, TNIndex block
     if (heap->hoards || region_size / 2 <= heap->options.regionSize) {
         return 0;
     }
-    const bool is_choosy =
-        heap->is_tight && heap->idle_budget.adaptive && region_size / 2 > heap->in_use / GROWTH_SHARE;
-    const TNIndex ratio = is_choosy ? TIGHT_RATIO : LARGEST_RATIO;
-    return tn_min(block_size,
-                  region_size > budget / SHARED_PART ? region_size - budget / WASTED_PART : region_size / ratio);
+    return tn_min(block_size, region_size > budget / SHARED_PART ? region_size - budget / WASTED_PART
+                                                                 : region_size / LARGEST_RATIO);
 }
 
 /*
@@ -280,11 +288,9 @@ static tn_span *obtain(tn_heap *heap, const TNRequest *request, TNIndex least, T
     const bool is_clear =
         !heap->hoards && ((asked.hint & kTNHintZero) != 0 || tn_has(heap->base.parent, kTNContextFreshIsClear));
     asked.hint &= ~(TNOptionFlags)(kTNHintOptional | kTNHintZero);
-    *region = (tn_region){.memory = memory,
-                          .request = asked,
-                          .size = size,
-                          .least = least_for(heap, size, request->size, budget),
-                          .fresh = is_clear ? start : (char *)UINTPTR_MAX};
+    *region =
+        (tn_region){.memory = memory, .request = asked, .size = size, .fresh = is_clear ? start : (char *)UINTPTR_MAX};
+    region->least = region->usual_least = least_for(heap, size, request->size, budget);
     return add_region(heap, region, start, span);
 }
 
@@ -305,7 +311,7 @@ static TNIndex trade_idle(tn_heap *heap, TNIndex needed, TNIndex budget) {
     }
     /* Small blocks get regions that grow with the rest, or else there would be very many. */
     wanted = tn_min(wanted, budget / SHARED_PART);
-    const TNIndex ratio = heap->is_tight ? TIGHT_NEW_RATIO : LARGEST_RATIO;
+    const TNIndex ratio = heap->is_tight ? TIGHT_RATIO : LARGEST_RATIO;
     if (wanted / ratio > needed) {
         wanted = tn_max(needed * ratio, tn_min(heap->in_use / GROWTH_SHARE, usual));
     }
@@ -454,7 +460,7 @@ bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNIndex s
         region->memory = memory;
         region->request.size = asked.size;
         region->size += change;
-        region->least = least_for(heap, region->size, size, budget);
+        region->least = region->usual_least = least_for(heap, region->size, size, budget);
         region->fresh = (char *)UINTPTR_MAX;
         span->start = start;
         span->size = region->size;
