@@ -25,6 +25,8 @@
  * TNAllocatorTrim() gives all of it back at once, and so does the pool before it lets an allocation fail. Other
  * threads that had made little use of their caches then go without for 256 calls a core.
  *
+ * A thread gets no cache if the records of all caches, 6.5 KB each, would pass a sixteenth of the budget beneath.
+ *
  * A plain block of up to 64 KiB has no header, unless an allocator of yours is beneath the pool or ASan or Valgrind is
  * watching. Its figures are read while other threads go on, so they are exact only when those are quiet.
  */
