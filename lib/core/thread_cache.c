@@ -161,18 +161,27 @@ static tn_thread_cache *install(tn_caching_allocator *self, size_t number, void 
     return cache;
 }
 
-/* Caches are never given back. So each must be a small part of what is left, and all together of the whole budget. */
-static bool can_afford_a_cache(const tn_caching_allocator *self) {
-    enum { SHARE_OF_THE_REST = 40, SHARE_OF_THE_BUDGET = 16 };
+/* Of `allocator` and those that it takes blocks from, or LONG_MAX. An older context's need not be its parent's. */
+static TNIndex lowest_limit(TNAllocatorRef allocator) {
+    for (TNIndex lowest = LONG_MAX;; allocator = allocator->parent) {
+        TNAllocatorStatistics statistics;
+        TNAllocatorGetStatistics(allocator, &statistics);
+        lowest = statistics.limit > 0 ? tn_min(lowest, statistics.limit) : lowest;
+        if (tn_is_root(allocator) || tn_context_of(allocator)->base.version < 2) {
+            return lowest;
+        }
+    }
+}
+
+/* Caches are never given back. So each must be a small part of what is left, and all `claimed` bytes of any limit. */
+static bool can_afford_a_cache(tn_caching_allocator *self, TNIndex claimed) {
+    enum { SHARE_OF_THE_REST = 40, SHARE_OF_A_LIMIT = 16 };
     const TNIndex available = TNAllocatorGetAvailable(self->records->source, 0);
-    if (available / SHARE_OF_THE_REST < self->cache_block_size) {
+    if (claimed > available / SHARE_OF_A_LIMIT && claimed > lowest_limit(self->records->source) / SHARE_OF_A_LIMIT) {
+        TN_POKE(self->has_its_share, true);
         return false;
     }
-    const TNIndex records = self->records->bytes + self->cache_block_size;
-    TNAllocatorStatistics statistics;
-    return records <= available / SHARE_OF_THE_BUDGET ||
-           (TNAllocatorGetStatistics(&self->base, &statistics) &&
-            records <= (available + statistics.totalAllocated + records) / SHARE_OF_THE_BUDGET);
+    return self->cache_block_size <= available / SHARE_OF_THE_REST;
 }
 
 static tn_thread_cache *create_for(tn_caching_allocator *self, size_t number) {
@@ -180,17 +189,26 @@ static tn_thread_cache *create_for(tn_caching_allocator *self, size_t number) {
         return NULL;
     }
     tn_thread_cache *const cache = install(self, number, NULL);
-    if (cache != NULL || !can_afford_a_cache(self)) {
+    if (cache != NULL) {
         return cache;
     }
-    void *const block = tn_records_try(self->records, self->cache_block_size);
-    return block != NULL ? install(self, number, block) : NULL;
+    void *const block = can_afford_a_cache(self, self->claimed_bytes += self->cache_block_size)
+                            ? tn_records_try(self->records, self->cache_block_size)
+                            : NULL;
+    if (block == NULL) {
+        self->claimed_bytes -= self->cache_block_size;
+        return NULL;
+    }
+    return install(self, number, block);
 }
 
 tn_thread_cache *tn_caches_create_own(tn_caching_allocator *self) {
     /* Calls pass for a while after a failure, and while a cache is being made: the parent may come back here. */
     static TN_THREAD_LOCAL const void *shunned;
     static TN_THREAD_LOCAL unsigned calls_to_skip;
+    if (TN_PEEK(self->has_its_share)) {
+        return NULL;
+    }
     if (shunned == self && calls_to_skip > 0) {
         calls_to_skip--;
         return NULL;

@@ -24,9 +24,11 @@ typedef struct {
 /* An allocator with thread caches starts with this struct. */
 typedef struct {
     struct TNAllocator base;
-    bool fenced; /* The inline path is off, and owners fence for themselves. */
+    bool fenced;        /* The inline path is off, and owners fence for themselves. */
+    bool has_its_share; /* Of a limit, in caches. No more are made until any thread clears this. */
     tn_lock lock;
     tn_records *records;
+    _Atomic TNIndex claimed_bytes; /* By the caches that are records, or are about to be. */
     TNIndex cache_block_size;
     void *spare; /* Part of the allocator's own block, until a thread takes it. */
     /* The table of caches until there are more threads than this. The inline path always uses it. */

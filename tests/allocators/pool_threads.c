@@ -54,29 +54,48 @@ typedef struct {
 } spike;
 
 static void use_once(int index, void *context) {
-    static pthread_mutex_t one_at_a_time = PTHREAD_MUTEX_INITIALIZER;
     spike *const self = context;
     (void)index;
-    pthread_mutex_lock(&one_at_a_time);
+    pthread_barrier_wait(&self->all_alive);
     void *const block = TNAllocatorAllocate(self->pool, 64, 0);
-    pthread_mutex_unlock(&one_at_a_time);
     REQUIRE(block != NULL);
     TNAllocatorDeallocate(self->pool, block);
     pthread_barrier_wait(&self->all_alive);
 }
 
-/* In the second case, the pool has taken most of a larger budget, and the rest alone would not pay for their caches. */
-TEST_EACH(the_caches_of_many_threads_take_a_sixteenth_of_a_budget_at_most, 2) {
-    const TNIndex limit = each == 0 ? 2 << 20 : 32 << 20;
-    TN_AUTO TNAllocatorRef budget = TNTrackingAllocatorCreate(NULL, &(TNTrackingOptions){.limit = limit});
-    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(budget, NULL);
+static void *allocate_after_a_nap(TNIndex size, TNOptionFlags hint, void *info) {
+    (void)hint, (void)info;
+    usleep(1000);
+    return malloc((size_t)size);
+}
+
+static void deallocate_at_once(void *block, void *info) {
+    (void)info;
+    free(block);
+}
+
+static TNIndex records_after_a_spike(TNAllocatorRef pool) {
     spike state = {pool};
-    REQUIRE(TNAllocatorAllocate(pool, each == 0 ? 16 : 30 << 20, 0) != NULL);
     REQUIRE(pthread_barrier_init(&state.all_alive, NULL, SPIKE) == 0);
     run_threads(SPIKE, use_once, &state);
     pthread_barrier_destroy(&state.all_alive);
-    const TNIndex records = figure_of(pool, "RecordBytes");
-    REQUIRE(each == 0 ? records <= limit / 16 : records > SPIKE * 4096);
+    return figure_of(pool, "RecordBytes");
+}
+
+/* The parent is slow, so the threads all ask before the first has its answer. */
+TEST(the_caches_of_many_threads_take_a_sixteenth_of_a_budget_at_most) {
+    enum { LIMIT = 2 << 20, RAISED_LIMIT = 32 << 20 };
+    const TNAllocatorContext context = {.allocate = allocate_after_a_nap, .deallocate = deallocate_at_once};
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef slow = TNAllocatorCreate(NULL, &context);
+    TN_AUTO TNAllocatorRef budget = TNTrackingAllocatorCreate(slow, &(TNTrackingOptions){.limit = LIMIT});
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(budget, NULL);
+    REQUIRE(records_after_a_spike(pool) <= LIMIT / 16);
+    /* What is left would not pay for them, but it is the limit that counts. */
+    REQUIRE(TNTrackingSetLimit(budget, RAISED_LIMIT));
+    pass_microseconds(1100000);
+    REQUIRE(TNAllocatorAllocate(pool, RAISED_LIMIT - LIMIT, 0) != NULL);
+    REQUIRE(records_after_a_spike(pool) > SPIKE * 4096);
 }
 
 enum { MANY_POOLS = 5000 };

@@ -18,6 +18,7 @@ void tn_pool_keep_time(tn_pool *pool, uint32_t now) {
     tn_transit_begin(tn_pool_allocator(pool));
     TN_POKE(pool->spilled, 0);
     TN_POKE(pool->budget, 0);
+    TN_POKE(pool->caching.has_its_share, false);
     tn_pool_end_period(pool, false);
     for (size_t i = 0; i < pool->heap_count; i++) {
         if (tn_pool_heap_at(pool, i) != NULL) {
