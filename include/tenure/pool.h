@@ -20,12 +20,12 @@
  * many busy threads need little more memory than one for each core. That takes sched_getcpu(), and at most 256 cores;
  * or 32 if its plain blocks have a header.
  *
- * Memory that lies idle for a second or two goes back to the parent, so long as some thread keeps using the pool.
- * A thread reads the clock at every 31st free of a size, or after a burst at every 992nd.
- * TNAllocatorTrim() gives all of it back at once, and so does the pool before it lets an allocation fail. Other
- * threads that had made little use of their caches then go without for 256 calls a core.
+ * Memory that lies idle for a second or two goes back to the parent, so long as some thread keeps using the pool. It
+ * goes as whole slabs and regions, so one with a block in it stays. A thread reads the clock at every 31st free of a
+ * size, or after a burst at every 992nd. TNAllocatorTrim() gives all of it back at once, and so does the pool before it
+ * lets an allocation fail. Other threads that had made little use of their caches then go without for 256 calls a core.
  *
- * A thread gets no cache if the records of all caches, 6.5 KB each, would pass a sixteenth of the budget beneath.
+ * A thread gets no cache if the records of all caches, 6.5 KB each, would pass a sixteenth of a limit beneath.
  *
  * A plain block of up to 64 KiB has no header, unless an allocator of yours is beneath the pool or ASan or Valgrind is
  * watching. Its figures are read while other threads go on, so they are exact only when those are quiet.

@@ -186,17 +186,26 @@ TEST_EACH(blocks_that_keep_coming_back_do_not_keep_an_old_peak, 2) {
     REQUIRE(figure_of(pool, "TotalAllocated") < 5 * request.size);
 }
 
-/* A block that stays has kept the region through a lull, in which it was retired. */
-TEST(an_old_region_serves_again_once_much_is_in_use) {
+/* The first block keeps the region through each lull, in which it is retired. */
+TEST(an_old_region_that_cannot_go_back_serves_the_next_burst) {
+    enum { BURST = 30 };
     const TNRequest request = {.size = 5 << 20};
+    void *blocks[BURST];
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(NULL, NULL);
     keep_a_peak_idle(pool, 1);
-    for (int i = 0; i < 30; i++) {
-        REQUIRE(TNAllocatorAllocateBlock(pool, request) != NULL);
+    REQUIRE(TNAllocatorAllocateBlock(pool, request) != NULL);
+    for (int round = 0; round < 6; round++) {
+        const int count = round % 3 == 2 ? BURST : 1;
         pass_microseconds(1100000);
+        for (int i = 0; i < count; i++) {
+            REQUIRE((blocks[i] = TNAllocatorAllocateBlock(pool, request)) != NULL);
+        }
+        REQUIRE(figure_of(pool, "TotalAllocated") < OLD_PEAK + 5 * request.size);
+        for (int i = 0; i < count; i++) {
+            TNAllocatorDeallocateBlock(pool, blocks[i], request);
+        }
     }
-    REQUIRE(figure_of(pool, "TotalAllocated") < OLD_PEAK + OLD_PEAK / 2);
 }
 
 TEST(a_buffer_that_only_doubles_earns_no_room) {

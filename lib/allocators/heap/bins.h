@@ -17,7 +17,6 @@ typedef struct {
     TNRequest request;     /* As the parent saw it. */
     TNIndex size;          /* Of its spans. */
     TNIndex least;         /* A smaller block would tie up too much by living here. */
-    TNIndex usual_least;   /* The same while it is not retired. See regions.c. */
     TNIndex tail;          /* What a run of blocks like the first would leave over, since it was last idle. */
     char *fresh;           /* From here on, its bytes have never been handed out, and are zero. */
     struct tn_span *empty; /* Its only span, while that is free. */
@@ -61,6 +60,7 @@ enum { TN_BIN_STEPS = 8, TN_BIN_LEVELS = 32, TN_LAST_BIN = TN_BIN_LEVELS * TN_BI
 
 typedef struct {
     uint64_t levels;
+    TNIndex retired_past; /* The size of a region, or 0. See regions.c. */
     unsigned char steps[TN_BIN_LEVELS];
     tn_span *heads[TN_BIN_LEVELS * TN_BIN_STEPS];
 } tn_bins;
@@ -128,6 +128,12 @@ TN_INLINE bool tn_span_precedes(const tn_span *span, const tn_span *other) {
 /* How hard a search tries. A desperate one takes a span in any region, and looks further down each bin. */
 typedef enum { TN_SEARCH_QUICK = 8, TN_SEARCH_DESPERATE = 1024 } tn_search;
 
+/* A region with no `least` is too small to be worth retiring. */
+TN_INLINE bool tn_region_welcomes(const tn_bins *bins, const tn_region *region, TNIndex size) {
+    return size >= region->least &&
+           (bins->retired_past == 0 || region->size <= bins->retired_past || region->least == 0);
+}
+
 /* A span that can hold `size` bytes at `alignment`, still in its bin; or NULL. */
 TN_INLINE tn_span *tn_bins_find(const tn_bins *bins, TNIndex size, TNIndex alignment, tn_search search) {
     for (unsigned bin = tn_bin_of(size); (bin = tn_bins_skip_empty(bins, bin)) != TN_NO_BIN; bin++) {
@@ -136,7 +142,7 @@ TN_INLINE tn_span *tn_bins_find(const tn_bins *bins, TNIndex size, TNIndex align
         for (int i = 0; span != NULL && i < (int)search; i++, span = span->next) {
             if (span->size - tn_padding(span->start, alignment) >= size &&
                 (best == NULL || tn_span_precedes(span, best)) &&
-                (size >= span->region->least || search == TN_SEARCH_DESPERATE)) {
+                (tn_region_welcomes(bins, span->region, size) || search == TN_SEARCH_DESPERATE)) {
                 best = span;
             }
         }

@@ -96,6 +96,15 @@ TN_INLINE bool take_held(order *self, tn_search search) {
     return false;
 }
 
+TN_NOINLINE static bool take_retired(order *self) {
+    tn_heap *const heap = self->heap;
+    if (heap->bins.retired_past == 0 || self->lacks_records || (heap->bytes_to_divert -= self->request.size) >= 0) {
+        return false;
+    }
+    heap->bins.retired_past = 0;
+    return take_held(self, TN_SEARCH_QUICK);
+}
+
 static bool take_merged(order *self, tn_search search) {
     return take_held(self, search) ||
            (!self->lacks_records && tn_heap_merge_pending(self->heap, self->heir) && take_held(self, search));
@@ -161,7 +170,7 @@ TN_INLINE void *allocate_with_room(tn_heap *heap, const TNRequest *given, TNInde
     self.heir = reserve || wants_zeros ? NULL : given->stream;
     self.asks_nothing = has_room != NULL;
     tn_heap_lock(heap);
-    if (TN_UNLIKELY(!take_held(&self, TN_SEARCH_QUICK)) && has_room == NULL) {
+    if (TN_UNLIKELY(!take_held(&self, TN_SEARCH_QUICK)) && !take_retired(&self) && has_room == NULL) {
         take_with_effort(&self);
     }
     tn_heap_unlock(heap);

@@ -35,8 +35,9 @@ typedef struct {
     TNIndex in_use;
     TNIndex requested;
     TNIndex max_in_use;
-    TNIndex recent_peak; /* Of `in_use`, since memory last went back because it was not wanted. */
-    TNIndex period_peak; /* Of `in_use`, since tn_heap_end_period(). */
+    TNIndex recent_peak;     /* Of `in_use`, since memory last went back because it was not wanted. */
+    TNIndex period_peak;     /* Of `in_use`, since tn_heap_end_period(). */
+    TNIndex bytes_to_divert; /* Before its retired regions serve again. */
     TNIndex allocations;
     TNIndex max_size;
     TNIndex held;

@@ -13,9 +13,10 @@
  * one that is a large part of the budget takes only a block that nearly fills it. Near the budget, idle regions
  * that blocks of the size in demand would fill badly are traded too.
  *
- * A pool's idle memory must go back by itself, which a region that stays in use never does. So its heap is *tight*: it
- * makes a region for two large blocks at most. And after each period it *retires* the regions that were far larger than
- * all that was in use, so that their blocks drain away.
+ * A pool's idle memory must go back by itself, which a region that stays in use never does. So its heap is *tight*: the
+ * regions that it makes follow what is in use now, and not an old peak. And after each period it *retires* those that
+ * were far larger than all that was in use, so that their blocks drain away. One block that stays would make that a
+ * waste, so they serve again as soon as more is wanted elsewhere than the period needed in all.
  */
 #include "allocators/heap/heap.h"
 
@@ -25,10 +26,10 @@ enum {
     HEADROOM_SHARE = 10,
     REGROWN_SHARE = 4,   /* Of the peak in use: how far past it a heap may go by regrowing. */
     LARGEST_RATIO = 256, /* Of a region to a block in it. */
-    TIGHT_RATIO = 2,
-    RETIRED_RATIO = 4, /* Of a region to the period's peak in use. */
-    SHARED_PART = 8,   /* Of the budget, for a region that blocks of many sizes share. */
-    WASTED_PART = 16   /* Of the budget, in a larger region. */
+    TIGHT_RATIO = 2,     /* The same for a new region of a tight heap. */
+    RETIRED_RATIO = 4,   /* Of a region to the period's peak in use. */
+    SHARED_PART = 8,     /* Of the budget, for a region that blocks of many sizes share. */
+    WASTED_PART = 16     /* Of the budget, in a larger region. */
 };
 
 static tn_region *region_at(const tn_link *link) {
@@ -148,19 +149,11 @@ void tn_heap_send_back_idle(tn_heap *heap, TNIndex keep) {
     }
 }
 
-static void choose_retired(const tn_list *regions, TNIndex peak) {
-    for (const tn_link *link = regions->first; link != NULL; link = link->next) {
-        tn_region *const region = region_at(link);
-        const bool is_retired = region->usual_least > 0 && region->size / RETIRED_RATIO > peak;
-        region->least = tn_max(region->usual_least, is_retired ? region->size / RETIRED_RATIO : 0);
-    }
-}
-
 void tn_heap_end_period(tn_heap *heap) {
     tn_heap_lock(heap);
     tn_heap_send_back_idle(heap, tn_idle_end_period(&heap->idle_budget, heap->held, false));
-    choose_retired(&heap->busy, heap->period_peak);
-    choose_retired(&heap->idle, heap->period_peak);
+    heap->bins.retired_past = heap->period_peak <= heap->held / RETIRED_RATIO ? RETIRED_RATIO * heap->period_peak : 0;
+    heap->bytes_to_divert = heap->period_peak;
     heap->period_peak = heap->in_use;
     tn_heap_unlock(heap);
 }
@@ -288,9 +281,11 @@ static tn_span *obtain(tn_heap *heap, const TNRequest *request, TNIndex least, T
     const bool is_clear =
         !heap->hoards && ((asked.hint & kTNHintZero) != 0 || tn_has(heap->base.parent, kTNContextFreshIsClear));
     asked.hint &= ~(TNOptionFlags)(kTNHintOptional | kTNHintZero);
-    *region =
-        (tn_region){.memory = memory, .request = asked, .size = size, .fresh = is_clear ? start : (char *)UINTPTR_MAX};
-    region->least = region->usual_least = least_for(heap, size, request->size, budget);
+    *region = (tn_region){.memory = memory,
+                          .request = asked,
+                          .size = size,
+                          .least = least_for(heap, size, request->size, budget),
+                          .fresh = is_clear ? start : (char *)UINTPTR_MAX};
     return add_region(heap, region, start, span);
 }
 
@@ -460,7 +455,7 @@ bool tn_heap_resize_region(tn_heap *heap, tn_span *span, TNIndex size, TNIndex s
         region->memory = memory;
         region->request.size = asked.size;
         region->size += change;
-        region->least = region->usual_least = least_for(heap, region->size, size, budget);
+        region->least = least_for(heap, region->size, size, budget);
         region->fresh = (char *)UINTPTR_MAX;
         span->start = start;
         span->size = region->size;
