@@ -208,6 +208,24 @@ TEST(an_old_region_that_cannot_go_back_serves_the_next_burst) {
     }
 }
 
+/* The stack is libtenure-malloc's. */
+TEST(buffers_that_are_cut_down_and_kept_leave_no_holes) {
+    enum { COUNT = 1000, WHOLE = 1 << 20, KEPT = 100000 };
+    STOP_CLOCK();
+    TN_AUTO TNAllocatorRef heap = TNHeapAllocatorCreate(kTNAllocatorPages, &(TNHeapOptions){.regionSize = 4 << 20});
+    TN_AUTO TNAllocatorRef pool = TNPoolAllocatorCreate(heap, NULL);
+    for (unsigned i = 0; i < COUNT; i++) {
+        void *const whole = TNAllocatorAllocate(pool, WHOLE, 0);
+        REQUIRE(whole != NULL);
+        fill_pattern(whole, 100, i);
+        void *const kept = TNAllocatorReallocate(pool, whole, KEPT, 0);
+        REQUIRE(kept != NULL && has_pattern(kept, 100, i));
+    }
+    REQUIRE(figure_of(heap, "TotalAllocated") < COUNT * KEPT * 3 / 2);
+    static char stranger[16];
+    REQUIRE_MISUSE(TNAllocatorResizeBlock(pool, stranger, (TNRequest){.size = WHOLE}, KEPT), "not a live block");
+}
+
 TEST(a_buffer_that_only_doubles_earns_no_room) {
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef pool = create_stack("Pp");

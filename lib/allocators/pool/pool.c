@@ -160,6 +160,11 @@ static void *resize_large(tn_pool *pool, void *block, const TNRequest *request, 
     return moved;
 }
 
+/* What a block frees in place is too short for the next like it. An unknown block is for the heap to report. */
+static bool would_leave_a_hole(tn_pool *pool, void *block, TNIndex size, TNIndex new_size) {
+    return new_size < size / 2 && TNAllocatorGetBlockSize(&tn_pool_heap_of(pool, block)->base, block) >= 0;
+}
+
 static void *resize_block(void *block, const TNRequest *request, TNIndex new_size, void *info) {
     tn_pool *const pool = info;
     if (is_passed_on(pool, block, request)) {
@@ -173,7 +178,8 @@ static void *resize_block(void *block, const TNRequest *request, TNIndex new_siz
         }
         return block;
     }
-    if (!is_small(bin) && !is_small(new_bin) && request->stream == NULL) {
+    if (!is_small(bin) && !is_small(new_bin) && request->stream == NULL &&
+        (new_bin == UNCACHED || !would_leave_a_hole(pool, block, request->size, new_size))) {
         return resize_large(pool, block, request, new_size);
     }
     void *const moved = tn_resize_by_moving(tn_pool_allocator(pool), block, request, new_size);
