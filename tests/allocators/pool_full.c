@@ -63,6 +63,37 @@ TEST_EACH(threads_that_evict_at_every_request_seldom_fence, 4) {
     }
 }
 
+enum { VISITS = 4000, BLOCKS_A_VISIT = 4 };
+
+static void visit_in_turn(int thread, void *context) {
+    cache *const self = context;
+    for (int turn = 0; turn < VISITS; turn++) {
+        watch_fences(true, 0);
+        for (int i = 0; turn % 2 == thread && i < BLOCKS_A_VISIT; i++) {
+            TNAllocatorDeallocate(self->top, self->entries[i]);
+            self->entries[i] = TNAllocatorAllocate(self->top, 16 << random_below(&self->seed, 8), 0);
+            REQUIRE(self->entries[i] != NULL);
+        }
+        watch_fences(false, 0);
+        pthread_barrier_wait(&self->barrier);
+    }
+}
+
+/* As with a budget for each connection, which any worker may serve. Its peak is never far away. */
+TEST(threads_that_take_turns_at_a_small_tracker_seldom_fence) {
+    static cache state;
+    TN_AUTO TNAllocatorRef tracker = TNTrackingAllocatorCreate(NULL, &(TNTrackingOptions){.limit = 1 << 20});
+    state = (cache){.top = tracker, .seed = 1};
+    const long before = count_watched_fences();
+    pthread_barrier_init(&state.barrier, NULL, 2);
+    run_threads(2, visit_in_turn, &state);
+    pthread_barrier_destroy(&state.barrier);
+    REQUIRE(count_watched_fences() - before < VISITS / 40);
+    for (int i = 0; i < BLOCKS_A_VISIT; i++) {
+        TNAllocatorDeallocate(tracker, state.entries[i]);
+    }
+}
+
 /* Returns the bytes in all caches afterwards. */
 static TNIndex take_and_give(TNAllocatorRef pool, TNIndex size, long times) {
     while (times-- > 0) {

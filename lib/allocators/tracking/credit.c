@@ -10,7 +10,9 @@
  * that includes it. So nobody waits for a thread that was switched out in the middle of a call.
  *
  * If a call-in leaves little to share, lending pauses, so that threads which set one peak after another take the lock
- * each time, which is cheaper than a fence. It also pauses for as long as a shared limit keeps refusing requests.
+ * each time, which is cheaper than a fence. It also pauses for as long as a shared limit keeps refusing requests; and
+ * for longer each time that credit has served too few calls to pay for its fence, as when threads take turns at a
+ * tracker.
  *
  * For the same reason threads are lent only half of the room, and pay back what they regain beyond twice their share.
  * Shares go by how many threads had credit at the last call-in, so one is also made now and then to count them afresh.
@@ -19,6 +21,8 @@
 
 enum {
     CALLS_WITHOUT_LENDING = 64,
+    LONGEST_PAUSE = 1024,
+    PRICE_OF_A_FENCE = 128, /* In allocations. */
     LEAST_WORTH_SHARING = 512,
     MOST_CREDIT = 1 << 20,
     LEAST_CEILING = 16 << 10,
@@ -73,6 +77,18 @@ void tn_credit_close_own(tn_tracker *self, tn_account *own) {
     }
 }
 
+static void pause_lending(tn_tracker *self, TNIndex calls) {
+    self->calls_until_lending = tn_max(self->calls_until_lending, calls);
+}
+
+/* `allocations` is the count of all accounts together. */
+static void judge_fence(tn_tracker *self, TNIndex allocations) {
+    const bool has_paid = allocations - self->allocations_at_fence >= PRICE_OF_A_FENCE;
+    self->allocations_at_fence = allocations;
+    self->latest_pause = has_paid ? 0 : tn_min(2 * self->latest_pause + PRICE_OF_A_FENCE, LONGEST_PAUSE);
+    pause_lending(self, self->latest_pause);
+}
+
 void tn_credit_call_in(tn_tracker *self, tn_account *own) {
     collect(self, own);
     const TNIndex others = others_open(self, own);
@@ -90,16 +106,19 @@ void tn_credit_call_in(tn_tracker *self, tn_account *own) {
         }
     }
     tn_thread_fence_all();
+    TNIndex allocations = 0;
     for (size_t number = 1; number < count; number++) {
         tn_account *const account = tn_account_of(self, number);
         if (is_counted(account)) {
             TN_ADD(self->used, -tn_account_agree(account, __atomic_load_n(&account->credit, __ATOMIC_ACQUIRE)));
             account->is_counted = false;
         }
+        allocations += account != NULL ? TN_PEEK(account->allocations) : 0;
     }
     self->open_accounts = 0;
+    judge_fence(self, allocations);
     if (tn_min(self->peak, self->limit - self->claimed) - self->used < self->sharers * LEAST_WORTH_SHARING) {
-        self->calls_until_lending = CALLS_WITHOUT_LENDING;
+        pause_lending(self, CALLS_WITHOUT_LENDING);
     }
 }
 
@@ -113,7 +132,7 @@ TNIndex tn_credit_shortfall(tn_tracker *self, tn_account *account, TNIndex size)
         return 0;
     }
     if (self->sharers > 1 || self->calls_until_lending > 0) {
-        self->calls_until_lending = CALLS_WITHOUT_LENDING;
+        pause_lending(self, CALLS_WITHOUT_LENDING);
     }
     return room < 0 && size > LONG_MAX + room ? LONG_MAX : size - room;
 }
@@ -145,7 +164,7 @@ void tn_credit_settle(tn_tracker *self, tn_account *account, TNIndex bytes) {
     }
     TN_ADD(self->used, bytes);
     if (self->used > self->peak && self->calls_until_lending > 0) {
-        self->calls_until_lending = CALLS_WITHOUT_LENDING;
+        pause_lending(self, CALLS_WITHOUT_LENDING);
     }
     if (calls_in) {
         const TNIndex tolerance = tn_min(self->peak_tolerance, tn_max(0, self->limit - self->used));
