@@ -162,8 +162,7 @@ TN_NOINLINE static void *allocate_slowly(size_t size, size_t alignment, bool cle
     return allocate(size, alignment, cleared, caller);
 }
 
-/* This thread's cache in the quick pool, or NULL. Unless the thread has a default, the next call goes straight to it.
- */
+/* This thread's cache in the quick pool, or NULL. Without a default, its next call goes straight there. */
 TN_INLINE TNInlineCache *find_cache(void) {
     if (TN_LIKELY(tn_capture_cache != NULL)) {
         return tn_capture_cache;

@@ -21,6 +21,7 @@ extern unsigned char *tn_malloc_map[];
 /* While it is set, this thread's malloc is glibc's. */
 extern TN_THREAD_LOCAL bool tn_is_inside;
 
+/* Not TNInlineTake(): the pool may be read only once the cache shows that it is set for good. */
 TN_INLINE bool tn_malloc_try(size_t size, void **block) {
     TNInlineCache *const cache = tn_capture_cache;
     if (!TN_NEARLY_ALWAYS(cache != NULL)) {

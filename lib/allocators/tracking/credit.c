@@ -81,8 +81,8 @@ static void pause_lending(tn_tracker *self, TNIndex calls) {
     self->calls_until_lending = tn_max(self->calls_until_lending, calls);
 }
 
-/* `allocations` is the count of all accounts together. */
-static void judge_fence(tn_tracker *self, TNIndex allocations) {
+/* `allocations` is the count of all accounts together, and may wrap. */
+static void judge_fence(tn_tracker *self, size_t allocations) {
     const bool has_paid = allocations - self->allocations_at_fence >= PRICE_OF_A_FENCE;
     self->allocations_at_fence = allocations;
     self->latest_pause = has_paid ? 0 : tn_min(2 * self->latest_pause + PRICE_OF_A_FENCE, LONGEST_PAUSE);
@@ -106,14 +106,14 @@ void tn_credit_call_in(tn_tracker *self, tn_account *own) {
         }
     }
     tn_thread_fence_all();
-    TNIndex allocations = 0;
+    size_t allocations = 0;
     for (size_t number = 1; number < count; number++) {
         tn_account *const account = tn_account_of(self, number);
         if (is_counted(account)) {
             TN_ADD(self->used, -tn_account_agree(account, __atomic_load_n(&account->credit, __ATOMIC_ACQUIRE)));
             account->is_counted = false;
         }
-        allocations += account != NULL ? TN_PEEK(account->allocations) : 0;
+        allocations += account != NULL ? (size_t)TN_PEEK(account->allocations) : 0;
     }
     self->open_accounts = 0;
     judge_fence(self, allocations);

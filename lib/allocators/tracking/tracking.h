@@ -59,9 +59,9 @@ typedef struct {
     TNIndex sharers; /* How many were open at the last call-in. */
     TNIndex loans;   /* Since then. */
     TNIndex calls_until_lending;
-    TNIndex allocations_at_fence; /* Of all accounts. */
-    TNIndex latest_pause;         /* After a fence that did not pay. */
-    size_t residents_end;         /* The number after the last account that has counted residents. */
+    size_t allocations_at_fence; /* Of all accounts. */
+    TNIndex latest_pause;        /* After a fence that did not pay. */
+    size_t residents_end;        /* The number after the last account that has counted residents. */
     tn_account accounts[TN_FIRST_ACCOUNTS];
 } tn_tracker;
 
