@@ -192,9 +192,9 @@ static tn_thread_cache *create_for(tn_caching_allocator *self, size_t number) {
     if (cache != NULL) {
         return cache;
     }
-    void *const block = can_afford_a_cache(self, self->claimed_bytes += self->cache_block_size)
-                            ? tn_records_try(self->records, self->cache_block_size)
-                            : NULL;
+    const TNIndex claimed = atomic_fetch_add(&self->claimed_bytes, self->cache_block_size) + self->cache_block_size;
+    void *const block =
+        can_afford_a_cache(self, claimed) ? tn_records_try(self->records, self->cache_block_size) : NULL;
     if (block == NULL) {
         self->claimed_bytes -= self->cache_block_size;
         return NULL;
