@@ -69,11 +69,6 @@ static void *allocate_after_a_nap(TNIndex size, TNOptionFlags hint, void *info) 
     return malloc((size_t)size);
 }
 
-static void deallocate_at_once(void *block, void *info) {
-    (void)info;
-    free(block);
-}
-
 static TNIndex records_after_a_spike(TNAllocatorRef pool) {
     spike state = {pool};
     REQUIRE(pthread_barrier_init(&state.all_alive, NULL, SPIKE) == 0);
@@ -85,7 +80,7 @@ static TNIndex records_after_a_spike(TNAllocatorRef pool) {
 /* The parent is slow, so the threads all ask before the first has its answer. */
 TEST(the_caches_of_many_threads_take_a_sixteenth_of_a_budget_at_most) {
     enum { LIMIT = 2 << 20, RAISED_LIMIT = 32 << 20 };
-    const TNAllocatorContext context = {.allocate = allocate_after_a_nap, .deallocate = deallocate_at_once};
+    const TNAllocatorContext context = {.allocate = allocate_after_a_nap, .deallocate = deallocate_with_free};
     STOP_CLOCK();
     TN_AUTO TNAllocatorRef slow = TNAllocatorCreate(NULL, &context);
     TN_AUTO TNAllocatorRef budget = TNTrackingAllocatorCreate(slow, &(TNTrackingOptions){.limit = LIMIT});
